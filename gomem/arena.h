@@ -1,0 +1,85 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* arena: the map from any address to the span that holds it. */
+#ifndef GOMEM_ARENA_H
+#define GOMEM_ARENA_H
+
+#include "mspan.h"
+
+#include <linux/xarray.h>
+
+/* A leaf is one kernel page of span pointers, one pointer for each grain. */
+#define GOMEM_LEAF_ENTRIES	(PAGE_SIZE / sizeof(void *))
+#define GOMEM_LEAF_BYTES	(GOMEM_LEAF_ENTRIES * GOMEM_GRAIN)
+
+struct gomem_leaf {
+	struct gomem_mspan *spans[GOMEM_LEAF_ENTRIES];
+};
+
+/*
+ * A leaf exists while gomem owns a page under it, and is freed by RCU. All are
+ * in @leaves. @near repeats it as a flat array for the memory that the machine
+ * had at load; memory that is hot-added or far away is only slower to look up.
+ */
+struct gomem_arena_map {
+	unsigned long first;		/* leaf number of @near[0] */
+	unsigned long nr_near;
+	struct gomem_leaf **near;	/* never NULL: gaps share an empty leaf */
+	struct xarray leaves;		/* its lock guards changes to both */
+};
+
+extern struct gomem_arena_map gomem_arenas;
+
+/* What the map holds instead of NULL. No address is a slot of either. */
+extern struct gomem_mspan gomem_no_span;	/* not gomem's */
+extern struct gomem_mspan gomem_idle_span;	/* gomem's, and in no span */
+
+static inline bool gomem_is_span(const struct gomem_mspan *span)
+{
+	return span != &gomem_no_span && span != &gomem_idle_span;
+}
+
+static __always_inline struct gomem_mspan **gomem_leaf_entry(struct gomem_leaf *leaf,
+							     const void *p)
+{
+	return &leaf->spans[(unsigned long)p / GOMEM_GRAIN % GOMEM_LEAF_ENTRIES];
+}
+
+/* The leaf over @p, or NULL if @p is outside the flat array. */
+static __always_inline struct gomem_leaf *gomem_arena_near(struct gomem_arena_map *map,
+							   const void *p)
+{
+	unsigned long i = (unsigned long)p / GOMEM_LEAF_BYTES - map->first;
+	struct gomem_leaf *leaf;
+
+	if (unlikely(i >= map->nr_near))
+		return NULL;
+	leaf = READ_ONCE(map->near[i]);
+	if (!leaf)
+		__builtin_unreachable();
+	return leaf;
+}
+
+struct gomem_leaf *gomem_arena_far(struct gomem_arena_map *map, const void *p);
+
+static __always_inline struct gomem_leaf *gomem_arena_leaf(struct gomem_arena_map *map,
+							   const void *p)
+{
+	return gomem_arena_near(map, p) ?: gomem_arena_far(map, p);
+}
+
+/* Safe on any @p inside an RCU read-side section, and on a live object anywhere. */
+static __always_inline struct gomem_mspan *gomem_arena_span(struct gomem_arena_map *map,
+							    const void *p)
+{
+	return READ_ONCE(*gomem_leaf_entry(gomem_arena_leaf(map, p), p));
+}
+
+int gomem_arena_init(struct gomem_arena_map *map, const void *start, size_t bytes);
+void gomem_arena_destroy(struct gomem_arena_map *map);
+bool gomem_arena_add(struct gomem_arena_map *map, void *base, size_t bytes, gfp_t gfp, int node);
+void gomem_arena_remove(struct gomem_arena_map *map, void *base, size_t bytes);
+void gomem_arena_set(struct gomem_arena_map *map, void *base, size_t bytes,
+		     struct gomem_mspan *span);
+int gomem_arena_verify(struct gomem_arena_map *map, size_t *idle_bytes, size_t *span_bytes);
+
+#endif /* GOMEM_ARENA_H */

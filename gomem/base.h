@@ -1,0 +1,39 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* What every layer needs. Each layer's header includes this first. */
+#ifndef GOMEM_BASE_H
+#define GOMEM_BASE_H
+
+#undef pr_fmt
+#define pr_fmt(fmt) KBUILD_MODNAME ": " fmt
+
+#include "compat/compat.h"
+
+#include <linux/export.h>
+#include <linux/mm.h>
+#include <linux/sizes.h>
+
+/* A heap page, whatever the kernel's page size. */
+#define GOMEM_PAGE_SHIFT	13
+#define GOMEM_PAGE_SIZE		(1UL << GOMEM_PAGE_SHIFT)
+
+/* The smallest span: a kernel page, where that is less than a heap page. */
+#define GOMEM_GRAIN_SHIFT	(PAGE_SHIFT < GOMEM_PAGE_SHIFT ? PAGE_SHIFT : GOMEM_PAGE_SHIFT)
+#define GOMEM_GRAIN		(1UL << GOMEM_GRAIN_SHIFT)
+
+#if IS_ENABLED(CONFIG_KUNIT)
+#define GOMEM_EXPORT_FOR_TESTS(symbol) EXPORT_SYMBOL_GPL(symbol)
+#else
+#define GOMEM_EXPORT_FOR_TESTS(symbol) static_assert(true)
+#endif
+
+/* For the verifier: log a broken invariant, and evaluate to 1 if it is. */
+#define gomem_broken(invariant)							\
+	((invariant) ? 0 : (pr_err("%s: violated: %s\n", __func__, #invariant), 1))
+
+/* The largest power of two that divides @size: the alignment it is owed. */
+static inline size_t gomem_natural_align(size_t size)
+{
+	return size & -size;
+}
+
+#endif /* GOMEM_BASE_H */

@@ -1,0 +1,41 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * Generic KASAN for an allocator outside mm/. The kernel exports one function
+ * that writes the shadow, and keeps it and its values in a private header.
+ */
+#ifndef GOMEM_COMPAT_KASAN_H
+#define GOMEM_COMPAT_KASAN_H
+
+#include <linux/mm.h>
+
+#define GOMEM_KASAN		IS_ENABLED(CONFIG_KASAN_GENERIC)
+#define GOMEM_KASAN_GRANULE	8
+#define GOMEM_KASAN_FREE	0xfb
+#define GOMEM_KASAN_REDZONE	0xfc
+
+void kasan_poison(const void *addr, size_t size, u8 value, bool init);
+
+/* @p and @size are multiples of the granule. */
+static inline void gomem_kasan_mark(const void *p, size_t size, u8 value)
+{
+	if (GOMEM_KASAN && (IS_ENABLED(CONFIG_KASAN_VMALLOC) || !is_vmalloc_addr(p)))
+		kasan_poison(p, size, value, false);
+}
+
+static inline void gomem_kasan_open(const void *p, size_t size)
+{
+	gomem_kasan_mark(p, size, 0);
+}
+
+/* Of @extent open bytes at @p, leave only the first @size open. */
+static inline void gomem_kasan_fence(const void *p, size_t size, size_t extent)
+{
+	size_t end = round_up(size, GOMEM_KASAN_GRANULE);
+
+	if (end != size)
+		gomem_kasan_mark(p + end - GOMEM_KASAN_GRANULE, GOMEM_KASAN_GRANULE,
+				 size % GOMEM_KASAN_GRANULE);
+	gomem_kasan_mark(p + end, extent - end, GOMEM_KASAN_REDZONE);
+}
+
+#endif /* GOMEM_COMPAT_KASAN_H */

@@ -1,0 +1,64 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * Call stacks as 32-bit handles; 0 is no stack. A kernel without the stack
+ * depot gets stacks of one frame, kept in the handle itself.
+ */
+#ifndef GOMEM_COMPAT_STACK_H
+#define GOMEM_COMPAT_STACK_H
+
+#include <linux/stackdepot.h>
+#include <linux/stacktrace.h>
+
+#define GOMEM_STACK_DEPTH 16
+
+#ifdef CONFIG_STACKDEPOT
+
+static inline int gomem_stack_init(void)
+{
+	return stack_depot_init();
+}
+
+/* Save the current stack from the frame of @ip outwards. */
+static inline depot_stack_handle_t gomem_stack_save(unsigned long ip, gfp_t gfp)
+{
+	unsigned long frames[GOMEM_STACK_DEPTH + 8];
+	unsigned int nr = stack_trace_save(frames, ARRAY_SIZE(frames), 0);
+	unsigned int skip = 0;
+
+	while (skip < nr && frames[skip] != ip)
+		skip++;
+	if (skip == nr)
+		return stack_depot_save(&ip, 1, gfp);
+	return stack_depot_save(frames + skip, min_t(u32, nr - skip, GOMEM_STACK_DEPTH), gfp);
+}
+
+/* Frame @i of a stack, or 0 past its end. */
+static inline unsigned long gomem_stack_frame(depot_stack_handle_t stack, unsigned int i)
+{
+	unsigned long *frames;
+
+	return stack && i < stack_depot_fetch(stack, &frames) ? frames[i] : 0;
+}
+
+#else
+
+/* Kernel and module text lie within 2 GiB of each other. */
+#define GOMEM_STACK_ORIGIN ((unsigned long)kfree)
+
+static inline int gomem_stack_init(void)
+{
+	return 0;
+}
+
+static inline depot_stack_handle_t gomem_stack_save(unsigned long ip, gfp_t gfp)
+{
+	return ip - GOMEM_STACK_ORIGIN;
+}
+
+static inline unsigned long gomem_stack_frame(depot_stack_handle_t stack, unsigned int i)
+{
+	return stack && !i ? GOMEM_STACK_ORIGIN + (s32)stack : 0;
+}
+
+#endif
+#endif /* GOMEM_COMPAT_STACK_H */

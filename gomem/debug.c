@@ -1,0 +1,88 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "debug.h"
+#include "report.h"
+#include "sysmem.h"
+
+#include <linux/poison.h>
+
+/* Check the slot from @from to its end. Mend it, so that damage is reported once. */
+static void check(const struct gomem_object *obj, size_t from, u8 pattern, enum gomem_fault fault)
+{
+	u8 *bad = memchr_inv(obj->slot.addr + from, pattern, obj->extent - from);
+
+	if (!bad)
+		return;
+	gomem_report_corruption(fault, obj, bad, pattern);
+	memset(obj->slot.addr + from, pattern, obj->extent - from);
+}
+
+static void check_redzone(const struct gomem_object *obj)
+{
+	if (obj->class->flags & GOMEM_REDZONE)
+		check(obj, gomem_object_track(obj)->asked, SLUB_RED_ACTIVE, GOMEM_OVERFLOW);
+}
+
+static void set_redzone(const struct gomem_object *obj, size_t asked)
+{
+	gomem_object_track(obj)->asked = asked;
+	if (obj->class->flags & GOMEM_REDZONE)
+		memset(obj->slot.addr + asked, SLUB_RED_ACTIVE, obj->extent - asked);
+}
+
+/* A slot that is not live must be as its last free left it. */
+void gomem_debug_check_freed(const struct gomem_object *obj)
+{
+	if ((obj->class->flags & GOMEM_POISON) && *obj->slot.state >= GOMEM_FREED)
+		check(obj, 0, POISON_FREE, GOMEM_WRITE_AFTER_FREE);
+}
+
+void gomem_debug_alloc(const struct gomem_object *obj, size_t asked, bool zeroed, gfp_t gfp,
+		       unsigned long ip)
+{
+	struct gomem_track *track = gomem_object_track(obj);
+
+	*track = (struct gomem_track) { .size = obj->size };
+	if ((obj->class->flags & GOMEM_POISON) && !zeroed)
+		memset(obj->slot.addr, POISON_INUSE, obj->size);
+	set_redzone(obj, asked);
+	if (obj->class->flags & GOMEM_TRACK) {
+		track->alloc_stack = gomem_site_here(ip, gfp);
+		gomem_site_add(track->alloc_stack, GOMEM_LEAKS, GOMEM_ONE_OBJECT, obj->size);
+	}
+}
+
+/* Move the redzone. What it uncovers is zero, as a zeroed object's spare room must be. */
+void gomem_debug_resize(const struct gomem_object *obj, size_t asked)
+{
+	size_t old = gomem_object_track(obj)->asked;
+
+	check_redzone(obj);
+	if ((obj->class->flags & GOMEM_REDZONE) && asked > old)
+		memset(obj->slot.addr + old, 0, asked - old);
+	set_redzone(obj, asked);
+}
+
+void gomem_debug_free(const struct gomem_object *obj, unsigned long ip)
+{
+	struct gomem_track *track = gomem_object_track(obj);
+
+	check_redzone(obj);
+	if (obj->class->flags & GOMEM_TRACK) {
+		gomem_site_add(track->alloc_stack, GOMEM_LEAKS, -GOMEM_ONE_OBJECT, -(s64)obj->size);
+		track->free_stack = gomem_site_here(ip, 0);
+	}
+	if (obj->class->flags & GOMEM_POISON)
+		memset(obj->slot.addr, POISON_FREE, obj->extent);
+}
+
+/* The last look at an empty span's slots, before they stop being slots. */
+void gomem_debug_check_span(struct gomem_mspan *span)
+{
+	struct gomem_object obj;
+	unsigned int i;
+
+	for (i = 0; i < span->nelems; i++) {
+		gomem_object_at(span, i, &obj);
+		gomem_debug_check_freed(&obj);
+	}
+}

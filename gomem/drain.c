@@ -1,0 +1,149 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * A drain closes the caches it wants, waits one grace period for all of them,
+ * and empties them. Meanwhile their CPUs use the locked paths. No CPU has to
+ * run for this, so it is the same for busy, idle, isolated and offline ones.
+ */
+#include "drain.h"
+#include "mcache.h"
+
+#include <linux/cpuhotplug.h>
+
+/* Scavenger ticks without use after which a cache counts as idle. */
+#define IDLE_TICKS 3
+
+struct choice {
+	const struct cpumask *cpus;
+	struct gomem_class *class;	/* only this one's bins, if set */
+	bool idle_only;
+};
+
+static enum cpuhp_state online_state, dead_state;
+
+static bool has_been_idle(struct gomem_idleness *idle, u32 uses)
+{
+	if (idle->uses != uses)
+		*idle = (struct gomem_idleness) { .uses = uses };
+	else if (idle->ticks < IDLE_TICKS)
+		idle->ticks++;
+	return idle->ticks == IDLE_TICKS;
+}
+
+static bool close_bin(struct gomem_class *class, int cpu, bool idle_only)
+{
+	struct gomem_bin *bin = per_cpu_ptr(class->cpu_bins, cpu);
+
+	if (data_race(bin->top == bin->slots && !bin->span) &&
+	    bin->heap == gomem_home_heap(cpu, class->flags))
+		return false;
+	if (idle_only && !has_been_idle(&bin->idle, data_race(bin->allocs + bin->frees)))
+		return false;
+	rcu_assign_pointer(class->bins[gomem_lane_of(cpu)], &gomem_closed_bin);
+	return true;
+}
+
+static bool close_mcache(int cpu, bool idle_only)
+{
+	struct gomem_mcache *mc = per_cpu_ptr(&gomem_mcaches, cpu);
+
+	if (data_race(!mc->tiny.next && !mc->pages.free && !mc->nr_large) &&
+	    mc->heap == gomem_home_heap(cpu, 0))
+		return false;
+	if (idle_only && !has_been_idle(&mc->idle, data_race(mc->uses)))
+		return false;
+	WRITE_ONCE(mc->open, false);
+	return true;
+}
+
+static bool close_chosen(const struct choice *choice)
+{
+	struct gomem_class *class;
+	bool closed = false;
+	int cpu;
+
+	for_each_cpu(cpu, choice->cpus) {
+		if (!choice->class)
+			closed |= close_mcache(cpu, choice->idle_only);
+		gomem_for_each_class(class)
+			if (class->size && (!choice->class || class == choice->class))
+				closed |= close_bin(class, cpu, choice->idle_only);
+		cond_resched();
+	}
+	return closed;
+}
+
+static void drain_closed(int cpu)
+{
+	struct gomem_class *class;
+
+	if (!per_cpu(gomem_mcaches, cpu).open)
+		gomem_mcache_drain(cpu);
+	gomem_for_each_class(class)
+		if (rcu_access_pointer(class->bins[gomem_lane_of(cpu)]) == &gomem_closed_bin)
+			gomem_bin_drain(class, cpu);
+	cond_resched();
+}
+
+static void drain(const struct choice *choice)
+{
+	int cpu;
+
+	mutex_lock(&gomem_class_mutex);
+	if (close_chosen(choice)) {
+		if (choice->idle_only)
+			synchronize_rcu();
+		else
+			synchronize_rcu_expedited();
+		for_each_cpu(cpu, choice->cpus)
+			drain_closed(cpu);
+	}
+	mutex_unlock(&gomem_class_mutex);
+}
+
+void gomem_drain_all(void)
+{
+	drain(&(struct choice) { .cpus = cpu_possible_mask });
+}
+
+void gomem_drain_class(struct gomem_class *class)
+{
+	drain(&(struct choice) { .cpus = cpu_possible_mask, .class = class });
+}
+
+/* Each call is one tick. */
+void gomem_drain_idle(void)
+{
+	drain(&(struct choice) { .cpus = cpu_possible_mask, .idle_only = true });
+}
+GOMEM_EXPORT_FOR_TESTS(gomem_drain_idle);
+
+/* For a CPU that has died, and for a new one, whose node is known only now. */
+static int drain_cpu(unsigned int cpu)
+{
+	drain(&(struct choice) { .cpus = cpumask_of(cpu) });
+	return 0;
+}
+
+int __init gomem_hotplug_init(void)
+{
+	int state;
+
+	state = cpuhp_setup_state_nocalls(CPUHP_BP_PREPARE_DYN, "mm/gomem:dead", NULL, drain_cpu);
+	if (state < 0)
+		return state;
+	dead_state = state;
+
+	state = cpuhp_setup_state(CPUHP_AP_ONLINE_DYN, "mm/gomem:online", drain_cpu, NULL);
+	if (state < 0) {
+		cpuhp_remove_state_nocalls(dead_state);
+		return state;
+	}
+	online_state = state;
+	return 0;
+}
+
+void gomem_hotplug_exit(void)
+{
+	cpuhp_remove_state_nocalls(online_state);
+	cpuhp_remove_state_nocalls(dead_state);
+}

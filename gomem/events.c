@@ -1,0 +1,30 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "events.h"
+
+#define CREATE_TRACE_POINTS
+#include "trace.h"
+
+DEFINE_PER_CPU(unsigned long [GOMEM_NR_EVENTS], gomem_events);
+DEFINE_STATIC_KEY_FALSE(gomem_hooks_key);
+
+unsigned long gomem_events_sum(enum gomem_event event)
+{
+	unsigned long sum = 0;
+	int cpu;
+
+	for_each_possible_cpu(cpu)
+		sum += data_race(per_cpu(gomem_events, cpu)[event]);
+	return sum;
+}
+
+/* Cannot fail; it returns a value to serve as a tracepoint's regfunc. */
+int gomem_hooks_get(void)
+{
+	static_branch_inc(&gomem_hooks_key);
+	return 0;
+}
+
+void gomem_hooks_put(void)
+{
+	static_branch_dec(&gomem_hooks_key);
+}

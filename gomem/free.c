@@ -1,0 +1,313 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Every call that frees, and those that only ask about a pointer. See malloc.c for the map. */
+#include "free.h"
+#include "arena.h"
+#include "cache.h"
+#include "hooks.h"
+#include "mcache.h"
+#include "profile.h"
+#include "quarantine.h"
+#include "report.h"
+#include "sizeclass.h"
+
+/* Find the object that @p may free, of @class if that is set; or else report why not. */
+bool gomem_check_free(const void *p, const struct gomem_class *class, struct gomem_object *obj,
+		      unsigned long ip)
+{
+	enum gomem_fault fault;
+
+	rcu_read_lock();
+	fault = gomem_object_find(p, obj);
+	if (!fault && (READ_ONCE(*obj->slot.state) & GOMEM_RCU_PENDING))
+		fault = GOMEM_DOUBLE_FREE;
+	if (!fault && class && obj->class != class)
+		fault = GOMEM_WRONG_CACHE;
+	if (unlikely(fault))
+		gomem_report_bad_free(fault, p, obj, class, ip);
+	rcu_read_unlock();
+	return !fault;
+}
+
+/* Returns false, having done nothing, if another CPU has just freed the same object. */
+static __always_inline bool free_tiny(struct gomem_mspan *span, size_t index, const void *p)
+{
+	struct gomem_marks *marks = (struct gomem_marks *)span->aux + index;
+	enum gomem_tiny_result result = gomem_tiny_free(marks, gomem_tiny_offset(p));
+
+	if (unlikely(result == GOMEM_TINY_TWICE))
+		return false;
+	gomem_count(GOMEM_TINY_FREES, 1);
+	if (result == GOMEM_TINY_EMPTY)
+		gomem_mcache_free(span, (struct gomem_slot) {
+			(void *)p - gomem_tiny_offset(p), &span->state[index]
+		});
+	return true;
+}
+
+void gomem_free_object(const struct gomem_object *obj, unsigned long ip)
+{
+	if (unlikely(READ_ONCE(*obj->slot.state) & GOMEM_SAMPLED))
+		gomem_profile_free(obj->slot.addr);
+	if (gomem_hooked())
+		gomem_hook_free(obj, ip);
+
+	if (obj->class->flags & GOMEM_QUARANTINE)
+		gomem_quarantine_add(obj);
+	else if (!(obj->class->flags & GOMEM_TINY))
+		gomem_mcache_free(obj->span, obj->slot);
+	else if (!free_tiny(obj->span, obj->index, obj->slot.addr))
+		gomem_report_bad_free(GOMEM_DOUBLE_FREE, obj->slot.addr, obj, NULL, ip);
+}
+
+/* The whole path, for any value of @p. */
+static noinline void free_general(const void *p, const struct gomem_class *class, unsigned long ip)
+{
+	struct gomem_object obj;
+
+	if (!ZERO_OR_NULL_PTR(p) && gomem_check_free(p, class, &obj, ip))
+		gomem_free_object(&obj, ip);
+}
+
+/*
+ * A free that was no hit. @span is still protected by the fast path's disabled
+ * preemption, which spares full bins, tiny and large objects a second look-up.
+ */
+static noinline void free_miss(const void *p, const struct gomem_class *class, unsigned long ip,
+			       struct gomem_mspan *span)
+{
+	bool plain = false, tiny = false;
+	size_t index;
+
+	if (gomem_mspan_locate(span, p, &index) || p == span->base)
+		plain = gomem_is_span(span) && READ_ONCE(span->state[index]) == GOMEM_LIVE &&
+			(!class || class == span->class);
+	if (span->class == gomem_tiny_class && !class)
+		tiny = gomem_tiny_objects((struct gomem_marks *)span->aux + index,
+					  READ_ONCE(span->state[index])) &
+		       1U << gomem_tiny_offset(p);
+	preempt_enable();
+
+	if (plain)
+		gomem_mcache_free(span, (struct gomem_slot) { (void *)p, &span->state[index] });
+	else if (!tiny || !free_tiny(span, index, p))
+		free_general(p, class, ip);
+}
+
+/* Is @p a live object in @span that needs nothing but to be pushed on a bin? */
+static __always_inline bool is_plain(struct gomem_mspan *span, const void *p,
+				     struct gomem_slot *slot)
+{
+	size_t index;
+
+	if (unlikely(!gomem_mspan_locate(span, p, &index)))
+		return false;
+	*slot = (struct gomem_slot) { (void *)p, &span->state[index] };
+	return likely(data_race(*slot->state) == GOMEM_LIVE);
+}
+
+/* Like gomem_arena_span(), but memory outside the flat array is left to the general path. */
+static __always_inline struct gomem_mspan *near_span(const void *p)
+{
+	struct gomem_leaf *leaf = gomem_arena_near(&gomem_arenas, p);
+
+	return likely(leaf) ? READ_ONCE(*gomem_leaf_entry(leaf, p)) : &gomem_no_span;
+}
+
+/* Inlined, so _RET_IP_ is the user's call site. @named: @class must match. */
+static __always_inline void free_fast(const void *p, struct gomem_class *class, bool named)
+{
+	struct gomem_mspan *span;
+	struct gomem_slot slot;
+
+	if (gomem_hooked()) {
+		free_general(p, class, _RET_IP_);
+		return;
+	}
+
+	preempt_disable();
+	span = near_span(p);
+	if (likely(!named || span->class == class) && is_plain(span, p, &slot)) {
+		unsigned int lane = __gomem_mcache_enter();
+		struct gomem_bin *bin = gomem_bin(span->class, lane);
+
+		if (likely(bin->heap == span->heap && bin->top != bin->end)) {
+			gomem_bin_push(bin, slot);
+			*slot.state = GOMEM_FREED;
+			gomem_mcache_leave(lane);
+			return;
+		}
+		__gomem_mcache_leave(lane);
+	}
+	free_miss(p, class, _RET_IP_, span);
+}
+
+/**
+ * gomem_free() - free an object
+ * @p: any gomem object but a region's, %NULL or %ZERO_SIZE_PTR
+ *
+ * Any other value is reported and ignored.
+ *
+ * Context: Any context. Never sleeps.
+ */
+void gomem_free(const void *p)
+{
+	free_fast(p, NULL, false);
+}
+EXPORT_SYMBOL_GPL(gomem_free);
+
+/**
+ * gomem_cache_free() - free an object of a named cache
+ * @cache: the cache that it came from
+ * @p: the object, or %NULL
+ *
+ * As gomem_free(), and an object of another cache is reported and ignored too.
+ *
+ * Context: Any context. Never sleeps.
+ */
+void gomem_cache_free(struct gomem_cache *cache, void *p)
+{
+	free_fast(p, gomem_cache_class(cache), true);
+}
+EXPORT_SYMBOL_GPL(gomem_cache_free);
+
+/* Push objects for as long as they are hits, and return the first that is not. */
+static __always_inline void **push_many(struct gomem_class *class, void **p, void **end)
+{
+	unsigned int lane = gomem_mcache_enter();
+	struct gomem_bin *bin = gomem_bin(class, lane);
+	struct gomem_slot slot, *top = bin->top;
+
+	end = p + min(end - p, bin->end - top);
+	while (p != end) {
+		struct gomem_mspan *span = near_span(*p);
+		size_t bytes = span->bytes;
+		void *base = span->base;
+
+		if (span->class != class || span->heap != bin->heap)
+			break;
+		do {
+			if (!is_plain(span, *p, &slot))
+				goto out;
+			*top++ = slot;
+			*slot.state = GOMEM_FREED;
+		} while (++p != end && (size_t)(*p - base) < bytes);
+	}
+out:
+	if (top != bin->top) {
+		bin->frees += top - bin->top;
+		bin->top = top;
+	}
+	gomem_mcache_leave(lane);
+	return p;
+}
+
+/**
+ * gomem_cache_free_bulk() - free many objects
+ * @cache: the cache that they came from, or %NULL for any gomem objects
+ * @n: how many
+ * @array: the objects; %NULL entries are skipped
+ *
+ * Context: Any context. Never sleeps.
+ */
+void gomem_cache_free_bulk(struct gomem_cache *cache, size_t n, void **array)
+{
+	struct gomem_class *class = gomem_cache_class(cache);
+	void **end = array + n;
+
+	while (array != end) {
+		if (class && !gomem_hooked())
+			array = push_many(class, array, end);
+		if (array != end)
+			free_general(*array++, class, _RET_IP_);
+	}
+}
+EXPORT_SYMBOL_GPL(gomem_cache_free_bulk);
+
+/**
+ * gomem_free_sensitive() - clear an object and free it
+ * @p: as for gomem_free()
+ *
+ * Context: Any context. Never sleeps.
+ */
+void gomem_free_sensitive(const void *p)
+{
+	struct gomem_object obj;
+
+	if (ZERO_OR_NULL_PTR(p) || !gomem_check_free(p, NULL, &obj, _RET_IP_))
+		return;
+	gomem_hook_resize(&obj, obj.size, false);
+	memzero_explicit(obj.slot.addr, obj.size);
+	gomem_free_object(&obj, _RET_IP_);
+}
+EXPORT_SYMBOL_GPL(gomem_free_sensitive);
+
+static void free_after_grace(struct rcu_head *head)
+{
+	struct gomem_object obj;
+
+	gomem_object_find(head, &obj);
+	gomem_free_object(&obj, _RET_IP_);
+}
+
+void __gomem_free_rcu(const void *p, struct rcu_head *head)
+{
+	struct gomem_object obj;
+
+	if (ZERO_OR_NULL_PTR(p) || !gomem_check_free(p, NULL, &obj, _RET_IP_))
+		return;
+	if (unlikely((size_t)((void *)(head + 1) - p) > obj.size)) {
+		/* The object is too small to be of the type that the caller says. */
+		gomem_report_bad_free(GOMEM_FOREIGN, head, &obj, NULL, _RET_IP_);
+		return;
+	}
+	/* A second free must be caught now, before it corrupts RCU's lists. */
+	*obj.slot.state |= GOMEM_RCU_PENDING;
+	call_rcu(head, free_after_grace);
+}
+EXPORT_SYMBOL_GPL(__gomem_free_rcu);
+
+/**
+ * gomem_size() - the usable size of an object
+ * @p: a gomem object, %NULL or %ZERO_SIZE_PTR
+ *
+ * The caller may use all of it from now on, so a redzone moves to its end.
+ *
+ * Context: Any context.
+ * Return: at least the size that was asked for; 0 if @p is not a live object.
+ */
+size_t gomem_size(const void *p)
+{
+	struct gomem_object obj;
+	bool live;
+
+	rcu_read_lock();
+	live = !gomem_object_find(p, &obj);
+	rcu_read_unlock();
+	if (!live)
+		return 0;
+	if (gomem_hooked())
+		gomem_hook_resize(&obj, obj.size, false);
+	return obj.size;
+}
+EXPORT_SYMBOL_GPL(gomem_size);
+
+/**
+ * gomem_owns() - tell gomem's pointers from all others
+ * @p: any value
+ *
+ * Meant for choosing between gomem_free() and kfree(), so it is also true of an
+ * address inside an object, and of a freed one while gomem holds the page.
+ *
+ * Context: Any context.
+ * Return: true if @p points into gomem's heap.
+ */
+bool gomem_owns(const void *p)
+{
+	bool owns;
+
+	rcu_read_lock();
+	owns = gomem_span_of(p) != &gomem_no_span;
+	rcu_read_unlock();
+	return owns;
+}
+EXPORT_SYMBOL_GPL(gomem_owns);

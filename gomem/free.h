@@ -1,0 +1,12 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The free path, for the calls that are built on it. */
+#ifndef GOMEM_FREE_H
+#define GOMEM_FREE_H
+
+#include "object.h"
+
+bool gomem_check_free(const void *p, const struct gomem_class *class, struct gomem_object *obj,
+		      unsigned long ip);
+void gomem_free_object(const struct gomem_object *obj, unsigned long ip);
+
+#endif /* GOMEM_FREE_H */

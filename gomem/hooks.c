@@ -1,0 +1,78 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "hooks.h"
+#include "compat/kasan.h"
+#include "debug.h"
+#include "sysmem.h"
+#include "trace.h"
+
+#include <linux/debug_locks.h>
+#include <linux/kmemleak.h>
+
+/* Does what the plain path does too: zeroes the object if need be and makes it live. */
+void gomem_hook_alloc(void *p, size_t asked, size_t size, gfp_t gfp, int node, unsigned long ip)
+{
+	struct gomem_object obj;
+	bool zero;
+	u32 flags;
+
+	gomem_object_find(p, &obj);
+	flags = obj.class->flags;
+	zero = gomem_wants_zero(obj.class, gfp);
+	obj.size = size;
+
+	gomem_kasan_open(p, obj.extent);
+	if (flags & GOMEM_DEBUG) {
+		gomem_debug_check_freed(&obj);
+		/* Poison and redzones have undone what init_on_free did. */
+		zero |= want_init_on_free() && !(flags & GOMEM_KEEPS);
+	}
+	/* A tiny block is zeroed whole, and its state is not one object's. */
+	if (!(flags & GOMEM_TINY)) {
+		if (zero && *obj.slot.state != GOMEM_ZEROED)
+			memset(p, 0, size);
+		*obj.slot.state = GOMEM_LIVE;
+	}
+	if (flags & GOMEM_DEBUG)
+		gomem_debug_alloc(&obj, asked, zero, gfp, ip);
+	gomem_kasan_fence(p, asked, obj.extent);
+
+	if (!(flags & GOMEM_NO_KMEMLEAK)) {
+		kmemleak_alloc(p, size, 1, gomem_gfp_effort(gfp));
+		if (flags & GOMEM_NOSCAN)
+			kmemleak_no_scan(p);
+	}
+	trace_gomem_alloc(ip, p, asked, size, gfp, node, obj.class->name);
+}
+
+/* From now on the object's user means to touch @asked of its usable bytes. */
+void gomem_hook_resize(const struct gomem_object *obj, size_t asked, bool zero_rest)
+{
+	gomem_kasan_open(obj->slot.addr, obj->extent);
+	if (obj->class->flags & GOMEM_DEBUG)
+		gomem_debug_resize(obj, asked);
+	if (zero_rest && !(obj->class->flags & GOMEM_REDZONE))
+		memset(obj->slot.addr + asked, 0, obj->size - asked);
+	gomem_kasan_fence(obj->slot.addr, asked, obj->extent);
+}
+
+void gomem_hook_free(const struct gomem_object *obj, unsigned long ip)
+{
+	u32 flags = obj->class->flags;
+	void *p = obj->slot.addr;
+
+	trace_gomem_free(ip, p, obj->class->name);
+	if (!(flags & GOMEM_NO_KMEMLEAK))
+		kmemleak_free(p);
+	debug_check_no_locks_freed(p, obj->size);
+
+	gomem_kasan_open(p, obj->extent);
+	if (flags & GOMEM_DEBUG)
+		gomem_debug_free(obj, ip);
+	if (want_init_on_free() && !(flags & (GOMEM_KEEPS | GOMEM_POISON)))
+		memset(p, 0, obj->size);
+	/* RCU readers may go on using a type-safe object. */
+	if (flags & GOMEM_TYPESAFE)
+		gomem_kasan_fence(p, obj->size, obj->extent);
+	else
+		gomem_kasan_mark(p, obj->extent, GOMEM_KASAN_FREE);
+}

@@ -1,0 +1,422 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * gomem is the Go runtime's allocator, which descends from TCMalloc, for kernel
+ * code that frees by hand. It may be called wherever kmalloc() may: in tasks,
+ * softirqs and hard interrupts, under spinlocks and from reclaim. Not in NMIs.
+ *
+ *	heap page	8 KiB of the direct map.
+ *	mspan		a run of heap pages, cut into equal slots.
+ *	class		slots of one size and kind: a size class or a named cache.
+ *	mcache		what a CPU keeps to itself; for each class, a bin.
+ *	mcentral	a class's spans that no CPU is allocating from.
+ *	mheap		a node's pages; pagealloc knows which are free.
+ *	arena map	the span of any address.
+ *	sysmem		the kernel's page allocator, counted and capped.
+ *
+ * Allocating a small object (up to 32 KiB):
+ *
+ *	1. Pop this CPU's bin for the class. No lock, no atomic.
+ *	2. If it is empty, refill it from the bitmap of the span that it owns.
+ *	3. If that has run out, sweep it or swap it at the mcentral.
+ *	4. If no span has room, make one from the CPU's page cache or the mheap.
+ *	5. If no pages are idle, grow the heap (supply.c has the details).
+ *
+ * A large object is a span of its own, and starts at 4 unless this CPU has just
+ * freed one like it. Tiny objects (noscan, under 16 bytes) share a small one.
+ *
+ * Freeing:
+ *
+ *	1. Find the span in the arena map, and check that the slot is live.
+ *	2. Push it on this CPU's bin. No lock, no atomic.
+ *	3. If the bin is full, return half of it to the spans, at the mcentral.
+ *	4. A span that is now empty goes back to the mheap.
+ *	5. The scavenger returns pages that stay idle to the kernel.
+ *
+ * Lock order:
+ *
+ *	gomem_scavenger_mutex
+ *	  gomem_class_mutex
+ *	    this CPU's mcache (preemption off, lane 0)
+ *	      mcentral->lock
+ *	      mheap->lock
+ *	        fixalloc->lock
+ *
+ * The locks of the arena map, the quarantine, the sites and the samples are
+ * taken outside the mcache, with none of the spinlocks above.
+ */
+#include "malloc.h"
+#include "arena.h"
+#include "cache.h"
+#include "compat/kasan.h"
+#include "hooks.h"
+#include "mcache.h"
+#include "profile.h"
+#include "sizeclass.h"
+#include "supply.h"
+#include "sysmem.h"
+
+/* Flags that ask for other memory than the bins hold. */
+#define GFP_PLACEMENT (__GFP_DMA | __GFP_DMA32 | __GFP_THISNODE)
+
+static __always_inline void *make_live(struct gomem_slot slot, size_t size, bool zero)
+{
+	bool clean = zero && *slot.state == GOMEM_ZEROED;
+
+	*slot.state = GOMEM_LIVE;
+	return zero && !clean ? memset(slot.addr, 0, size) : slot.addr;
+}
+
+static __always_inline bool get_large(struct gomem_class *class, size_t size, gfp_t gfp, int node,
+				      struct gomem_slot *slot)
+{
+	size_t max = class->flags & GOMEM_VMALLOC ? INT_MAX : KMALLOC_MAX_SIZE;
+	size_t bytes = size;
+	struct gomem_mspan *span;
+
+	if (unlikely(size > max))
+		return false;
+	if (unlikely(class->flags & GOMEM_REDZONE))
+		bytes = min(size + GOMEM_REDZONE_MIN, max);
+	span = gomem_supply_large(class, round_up(bytes, GOMEM_PAGE_SIZE),
+				  gomem_natural_align(size), gfp, node);
+	if (!span)
+		return false;
+	*slot = (struct gomem_slot) { span->base, span->state };
+	return true;
+}
+
+/* One attempt down the whole path. */
+static __always_inline void *attempt(size_t size, gfp_t gfp, struct gomem_class *class, int node,
+				     unsigned long ip)
+{
+	size_t usable = class->size ?: round_up(size, GOMEM_PAGE_SIZE);
+	struct gomem_slot slot;
+
+	gomem_might_alloc(gfp);
+	if (class->size ? !gomem_supply_small(class, gfp, node, &slot) :
+			  !get_large(class, size, gfp, node, &slot))
+		return NULL;
+
+	if (gomem_hooked())
+		gomem_hook_alloc(slot.addr, size, usable, gfp, node, ip);
+	else
+		make_live(slot, usable, gomem_wants_zero(class, gfp));
+	if (gomem_profile_due(size))
+		gomem_profile_sample(slot, size, usable, gfp, ip);
+	return slot.addr;
+}
+
+static noinline void *alloc_general(size_t size, gfp_t gfp, struct gomem_class *class, int node,
+				    unsigned long ip)
+{
+	void *p = gomem_may_alloc(gfp) ? attempt(size, gfp, class, node, ip) : NULL;
+
+	return p ?: gomem_alloc_failed();
+}
+
+/* The fast path found the bin empty. It has seen to hooks and sampling: there are none. */
+static noinline void *alloc_miss(struct gomem_class *class, gfp_t gfp)
+{
+	struct gomem_slot slot;
+
+	if (!gomem_supply_small(class, gfp, NUMA_NO_NODE, &slot))
+		return gomem_alloc_failed();
+	return make_live(slot, class->size, gomem_wants_zero(class, gfp));
+}
+
+/* Inlined, so _RET_IP_ is the user's call site. @zero: the object may need zeroing. */
+static __always_inline void *__alloc_fast(size_t size, gfp_t gfp, struct gomem_class *class,
+					  bool zero)
+{
+	struct gomem_slot slot;
+
+	if ((zero && unlikely(gfp & GFP_PLACEMENT)) || gomem_hooked() || gomem_profile_due(size))
+		return alloc_general(size, gfp, class, NUMA_NO_NODE, _RET_IP_);
+
+	gomem_might_alloc(gfp);
+	if (unlikely(!gomem_mcache_pop(class, &slot)))
+		return alloc_miss(class, gfp);
+	return make_live(slot, class->size, zero && gomem_wants_zero(class, gfp));
+}
+
+/* Two copies, so that the plain one tests the flags once. */
+static __always_inline void *alloc_fast(size_t size, gfp_t gfp, struct gomem_class *class)
+{
+	if (unlikely(gfp & (GFP_PLACEMENT | __GFP_ZERO)) || want_init_on_alloc(0))
+		return __alloc_fast(size, gfp, class, true);
+	return __alloc_fast(size, gfp, class, false);
+}
+
+static __always_inline void *alloc_size(size_t size, gfp_t gfp, bool noscan)
+{
+	size_t index;
+
+	if (likely(size - 1 < 1024) || likely(size - 1 < GOMEM_MAX_SMALL))
+		index = __gomem_size_index(size);
+	else if (size)
+		return alloc_general(size, gfp, gomem_span_classes[noscan], NUMA_NO_NODE, _RET_IP_);
+	else
+		return ZERO_SIZE_PTR;
+	return alloc_fast(size, gfp, __gomem_classes[noscan][index]);
+}
+
+#undef gomem_alloc
+
+/**
+ * gomem_alloc() - allocate memory
+ * @size: bytes wanted
+ * @gfp: GFP flags, as for kmalloc()
+ *
+ * The memory is physically contiguous, and aligned to %ARCH_KMALLOC_MINALIGN
+ * and to the largest power of two that divides @size.
+ *
+ * Context: Any context that @gfp allows.
+ * Return: the object; %ZERO_SIZE_PTR if @size is 0; %NULL if it is above
+ * %KMALLOC_MAX_SIZE or there is no memory.
+ */
+void *gomem_alloc(size_t size, gfp_t gfp)
+{
+	return alloc_size(size, gfp, false);
+}
+EXPORT_SYMBOL_GPL(gomem_alloc);
+
+void *__gomem_alloc_class(size_t size, gfp_t gfp, struct gomem_class *class)
+{
+	return alloc_fast(size, gfp, class);
+}
+EXPORT_SYMBOL_GPL(__gomem_alloc_class);
+
+/**
+ * gomem_alloc_node() - allocate memory on a NUMA node
+ * @size: bytes wanted
+ * @gfp: GFP flags; with %__GFP_THISNODE, no other node will do
+ * @node: the node preferred, or %NUMA_NO_NODE for the local one
+ *
+ * Context: Any context that @gfp allows.
+ * Return: as gomem_alloc().
+ */
+void *gomem_alloc_node(size_t size, gfp_t gfp, int node)
+{
+	if (unlikely(!size))
+		return ZERO_SIZE_PTR;
+	return alloc_general(size, gfp, gomem_class_for(size, false), node, _RET_IP_);
+}
+EXPORT_SYMBOL_GPL(gomem_alloc_node);
+
+static noinline void *tiny_in_new_block(unsigned int size, gfp_t gfp)
+{
+	struct gomem_mspan *span;
+	struct gomem_slot block;
+	struct gomem_tiny tiny;
+	void *p;
+
+	if (!gomem_mcache_pop(gomem_tiny_class, &block) &&
+	    !gomem_supply_small(gomem_tiny_class, gfp, NUMA_NO_NODE, &block))
+		return NULL;
+
+	/* Two stores now spare each object the question whether to zero. */
+	gomem_kasan_open(block.addr, GOMEM_TINY_BLOCK);
+	memset(block.addr, 0, GOMEM_TINY_BLOCK);
+	gomem_kasan_fence(block.addr, 0, GOMEM_TINY_BLOCK);
+
+	span = gomem_arena_span(&gomem_arenas, block.addr);
+	gomem_tiny_open(&tiny, block, (struct gomem_marks *)span->aux + (block.state - span->state));
+	p = gomem_tiny_alloc(&tiny, size);
+	gomem_mcache_offer_tiny(&tiny, span->heap);
+	return p;
+}
+
+static __always_inline void *alloc_tiny(size_t size, gfp_t gfp)
+{
+	/* KASAN can fence only whole granules, and needs a byte to do it with. */
+	unsigned int lane, piece = GOMEM_KASAN ? round_up(size + 1, GOMEM_KASAN_GRANULE) : size;
+	struct gomem_mcache *mc;
+	void *p;
+
+	gomem_might_alloc(gfp);
+	if (!gomem_may_alloc(gfp))
+		return gomem_alloc_failed();
+
+	lane = gomem_mcache_enter();
+	mc = gomem_mcache(lane);
+	p = mc ? gomem_tiny_alloc(&mc->tiny, piece) : NULL;
+	gomem_mcache_leave(lane);
+	if (!p)
+		p = tiny_in_new_block(piece, gfp);
+	if (unlikely(!p))
+		return gomem_alloc_failed();
+
+	gomem_count(GOMEM_TINY_ALLOCS, 1);
+	if (gomem_hooked())
+		gomem_hook_alloc(p, size, piece, gfp, NUMA_NO_NODE, _RET_IP_);
+	return p;
+}
+
+/**
+ * gomem_alloc_noscan() - allocate memory that will hold no pointers
+ * @size: bytes wanted
+ * @gfp: GFP flags
+ *
+ * Such objects never share a span with structures that hold pointers, and
+ * kmemleak does not scan them. Under 16 bytes they are packed several to a
+ * block, and aligned only to the largest power of two that divides @size.
+ *
+ * Context: Any context that @gfp allows.
+ * Return: as gomem_alloc().
+ */
+void *gomem_alloc_noscan(size_t size, gfp_t gfp)
+{
+	/* An object that is to be sampled needs a state of its own. */
+	if (size - 1 < gomem_max_tiny && likely(!(gfp & GFP_PLACEMENT)) && !gomem_profile_due(size))
+		return alloc_tiny(size, gfp);
+	return alloc_size(size, gfp, true);
+}
+EXPORT_SYMBOL_GPL(gomem_alloc_noscan);
+
+/* One attempt for a @size above 0, with no failure injected or counted. */
+void *gomem_try_alloc(size_t size, gfp_t gfp, bool noscan, unsigned long ip)
+{
+	return attempt(size, gfp, gomem_class_for(size, noscan), NUMA_NO_NODE, ip);
+}
+
+/* The same for gomem_kvalloc(). */
+void *gomem_try_kvalloc(size_t size, gfp_t gfp, bool noscan, unsigned long ip)
+{
+	gfp_t first = (gfp & ~__GFP_NOFAIL) | __GFP_NOWARN;
+
+	if (size <= PAGE_SIZE || !gfpflags_allow_blocking(gfp) || (gfp & GFP_PLACEMENT))
+		return gomem_try_alloc(size, gfp, noscan, ip);
+
+	if (!(gfp & __GFP_RETRY_MAYFAIL))
+		first |= __GFP_NORETRY;
+	return gomem_try_alloc(size, first, noscan, ip) ?:
+	       attempt(size, gfp, gomem_vmalloc_class, NUMA_NO_NODE, ip);
+}
+
+/**
+ * gomem_kvalloc() - allocate memory that need not be physically contiguous
+ * @size: bytes wanted, at most %INT_MAX
+ * @gfp: GFP flags
+ *
+ * Like gomem_alloc(), but falls back to page-aligned vmalloc memory if @gfp
+ * allows blocking. gomem_free() frees either, in any context.
+ *
+ * Context: Any context that @gfp allows.
+ * Return: the object, %ZERO_SIZE_PTR or %NULL.
+ */
+void *gomem_kvalloc(size_t size, gfp_t gfp)
+{
+	void *p;
+
+	if (size <= PAGE_SIZE)
+		return alloc_size(size, gfp, false);
+	p = gomem_may_alloc(gfp) ? gomem_try_kvalloc(size, gfp, false, _RET_IP_) : NULL;
+	return p ?: gomem_alloc_failed();
+}
+EXPORT_SYMBOL_GPL(gomem_kvalloc);
+
+/**
+ * gomem_size_roundup() - the size that gomem_alloc() would really give
+ * @size: bytes wanted
+ *
+ * Context: Any context.
+ * Return: what gomem_size() would say; @size if that is 0 or too large.
+ */
+size_t gomem_size_roundup(size_t size)
+{
+	if (!size || size > KMALLOC_MAX_SIZE)
+		return size;
+	return gomem_class_for(size, false)->size ?: round_up(size, GOMEM_PAGE_SIZE);
+}
+EXPORT_SYMBOL_GPL(gomem_size_roundup);
+
+/**
+ * gomem_cache_alloc() - allocate an object from a named cache
+ * @cache: the cache
+ * @gfp: GFP flags
+ *
+ * Context: Any context that @gfp allows.
+ * Return: the object, or %NULL.
+ */
+void *gomem_cache_alloc(struct gomem_cache *cache, gfp_t gfp)
+{
+	struct gomem_class *class = gomem_cache_class(cache);
+
+	return alloc_fast(class->asked, gfp, class);
+}
+EXPORT_SYMBOL_GPL(gomem_cache_alloc);
+
+/**
+ * gomem_cache_alloc_node() - allocate from a named cache, on a NUMA node
+ * @cache: the cache
+ * @gfp: GFP flags
+ * @node: as for gomem_alloc_node()
+ *
+ * Context: Any context that @gfp allows.
+ * Return: the object, or %NULL.
+ */
+void *gomem_cache_alloc_node(struct gomem_cache *cache, gfp_t gfp, int node)
+{
+	struct gomem_class *class = gomem_cache_class(cache);
+
+	return alloc_general(class->asked, gfp, class, node, _RET_IP_);
+}
+EXPORT_SYMBOL_GPL(gomem_cache_alloc_node);
+
+/* Pop objects for as long as there are any, and return the first entry not filled. */
+static __always_inline void **pop_many(struct gomem_class *class, void **p, void **end)
+{
+	unsigned int lane = gomem_mcache_enter();
+	struct gomem_bin *bin = gomem_bin(class, lane);
+	struct gomem_slot *top = bin->top;
+	size_t n = min(end - p, top - bin->slots);
+
+	if (n) {
+		bin->top -= n;
+		bin->allocs += n;
+		for (end = p + n; p != end; p++) {
+			top--;
+			*p = top->addr;
+			*top->state = GOMEM_LIVE;
+		}
+	}
+	gomem_mcache_leave(lane);
+	return p;
+}
+
+/**
+ * gomem_cache_alloc_bulk() - allocate many objects from a named cache
+ * @cache: the cache
+ * @gfp: GFP flags
+ * @n: how many
+ * @array: where to put them
+ *
+ * Context: Any context that @gfp allows.
+ * Return: @n; or 0, with nothing allocated.
+ */
+int gomem_cache_alloc_bulk(struct gomem_cache *cache, gfp_t gfp, size_t n, void **array)
+{
+	struct gomem_class *class = gomem_cache_class(cache);
+	void **p = array, **end = array + n;
+
+	if (unlikely(n > INT_MAX))
+		return 0;
+
+	gomem_might_alloc(gfp);
+	while (p != end) {
+		if (!(gfp & GFP_PLACEMENT) && !gomem_wants_zero(class, gfp) && !gomem_hooked() &&
+		    !static_branch_unlikely(&gomem_profile_key)) {
+			p = pop_many(class, p, end);
+			if (p == end)
+				break;
+		}
+		*p = alloc_fast(class->asked, gfp, class);
+		if (unlikely(!*p)) {
+			gomem_cache_free_bulk(cache, p - array, array);
+			return 0;
+		}
+		p++;
+	}
+	return n;
+}
+EXPORT_SYMBOL_GPL(gomem_cache_alloc_bulk);

@@ -1,0 +1,307 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "mcache.h"
+#include "arena.h"
+#include "sysmem.h"
+#include "trace.h"
+
+DEFINE_PER_CPU(unsigned int, gomem_lane);
+GOMEM_EXPORT_FOR_TESTS(gomem_lane);
+DEFINE_PER_CPU(struct gomem_mcache, gomem_mcaches);
+
+struct gomem_bin gomem_closed_bin __ro_after_init = {
+	.top = gomem_closed_bin.slots,
+	.end = gomem_closed_bin.slots,
+};
+
+/* The heap of the memory nearest to @cpu, whose own node may have none. */
+struct gomem_mheap *gomem_home_heap(int cpu, u32 class_flags)
+{
+	int node = cpu_to_node(cpu);
+
+	if (node == NUMA_NO_NODE || !node_online(node))
+		node = first_memory_node;
+	node = zonelist_node_idx(node_zonelist(node, GFP_KERNEL)->_zonerefs);
+	return gomem_mheap_of(node, class_flags & GOMEM_DMA ? GOMEM_HEAP_DMA : 0);
+}
+
+void __init gomem_mcaches_init(void)
+{
+	int cpu;
+
+	for_each_possible_cpu(cpu) {
+		per_cpu(gomem_lane, cpu) = gomem_lane_of(cpu);
+		per_cpu(gomem_mcaches, cpu).heap = gomem_home_heap(cpu, 0);
+		per_cpu(gomem_mcaches, cpu).open = true;
+	}
+}
+
+static size_t bin_bytes(const struct gomem_class *class)
+{
+	return sizeof(struct gomem_bin) + 2 * class->batch * sizeof(struct gomem_slot);
+}
+
+/* Every CPU gets its bin now, because a CPU that only frees could not allocate one. */
+int gomem_bins_init(struct gomem_class *class)
+{
+	int cpu;
+
+	class->batch = clamp_t(u32, GOMEM_BIN_BYTES / class->size,
+			       class->size < GOMEM_BIN_BYTES ? 4 : 2, GOMEM_BIN_OBJECTS) / 2;
+	class->cpu_bins = gomem_sysmem_alloc_percpu(bin_bytes(class));
+	if (!class->cpu_bins)
+		return -ENOMEM;
+
+	RCU_INIT_POINTER(class->bins[0], &gomem_closed_bin);
+	for_each_possible_cpu(cpu) {
+		struct gomem_bin *bin = per_cpu_ptr(class->cpu_bins, cpu);
+
+		bin->top = bin->slots;
+		bin->end = bin->slots + 2 * class->batch;
+		bin->heap = gomem_home_heap(cpu, class->flags);
+		RCU_INIT_POINTER(class->bins[gomem_lane_of(cpu)], bin);
+	}
+	return 0;
+}
+
+void gomem_bins_exit(struct gomem_class *class)
+{
+	gomem_sysmem_free_percpu(class->cpu_bins, bin_bytes(class));
+}
+
+static bool serves(const struct gomem_mheap *heap, int node)
+{
+	return heap && (node == NUMA_NO_NODE || node == heap->node);
+}
+
+/* Refill an empty bin from spans that exist. */
+static void refill(struct gomem_class *class, struct gomem_bin *bin)
+{
+	unsigned int n;
+
+	if (bin->span && gomem_mspan_available(bin->span))
+		n = gomem_mspan_take(bin->span, class->stride, bin->slots, class->batch);
+	else
+		n = gomem_mcentral_take(gomem_mcentral_of(class, bin->heap), &bin->span,
+					bin->slots, class->batch);
+	if (!n)
+		return;
+	bin->top += n;
+	bin->refills++;
+	trace_gomem_refill(class->name, n, bin->heap->node);
+}
+
+/* Allocate through this CPU's bin, if it serves @node and needs no new span to. */
+bool gomem_mcache_alloc(struct gomem_class *class, int node, struct gomem_slot *slot)
+{
+	unsigned int lane = gomem_mcache_enter();
+	struct gomem_bin *bin = gomem_bin(class, lane);
+	bool done = false;
+
+	if (serves(bin->heap, node)) {
+		if (bin->top == bin->slots)
+			refill(class, bin);
+		done = gomem_bin_pop(bin, slot);
+	}
+	gomem_mcache_leave(lane);
+	return done;
+}
+
+/* Allocate from the caller's new span, and leave the rest of it to the bin or the mcentral. */
+void gomem_mcache_adopt(struct gomem_mspan *span, struct gomem_slot *slot)
+{
+	struct gomem_class *class = span->class;
+	unsigned int lane = gomem_mcache_enter();
+	struct gomem_bin *bin = gomem_bin(class, lane);
+	LIST_HEAD(empty);
+
+	/* We may have slept or moved since the bin was found empty. */
+	if (likely(bin->heap == span->heap && !bin->span && bin->top == bin->slots)) {
+		bin->span = span;
+		refill(class, bin);
+		gomem_bin_pop(bin, slot);
+		gomem_mcache_leave(lane);
+		return;
+	}
+	gomem_mcache_leave(lane);
+
+	gomem_mspan_take(span, class->stride, slot, 1);
+	this_cpu_inc(class->counts->allocs);
+	gomem_mcentral_disown(span, &empty);
+}
+
+static struct gomem_mspan *remove_large(struct gomem_mcache *mc, unsigned int i)
+{
+	struct gomem_mspan *span = mc->large[i];
+
+	mc->large_bytes -= span->bytes;
+	for (mc->nr_large--; i < mc->nr_large; i++)
+		mc->large[i] = mc->large[i + 1];
+	return span;
+}
+
+/* A large object of just this size that this CPU freed a moment ago, or NULL. */
+struct gomem_mspan *gomem_mcache_alloc_large(struct gomem_class *class, size_t bytes, size_t align,
+					     int node)
+{
+	unsigned int i, lane = gomem_mcache_enter();
+	struct gomem_mcache *mc = gomem_mcache(lane);
+	struct gomem_mspan *found = NULL;
+
+	for (i = mc && serves(mc->heap, node) ? mc->nr_large : 0; i--; ) {
+		struct gomem_mspan *span = mc->large[i];
+
+		if (span->bytes == bytes && span->class == class &&
+		    IS_ALIGNED((unsigned long)span->base, align)) {
+			found = remove_large(mc, i);
+			mc->uses++;
+			break;
+		}
+	}
+	gomem_mcache_leave(lane);
+	return found;
+}
+
+static void free_large(struct gomem_mspan *span, struct list_head *empty)
+{
+	unsigned int lane = gomem_mcache_enter();
+	struct gomem_mcache *mc = gomem_mcache(lane);
+
+	if (mc && mc->heap == span->heap && span->bytes <= GOMEM_LARGE_BYTES &&
+	    !(span->class->flags & GOMEM_VMALLOC)) {
+		while (mc->nr_large == GOMEM_LARGE_SPANS ||
+		       mc->large_bytes + span->bytes > GOMEM_LARGE_BYTES)
+			list_add(&remove_large(mc, 0)->list, empty);
+		mc->large[mc->nr_large++] = span;
+		mc->large_bytes += span->bytes;
+		mc->uses++;
+	} else {
+		list_add(&span->list, empty);
+	}
+	gomem_mcache_leave(lane);
+}
+
+/* gomem_mheap_take(), through this CPU's page cache if that is for @heap. */
+bool gomem_mcache_take_pages(struct gomem_mheap *heap, const struct gomem_shape *shape,
+			     struct gomem_run *run)
+{
+	unsigned int lane = gomem_mcache_enter();
+	struct gomem_mcache *mc = gomem_mcache(lane);
+	struct gomem_pagecache *cache = NULL;
+	bool done;
+
+	if (mc && mc->heap == heap) {
+		cache = &mc->pages;
+		mc->uses++;
+	}
+	done = gomem_mheap_take(heap, cache, shape, run);
+	gomem_mcache_leave(lane);
+	return done;
+}
+
+static void free_uncached(struct gomem_mspan *span, struct gomem_slot slot, struct list_head *empty)
+{
+	this_cpu_inc(span->class->counts->frees);
+	gomem_mcentral_put(gomem_mcentral_of(span->class, span->heap), &slot, 1, empty);
+}
+
+static void free_small(struct gomem_mspan *span, struct gomem_slot slot, struct list_head *empty)
+{
+	struct gomem_class *class = span->class;
+	unsigned int lane = gomem_mcache_enter();
+	struct gomem_bin *bin = gomem_bin(class, lane);
+
+	/* An object of another heap goes home: another node's, DMA or from the reserves. */
+	if (unlikely(bin->heap != span->heap)) {
+		gomem_mcache_leave(lane);
+		free_uncached(span, slot, empty);
+		return;
+	}
+	if (bin->top == bin->end) {
+		unsigned int i;
+
+		bin->top -= class->batch;
+		gomem_mcentral_put(gomem_mcentral_of(class, bin->heap), bin->top, class->batch,
+				   empty);
+		for (i = 0; i < class->batch; i++)
+			kmemleak_erase(&bin->top[i].addr);
+	}
+	gomem_bin_push(bin, slot);
+	gomem_mcache_leave(lane);
+}
+
+/* Take back a slot that has passed all checks. */
+void gomem_mcache_free(struct gomem_mspan *span, struct gomem_slot slot)
+{
+	LIST_HEAD(empty);
+
+	WRITE_ONCE(*slot.state, GOMEM_FREED);
+	if (span->class->size) {
+		free_small(span, slot, &empty);
+	} else {
+		this_cpu_inc(span->class->counts->frees);
+		this_cpu_sub(span->class->counts->large_bytes, span->bytes);
+		free_large(span, &empty);
+	}
+	if (!list_empty(&empty))
+		gomem_spans_retire(&empty);
+}
+
+/* Keep whichever has more room, @tiny or this CPU's block, and close the other. */
+void gomem_mcache_offer_tiny(struct gomem_tiny *tiny, struct gomem_mheap *heap)
+{
+	unsigned int lane = gomem_mcache_enter();
+	struct gomem_mcache *mc = gomem_mcache(lane);
+	void *block;
+
+	if (mc && mc->heap == heap && gomem_tiny_room(tiny) > gomem_tiny_room(&mc->tiny)) {
+		swap(*tiny, mc->tiny);
+		mc->uses++;
+	}
+	gomem_mcache_leave(lane);
+
+	block = tiny->next ? gomem_tiny_close(tiny) : NULL;
+	if (block)
+		gomem_mcache_free(gomem_arena_span(&gomem_arenas, block),
+				  (struct gomem_slot) { block, tiny->state });
+}
+
+/* Empty a bin that has been closed for a grace period, and open it again. */
+void gomem_bin_drain(struct gomem_class *class, int cpu)
+{
+	struct gomem_bin *bin = per_cpu_ptr(class->cpu_bins, cpu);
+	LIST_HEAD(empty);
+
+	lockdep_assert_held(&gomem_class_mutex);
+	gomem_mcentral_put(gomem_mcentral_of(class, bin->heap), bin->slots, bin->top - bin->slots,
+			   &empty);
+	if (bin->span)
+		gomem_mcentral_disown(bin->span, &empty);
+	while (bin->top != bin->slots)
+		(--bin->top)->addr = NULL;
+	bin->span = NULL;
+	bin->heap = gomem_home_heap(cpu, class->flags);
+	rcu_assign_pointer(class->bins[gomem_lane_of(cpu)], bin);
+	gomem_spans_retire(&empty);
+}
+
+/* The same for the rest of a CPU's cache. */
+void gomem_mcache_drain(int cpu)
+{
+	struct gomem_mcache *mc = per_cpu_ptr(&gomem_mcaches, cpu);
+	void *block = gomem_tiny_close(&mc->tiny);
+	LIST_HEAD(empty);
+
+	lockdep_assert_held(&gomem_class_mutex);
+	if (block) {
+		WRITE_ONCE(*mc->tiny.state, GOMEM_FREED);
+		free_uncached(gomem_arena_span(&gomem_arenas, block),
+			      (struct gomem_slot) { block, mc->tiny.state }, &empty);
+	}
+	while (mc->nr_large)
+		list_add(&remove_large(mc, 0)->list, &empty);
+	gomem_mheap_flush(mc->heap, &mc->pages);
+	mc->heap = gomem_home_heap(cpu, 0);
+	/* Pairs with the acquire in gomem_mcache(). */
+	smp_store_release(&mc->open, true);
+	gomem_spans_retire(&empty);
+}

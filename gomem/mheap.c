@@ -1,0 +1,416 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * A span smaller than a heap page is the last resort when the kernel has only
+ * single pages. It is a kernel page of its own that pagealloc never hears of.
+ */
+#include "mheap.h"
+#include "arena.h"
+#include "sysmem.h"
+#include "trace.h"
+
+#include <linux/vmstat.h>
+
+/* The heap grows by 1/16 of its size, within these bounds. */
+#define STEP_DIVISOR	16
+#define STEP_MIN	SZ_64K
+#define STEP_MAX	SZ_4M
+#define STEP_MAX_ATOMIC	SZ_512K		/* init_on_alloc clears the whole block */
+
+/* Idle memory up to 1/8 of what is in use is worth keeping for the next peak. */
+#define RETAIN_DIVISOR	8
+
+/* How far the count of reclaimable pages may lag between scavenger ticks. */
+#define REPORT_SLACK	(SZ_512K / PAGE_SIZE)
+
+/* Heap pages in the smallest piece that the kernel can take back. */
+#define RELEASE_UNIT	DIV_ROUND_UP(PAGE_SIZE, GOMEM_PAGE_SIZE)
+
+/* Whole cache lines, so that CPUs do not share; 1360 fits the 8-byte class thrice. */
+static const u16 record_sizes[GOMEM_NR_RECORDS] = {
+	128, 192, 256, 320, 448, 576, 768, 1360, 2048, 4096
+};
+
+struct gomem_mheap *gomem_heaps __read_mostly;
+GOMEM_EXPORT_FOR_TESTS(gomem_heaps);
+
+u8 gomem_mheap_record(size_t size)
+{
+	u8 i = 0;
+
+	while (record_sizes[i] < size)
+		i++;
+	return i;
+}
+GOMEM_EXPORT_FOR_TESTS(gomem_mheap_record);
+
+/* Count the idle pages in MemAvailable, to within @slack. */
+static void report_idle(struct gomem_mheap *heap, long idle_pages, long slack)
+{
+	long delta = idle_pages * GOMEM_PAGE_SIZE / PAGE_SIZE - heap->reported;
+
+	if (abs(delta) > slack) {
+		mod_node_page_state(NODE_DATA(heap->node), NR_KERNEL_MISC_RECLAIMABLE, delta);
+		heap->reported += delta;
+	}
+}
+
+static void unlock_heap(struct gomem_mheap *heap, unsigned long flags, long slack)
+{
+	heap->least_free = min(heap->least_free, heap->pages.nr_free);
+	report_idle(heap, heap->pages.nr_free, slack);
+	gomem_unlock(&heap->lock, flags);
+}
+
+void gomem_mheap_init(struct gomem_mheap *heap, int node, unsigned int kind)
+{
+	unsigned int i;
+
+	heap->node = node;
+	heap->kind = kind;
+	heap->id = node * GOMEM_HEAP_KINDS + kind;
+	raw_spin_lock_init(&heap->lock);
+	heap->least_free = 0;
+	heap->reported = 0;
+	gomem_pagealloc_init(&heap->pages, node);
+	for (i = 0; i < GOMEM_NR_RECORDS; i++)
+		gomem_fixalloc_init(&heap->records[i], record_sizes[i], node);
+}
+GOMEM_EXPORT_FOR_TESTS(gomem_mheap_init);
+
+/* Free all but the pages of spans that still exist, which somebody may be using. */
+void gomem_mheap_destroy(struct gomem_mheap *heap)
+{
+	unsigned int i;
+
+	gomem_mheap_release(heap, SIZE_MAX, true);
+	report_idle(heap, 0, 0);
+	gomem_pagealloc_destroy(&heap->pages);
+	for (i = 0; i < GOMEM_NR_RECORDS; i++)
+		gomem_fixalloc_destroy(&heap->records[i]);
+}
+GOMEM_EXPORT_FOR_TESTS(gomem_mheap_destroy);
+
+int __init gomem_heaps_init(void)
+{
+	unsigned long start = ULONG_MAX, end = 0;
+	unsigned int i;
+	int node;
+
+	for_each_node_state(node, N_MEMORY) {
+		start = min(start, node_start_pfn(node));
+		end = max(end, node_end_pfn(node));
+	}
+	/* Some machines scatter their memory over terabytes; index only what is dense. */
+	end = min(end, start + 4 * totalram_pages() + SZ_16G / PAGE_SIZE);
+	if (gomem_arena_init(&gomem_arenas, __va(PFN_PHYS(start)), PFN_PHYS(end - start)))
+		return -ENOMEM;
+
+	gomem_heaps = gomem_sysmem_zalloc(gomem_nr_heaps() * sizeof(*gomem_heaps), GFP_KERNEL);
+	if (!gomem_heaps) {
+		gomem_arena_destroy(&gomem_arenas);
+		return -ENOMEM;
+	}
+	for (i = 0; i < gomem_nr_heaps(); i++)
+		gomem_mheap_init(&gomem_heaps[i], i / GOMEM_HEAP_KINDS, i % GOMEM_HEAP_KINDS);
+	return 0;
+}
+
+void gomem_heaps_exit(void)
+{
+	struct gomem_mheap *heap;
+
+	gomem_for_each_heap(heap)
+		gomem_mheap_destroy(heap);
+	gomem_sysmem_zfree(gomem_heaps, gomem_nr_heaps() * sizeof(*gomem_heaps));
+	gomem_arena_destroy(&gomem_arenas);
+	rcu_barrier();
+}
+
+/*
+ * Take idle pages for a span of @shape, which is at least a heap page. A CPU
+ * passes its page cache for this heap, if it has one, and mostly needs no lock.
+ */
+bool gomem_mheap_take(struct gomem_mheap *heap, struct gomem_pagecache *cache,
+		      const struct gomem_shape *shape, struct gomem_run *run)
+{
+	unsigned int n = shape->bytes / GOMEM_PAGE_SIZE;
+	unsigned int align = DIV_ROUND_UP(shape->align, GOMEM_PAGE_SIZE);
+	unsigned long flags, page = GOMEM_NO_PAGE;
+
+	if (n >= GOMEM_PAGECACHE_RUN || align >= GOMEM_PAGECACHE_RUN)
+		cache = NULL;
+	if (cache)
+		page = gomem_pagecache_alloc(cache, n, align, &run->zero);
+
+	if (page == GOMEM_NO_PAGE) {
+		gomem_lock(&heap->lock, flags);
+		if (cache)
+			gomem_pagecache_flush(cache, &heap->pages);
+		page = gomem_pagealloc_alloc(&heap->pages, n, align, &run->zero);
+		if (cache && page != GOMEM_NO_PAGE)
+			gomem_pagecache_fill(cache, &heap->pages, page + n - 1);
+		unlock_heap(heap, flags, REPORT_SLACK);
+		if (page == GOMEM_NO_PAGE)
+			return false;
+	}
+	run->base = gomem_page_address(page);
+	return true;
+}
+GOMEM_EXPORT_FOR_TESTS(gomem_mheap_take);
+
+void gomem_mheap_flush(struct gomem_mheap *heap, struct gomem_pagecache *cache)
+{
+	unsigned long flags;
+
+	gomem_lock(&heap->lock, flags);
+	gomem_pagecache_flush(cache, &heap->pages);
+	unlock_heap(heap, flags, REPORT_SLACK);
+}
+GOMEM_EXPORT_FOR_TESTS(gomem_mheap_flush);
+
+static void return_to_kernel(void *base, size_t bytes)
+{
+	gomem_arena_remove(&gomem_arenas, base, bytes);
+	gomem_sysmem_free(GOMEM_SYS_HEAP, virt_to_page(base), bytes / PAGE_SIZE);
+	gomem_count(GOMEM_RELEASED_BYTES, bytes);
+}
+
+/* Give a fresh block to @heap, keeping its first @keep bytes as @run. Frees it on failure. */
+static bool adopt(struct gomem_mheap *heap, struct page *block, unsigned int order, size_t keep,
+		  gfp_t gfp, struct gomem_run *run)
+{
+	size_t bytes = PAGE_SIZE << order;
+	unsigned long flags, page;
+	bool added = false;
+
+	/* Not page_address(): a run may join blocks, so it can carry no KASAN tag. */
+	run->base = __va(PFN_PHYS(page_to_pfn(block)));
+	run->zero = want_init_on_alloc(0) || want_init_on_free();
+	page = gomem_page_number(run->base);
+
+	if (!gomem_arena_add(&gomem_arenas, run->base, bytes, gfp, heap->node)) {
+		gomem_sysmem_free(GOMEM_SYS_HEAP, block, 1UL << order);
+		return false;
+	}
+	while (bytes >= GOMEM_PAGE_SIZE && !added) {
+		gomem_lock(&heap->lock, flags);
+		added = gomem_pagealloc_add(&heap->pages, page, bytes / GOMEM_PAGE_SIZE);
+		if (added)
+			gomem_pagealloc_free(&heap->pages, page + keep / GOMEM_PAGE_SIZE,
+					     (bytes - keep) / GOMEM_PAGE_SIZE, run->zero);
+		unlock_heap(heap, flags, REPORT_SLACK);
+
+		if (!added && !gomem_fixalloc_grow(&heap->pages.nodes, gfp)) {
+			return_to_kernel(run->base, bytes);
+			return false;
+		}
+	}
+	gomem_count(GOMEM_GROWS, 1);
+	trace_gomem_grow(page_to_pfn(block), order, gfp, heap->node);
+	return true;
+}
+
+/* The page allocator aligns a block to its size. */
+static unsigned int least_order(const struct gomem_shape *shape)
+{
+	return get_order(max(shape->bytes, shape->align));
+}
+
+/*
+ * Grow @heap by memory that its node has to spare: no reclaim, no reserves and
+ * no warning. Only the metadata is allocated as @gfp says.
+ */
+bool gomem_mheap_grow(struct gomem_mheap *heap, const struct gomem_shape *shape, gfp_t gfp,
+		      struct gomem_run *run)
+{
+	gfp_t cheap = gomem_gfp_optional(gfp & __GFP_HARDWALL) | __GFP_THISNODE;
+	size_t step = data_race(heap->pages.nr_owned) * GOMEM_PAGE_SIZE / STEP_DIVISOR;
+	int order, least = least_order(shape);
+
+	if (heap->kind & GOMEM_HEAP_DMA)
+		cheap |= __GFP_DMA;
+	/* Large objects pack well only into blocks that hold several. */
+	step = max_t(size_t, step, shape->magic ? 0 : 4UL * shape->bytes);
+	step = clamp_t(size_t, step, STEP_MIN,
+		       gfpflags_allow_blocking(gfp) ? STEP_MAX : STEP_MAX_ATOMIC);
+	order = min_t(int, ilog2(step) - PAGE_SHIFT, KMALLOC_MAX_ORDER);
+
+	for (order = max(order, least); order >= least; order--) {
+		struct page *block;
+
+		/* Near the limit, leave room for metadata and for other heaps. */
+		if (order > least && !gomem_sysmem_has_room(2 * PAGE_SIZE << order))
+			continue;
+		block = gomem_sysmem_alloc(GOMEM_SYS_HEAP, order, cheap, heap->node);
+		if (block)
+			return adopt(heap, block, order, shape->bytes, gfp, run);
+	}
+	return false;
+}
+GOMEM_EXPORT_FOR_TESTS(gomem_mheap_grow);
+
+/*
+ * Get the smallest block that holds @shape with all the effort that @gfp
+ * allows. The kernel decides where it comes from, and so which heap it joins.
+ */
+struct gomem_mheap *gomem_mheap_grow_hard(const struct gomem_shape *shape, gfp_t gfp, int node,
+					  struct gomem_run *run)
+{
+	unsigned int order = least_order(shape), kind = 0;
+	struct gomem_mheap *heap;
+	struct page *block;
+
+	block = gomem_sysmem_alloc(GOMEM_SYS_HEAP, order, gomem_gfp_effort(gfp) |
+				   (gfp & (__GFP_DMA | __GFP_THISNODE)), node);
+	if (!block)
+		return NULL;
+
+	if (gfp & __GFP_DMA)
+		kind |= GOMEM_HEAP_DMA;
+	if (page_is_pfmemalloc(block))
+		kind |= GOMEM_HEAP_RESERVE;
+	heap = gomem_mheap_of(page_to_nid(block), kind);
+	return adopt(heap, block, order, shape->bytes, gfp, run) ? heap : NULL;
+}
+GOMEM_EXPORT_FOR_TESTS(gomem_mheap_grow_hard);
+
+static void free_run(struct gomem_mheap *heap, void *base, size_t bytes, bool zero)
+{
+	unsigned long flags;
+
+	if (unlikely(bytes < GOMEM_PAGE_SIZE)) {
+		return_to_kernel(base, bytes);
+		return;
+	}
+	gomem_lock(&heap->lock, flags);
+	gomem_pagealloc_free(&heap->pages, gomem_page_number(base), bytes / GOMEM_PAGE_SIZE, zero);
+	unlock_heap(heap, flags, REPORT_SLACK);
+}
+
+/* Make a descriptor for @run, and nothing else. */
+struct gomem_mspan *gomem_mheap_describe(struct gomem_mheap *heap, struct gomem_class *class,
+					 const struct gomem_shape *shape,
+					 const struct gomem_run *run, gfp_t gfp)
+{
+	struct gomem_mspan *span = gomem_fixalloc_alloc(&heap->records[shape->record], gfp);
+
+	if (!span)
+		return NULL;
+	span->aux = NULL;
+	if (shape->aux_record != GOMEM_NO_RECORD) {
+		span->aux = gomem_fixalloc_alloc(&heap->records[shape->aux_record], gfp);
+		if (!span->aux) {
+			gomem_fixalloc_free(&heap->records[shape->record], span);
+			return NULL;
+		}
+	}
+	span->class = class;
+	span->heap = heap;
+	gomem_mspan_init(span, shape, run->base, !run->zero);
+	return span;
+}
+
+/* Undo gomem_mheap_describe(). */
+void gomem_mheap_forget(struct gomem_mspan *span)
+{
+	if (span->aux)
+		gomem_fixalloc_free(&span->heap->records[span->aux_record], span->aux);
+	gomem_fixalloc_free(&span->heap->records[span->record], span);
+}
+
+/* Make @run a span that the caller owns, or give it back to @heap. */
+struct gomem_mspan *gomem_mheap_new_span(struct gomem_mheap *heap, struct gomem_class *class,
+					 const struct gomem_shape *shape,
+					 const struct gomem_run *run, gfp_t gfp)
+{
+	struct gomem_mspan *span = gomem_mheap_describe(heap, class, shape, run, gfp);
+
+	if (span)
+		gomem_arena_set(&gomem_arenas, run->base, shape->bytes, span);
+	else
+		free_run(heap, run->base, shape->bytes, run->zero);
+	return span;
+}
+GOMEM_EXPORT_FOR_TESTS(gomem_mheap_new_span);
+
+void gomem_mheap_free_span(struct gomem_mspan *span)
+{
+	gomem_arena_set(&gomem_arenas, span->base, span->bytes, &gomem_idle_span);
+	free_run(span->heap, span->base, span->bytes, false);
+	gomem_mheap_forget(span);
+}
+GOMEM_EXPORT_FOR_TESTS(gomem_mheap_free_span);
+
+/*
+ * Return about @bytes of idle pages to the kernel, highest first, and say how
+ * many. The lock is held to pick 64 pages at a time, never while they are freed.
+ */
+size_t gomem_mheap_release(struct gomem_mheap *heap, size_t bytes, bool may_sleep)
+{
+	struct gomem_pagecache group = { .base = GOMEM_NO_PAGE };
+	size_t released = 0;
+
+	while (released < bytes && gomem_mheap_idle_bytes(heap)) {
+		unsigned long flags, pages;
+		unsigned int from, to;
+		bool found;
+
+		gomem_lock(&heap->lock, flags);
+		found = gomem_pagealloc_disown(&heap->pages, group.base, RELEASE_UNIT,
+					       (bytes - released - 1) / GOMEM_PAGE_SIZE + 1, &group);
+		unlock_heap(heap, flags, 0);
+		if (!found)
+			break;
+
+		pages = group.free;
+		for_each_set_bitrange(from, to, &pages, BITS_PER_LONG) {
+			return_to_kernel(gomem_page_address(group.base + from),
+					 (to - from) * GOMEM_PAGE_SIZE);
+			released += (to - from) * GOMEM_PAGE_SIZE;
+		}
+		if (may_sleep)
+			cond_resched();
+	}
+	if (released)
+		trace_gomem_scavenge(released, heap->node);
+	return released;
+}
+GOMEM_EXPORT_FOR_TESTS(gomem_mheap_release);
+
+void gomem_mheap_trim_records(struct gomem_mheap *heap)
+{
+	unsigned int i;
+
+	gomem_fixalloc_trim(&heap->pages.nodes);
+	for (i = 0; i < GOMEM_NR_RECORDS; i++)
+		gomem_fixalloc_trim(&heap->records[i]);
+}
+
+/* The bytes that have stayed idle ever since the last call and are not worth keeping. */
+size_t gomem_mheap_surplus(struct gomem_mheap *heap)
+{
+	unsigned long flags, keep, surplus;
+
+	if (!data_race(heap->pages.nr_owned))
+		return 0;
+
+	gomem_lock(&heap->lock, flags);
+	keep = (heap->pages.nr_owned - heap->pages.nr_free) / RETAIN_DIVISOR;
+	surplus = heap->least_free - min(heap->least_free, keep);
+	heap->least_free = heap->pages.nr_free;
+	unlock_heap(heap, flags, 0);
+	return surplus * GOMEM_PAGE_SIZE;
+}
+GOMEM_EXPORT_FOR_TESTS(gomem_mheap_surplus);
+
+bool gomem_mheap_next_arena(struct gomem_mheap *heap, unsigned long from,
+			    struct gomem_arena_info *info)
+{
+	unsigned long flags;
+	bool found;
+
+	gomem_lock(&heap->lock, flags);
+	found = gomem_pagealloc_next_arena(&heap->pages, from, info);
+	gomem_unlock(&heap->lock, flags);
+	return found;
+}

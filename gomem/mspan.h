@@ -1,0 +1,149 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* mspan: a run of pages cut into equal slots. */
+#ifndef GOMEM_MSPAN_H
+#define GOMEM_MSPAN_H
+
+#include "base.h"
+
+#define GOMEM_MAX_SLOTS 1024
+
+/*
+ * A slot's state. It is a byte, not a bit, so that whoever holds the object can
+ * change it with a plain store, and it is outside the object, so that it
+ * survives the object's misuse and leaves constructed contents alone.
+ */
+enum {
+	GOMEM_ZEROED,		/* never handed out, and known to be zero */
+	GOMEM_UNUSED,		/* never handed out */
+	GOMEM_FREED,
+	GOMEM_QUARANTINED,
+	GOMEM_TINY_OPEN,	/* a tiny block that a CPU still allocates from */
+	GOMEM_TINY_FULL,
+	GOMEM_LIVE	= 0x10,
+	/* Added to GOMEM_LIVE, these keep the object off the fast free path. */
+	GOMEM_SAMPLED	= 0x20,
+	GOMEM_RCU_PENDING = 0x40,
+};
+
+/* A free object on its way to or from a span. */
+struct gomem_slot {
+	void *addr;
+	u8 *state;
+};
+
+/* How to build a span. */
+struct gomem_shape {
+	u64 magic;	/* see gomem_mspan_locate(); 0 if the span is one large object */
+	u32 bytes;
+	u32 align;
+	u16 nelems;
+	u8 record;	/* gomem_mheap_record() of the descriptor */
+	u8 aux_record;	/* the same of its @aux, or GOMEM_NO_RECORD */
+};
+
+#define GOMEM_NO_RECORD	U8_MAX
+#define GOMEM_NO_LIST	U8_MAX
+
+/*
+ * While a span is on no mcentral list it has an owner (a CPU's bin, or whoever
+ * is setting it up), and the "owner" fields are that owner's, with no lock.
+ * On a list they are under the mcentral's lock, as the "lock" fields always are.
+ */
+struct gomem_mspan {
+	union {
+		struct list_head list;		/* lock; a region's list of spans */
+		struct rcu_head rcu;
+		struct llist_node llist;
+	};
+	void *base;
+	u64 magic;
+	struct gomem_class *class;
+	struct gomem_mheap *heap;
+	void *aux;		/* per slot: tiny marks, or debugging's records */
+	u64 alloc_cache;	/* owner: inverse of the alloc_bits word at @free_index */
+	u32 bytes;
+	u16 nelems;
+	u16 free_index;		/* owner: a multiple of 64; all slots below are taken */
+	u16 alloc_count;	/* owner: bits set in alloc_bits */
+	u16 nfreed;		/* lock: bits set in free_bits */
+	u8 list_index;		/* lock: or GOMEM_NO_LIST */
+	u8 record;
+	u8 aux_record;
+	bool need_zero;		/* the pages were not known to be zero */
+	/*
+	 * Followed by two bitmaps. alloc_bits (owner): slots taken from the span.
+	 * free_bits (lock): those of them that have come back since the last sweep.
+	 */
+	u8 state[] __aligned(8);
+};
+
+/* A span's unusable tail gets a state too, so that an index needs no range check. */
+static inline unsigned int gomem_mspan_state_bytes(unsigned int nelems)
+{
+	return nelems == GOMEM_MAX_SLOTS ? nelems : round_up(nelems + 1, 8);
+}
+
+static inline size_t gomem_mspan_size(unsigned int nelems)
+{
+	return sizeof(struct gomem_mspan) + gomem_mspan_state_bytes(nelems) +
+	       2 * BITS_TO_LONGS(nelems) * sizeof(long);
+}
+
+static inline unsigned long *gomem_mspan_alloc_bits(struct gomem_mspan *span)
+{
+	return (unsigned long *)(span->state + gomem_mspan_state_bytes(span->nelems));
+}
+
+static inline unsigned long *gomem_mspan_free_bits(struct gomem_mspan *span)
+{
+	return gomem_mspan_alloc_bits(span) + BITS_TO_LONGS(span->nelems);
+}
+
+static inline u64 gomem_mspan_magic(u32 stride)
+{
+	return U64_MAX / stride + 1;
+}
+
+/*
+ * Set @index to the slot that holds @p, and tell whether @p is its first byte.
+ *
+ * The magic is 1 / stride as a 64-bit fraction, rounded up. Times the offset,
+ * its whole part is the index, and its fraction is below one step only at the
+ * start of a slot. A magic of 0 gives index 0 and never matches.
+ */
+static __always_inline bool gomem_mspan_locate(const struct gomem_mspan *span, const void *p,
+					       size_t *index)
+{
+	u64 magic = span->magic;
+	__uint128_t product = (__uint128_t)(u64)(p - span->base) * magic;
+
+	*index = product >> 64;
+	return (u64)product < magic;
+}
+
+/* Slots that the owner can take without a sweep. */
+static inline unsigned int gomem_mspan_available(const struct gomem_mspan *span)
+{
+	return span->nelems - span->alloc_count;
+}
+
+/* What the verifier finds in a set of spans. */
+struct gomem_census {
+	long spans;
+	long bytes;
+	long slots;
+	long taken;		/* slots, by the bitmaps */
+	long live;		/* slots, by their states */
+	long quarantined;
+};
+
+void gomem_mspan_init(struct gomem_mspan *span, const struct gomem_shape *shape, void *base,
+		      bool need_zero);
+unsigned int gomem_mspan_take(struct gomem_mspan *span, size_t stride, struct gomem_slot *slots,
+			      unsigned int want);
+unsigned int gomem_mspan_put(struct gomem_mspan *span, const struct gomem_slot *slots,
+			     unsigned int n);
+void gomem_mspan_sweep(struct gomem_mspan *span);
+int gomem_mspan_verify(struct gomem_mspan *span, struct gomem_census *census);
+
+#endif /* GOMEM_MSPAN_H */

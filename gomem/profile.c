@@ -1,0 +1,139 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Sample points fall on the stream of allocated bytes at exponentially
+ * distributed distances. An allocation that reaches one stands for the rate
+ * plus the bytes by which it overshoots. Averaged over where the point may have
+ * been, that is exactly the allocation's size, so the estimates have no bias.
+ */
+#include "profile.h"
+#include "events.h"
+#include "site.h"
+#include "sysmem.h"
+
+#include <linux/random.h>
+#include <linux/rbtree.h>
+
+#define FRACTION_BITS	16
+#define LN2		45426	/* with FRACTION_BITS */
+
+/* A live object in state GOMEM_SAMPLED, and what it added to its site. */
+struct sample {
+	struct rb_node node;
+	const void *addr;
+	s64 objects;
+	s64 bytes;
+	depot_stack_handle_t stack;
+};
+
+DEFINE_STATIC_KEY_FALSE(gomem_profile_key);
+DEFINE_PER_CPU(long, gomem_next_sample);
+unsigned long gomem_profile_rate;
+
+static DEFINE_RAW_SPINLOCK(lock);
+static struct rb_root samples;
+
+/* -log2(@x / 2^32) in fixed point: each squaring yields one more bit. */
+static u32 minus_log2(u32 x)
+{
+	u32 log = ilog2(x);
+	u64 mantissa = (u64)x << (31 - log);
+	int i;
+
+	for (i = 0; i < FRACTION_BITS; i++) {
+		mantissa = mantissa * mantissa >> 31;
+		log = log << 1 | mantissa >> 32;
+		mantissa >>= mantissa >> 32;
+	}
+	return (32 << FRACTION_BITS) - log;
+}
+
+static long random_distance(unsigned long rate)
+{
+	if (rate <= 1)
+		return 1;
+	return 1 + mul_u64_u64_shr(rate, (u64)minus_log2(get_random_u32() | 1) * LN2,
+				   2 * FRACTION_BITS);
+}
+
+/* Calls are serialised by the caller. Samples already taken stay valid. */
+int gomem_profile_set_rate(unsigned long rate)
+{
+	int cpu;
+
+	if (rate && gomem_stack_init())
+		return -ENOMEM;
+
+	WRITE_ONCE(gomem_profile_rate, rate);
+	if (!rate) {
+		static_branch_disable(&gomem_profile_key);
+		return 0;
+	}
+	for_each_possible_cpu(cpu)
+		data_race(per_cpu(gomem_next_sample, cpu) = random_distance(rate));
+	static_branch_enable(&gomem_profile_key);
+	return 0;
+}
+GOMEM_EXPORT_FOR_TESTS(gomem_profile_set_rate);
+
+static int compare_addr(const void *addr, const struct rb_node *node)
+{
+	const void *other = rb_entry(node, struct sample, node)->addr;
+
+	return (addr > other) - (addr < other);
+}
+
+static bool sample_less(struct rb_node *a, const struct rb_node *b)
+{
+	return compare_addr(rb_entry(a, struct sample, node)->addr, b) < 0;
+}
+
+/* Record a live object for which gomem_profile_due(@asked) was true. */
+void gomem_profile_sample(struct gomem_slot slot, size_t asked, size_t size, gfp_t gfp,
+			  unsigned long ip)
+{
+	unsigned long flags, rate = READ_ONCE(gomem_profile_rate);
+	long distance = this_cpu_xchg(gomem_next_sample, random_distance(rate));
+	u64 weight = rate + asked - clamp_t(long, distance, 1, asked);
+	struct sample *sample;
+
+	if (!rate)
+		return;
+	sample = gomem_sysmem_zalloc(sizeof(*sample), gomem_gfp_optional(gfp));
+	if (!sample)
+		return;
+	sample->addr = slot.addr;
+	sample->objects = weight * GOMEM_ONE_OBJECT / asked ?: 1;
+	sample->bytes = sample->objects * size / GOMEM_ONE_OBJECT;
+	sample->stack = gomem_site_here(ip, gfp);
+	gomem_site_add(sample->stack, GOMEM_PROFILE, sample->objects, sample->bytes);
+
+	gomem_lock(&lock, flags);
+	rb_add(&sample->node, &samples, sample_less);
+	gomem_unlock(&lock, flags);
+	*slot.state |= GOMEM_SAMPLED;
+}
+
+void gomem_profile_free(const void *p)
+{
+	struct sample *sample;
+	unsigned long flags;
+
+	gomem_lock(&lock, flags);
+	sample = rb_entry_safe(rb_find(p, &samples, compare_addr), struct sample, node);
+	if (sample)
+		rb_erase(&sample->node, &samples);
+	gomem_unlock(&lock, flags);
+	if (!sample)
+		return;
+
+	gomem_site_add(sample->stack, GOMEM_PROFILE, -sample->objects, -sample->bytes);
+	gomem_sysmem_zfree(sample, sizeof(*sample));
+}
+
+void gomem_profile_exit(void)
+{
+	struct sample *sample, *next;
+
+	rbtree_postorder_for_each_entry_safe(sample, next, &samples, node)
+		gomem_sysmem_zfree(sample, sizeof(*sample));
+}

@@ -1,0 +1,168 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The calls that allocate and copy. */
+#include "free.h"
+#include "hooks.h"
+#include "malloc.h"
+#include "mheap.h"
+#include "sizeclass.h"
+#include "sysmem.h"
+
+static void *try_alloc(size_t size, gfp_t gfp, bool noscan, bool kv, unsigned long ip)
+{
+	return kv ? gomem_try_kvalloc(size, gfp, noscan, ip) :
+		    gomem_try_alloc(size, gfp, noscan, ip);
+}
+
+static void *alloc_for(size_t size, gfp_t gfp, bool kv, unsigned long ip)
+{
+	if (!size)
+		return ZERO_SIZE_PTR;
+	return (gomem_may_alloc(gfp) ? try_alloc(size, gfp, false, kv, ip) : NULL) ?:
+	       gomem_alloc_failed();
+}
+
+/* Does the object, as it lies, keep the promises that a new one of @size would? */
+static bool fits(const struct gomem_object *obj, size_t size, gfp_t gfp, bool kv)
+{
+	u32 flags = obj->class->flags;
+
+	if (size > obj->size)
+		return false;
+	if (unlikely(flags & GOMEM_VMALLOC))
+		return kv;
+	if (unlikely(gfp & __GFP_DMA) && !(obj->span->heap->kind & GOMEM_HEAP_DMA))
+		return false;
+	return IS_ALIGNED((unsigned long)obj->slot.addr, gomem_natural_align(size));
+}
+
+/*
+ * Size classes are 1/8 apart, so a buffer that grows a little at a time would be
+ * copied six times as often as under kmalloc. Give it the room that kmalloc would.
+ */
+static void *alloc_roomy(const struct gomem_object *old, size_t size, gfp_t gfp, unsigned long ip)
+{
+	struct gomem_object obj;
+	void *p;
+
+	if (size <= old->size || size > 2 * old->size || size > KMALLOC_MAX_SIZE ||
+	    is_power_of_2(size))
+		return NULL;
+	p = gomem_try_alloc(roundup_pow_of_two(size),
+			    gomem_gfp_optional(gfp) & ~__GFP_RECLAIM,
+			    old->class->flags & GOMEM_NOSCAN, ip);
+	if (p && gomem_hooked()) {
+		gomem_object_find(p, &obj);
+		gomem_hook_resize(&obj, size, false);
+	}
+	return p;
+}
+
+static void *reallocate(const void *p, size_t size, gfp_t gfp, bool kv, unsigned long ip)
+{
+	struct gomem_object old;
+	void *new;
+
+	if (ZERO_OR_NULL_PTR(p))
+		return alloc_for(size, gfp, kv, ip);
+	if (!gomem_check_free(p, NULL, &old, ip))
+		return NULL;
+	if (!size) {
+		gomem_free_object(&old, ip);
+		return ZERO_SIZE_PTR;
+	}
+	if (fits(&old, size, gfp, kv)) {
+		/* What lies past the end must be zero for when the object grows again. */
+		bool zero = gomem_wants_zero(old.class, gfp);
+
+		if (zero || gomem_hooked())
+			gomem_hook_resize(&old, size, zero);
+		return old.slot.addr;
+	}
+
+	if (!gomem_may_alloc(gfp))
+		return gomem_alloc_failed();
+	new = alloc_roomy(&old, size, gfp, ip) ?:
+	      try_alloc(size, gfp, old.class->flags & GOMEM_NOSCAN, kv, ip);
+	if (!new)
+		return gomem_alloc_failed();
+	if (gomem_hooked())
+		gomem_hook_resize(&old, old.size, false);
+	memcpy(new, p, min(size, old.size));
+	gomem_free_object(&old, ip);
+	return new;
+}
+
+/**
+ * gomem_realloc() - resize an object
+ * @p: the object, or %NULL to allocate one
+ * @size: its new size, or 0 to free it
+ * @gfp: GFP flags; new bytes are zero if every call for the object had %__GFP_ZERO
+ *
+ * The object stays where it is if it fits and is aligned as @size requires. One
+ * that outgrows its place by a little moves to the next power of two.
+ *
+ * Context: Any context that @gfp allows.
+ * Return: the object; %ZERO_SIZE_PTR if @size is 0; or %NULL, with @p intact.
+ */
+void *gomem_realloc(const void *p, size_t size, gfp_t gfp)
+{
+	return reallocate(p, size, gfp, false, _RET_IP_);
+}
+EXPORT_SYMBOL_GPL(gomem_realloc);
+
+/**
+ * gomem_kvrealloc() - resize an object that need not be physically contiguous
+ * @p: as for gomem_realloc()
+ * @size: as for gomem_realloc()
+ * @gfp: as for gomem_kvalloc()
+ *
+ * Context: Any context that @gfp allows.
+ * Return: as gomem_realloc().
+ */
+void *gomem_kvrealloc(const void *p, size_t size, gfp_t gfp)
+{
+	return reallocate(p, size, gfp, true, _RET_IP_);
+}
+EXPORT_SYMBOL_GPL(gomem_kvrealloc);
+
+/**
+ * gomem_memdup() - copy memory into a new object
+ * @src: what to copy
+ * @size: its size
+ * @gfp: GFP flags
+ *
+ * Context: Any context that @gfp allows.
+ * Return: as gomem_alloc().
+ */
+void *gomem_memdup(const void *src, size_t size, gfp_t gfp)
+{
+	void *p = alloc_for(size, gfp, false, _RET_IP_);
+
+	return ZERO_OR_NULL_PTR(p) ? p : memcpy(p, src, size);
+}
+EXPORT_SYMBOL_GPL(gomem_memdup);
+
+/**
+ * gomem_strdup() - copy a string into a new object
+ * @s: the string, or %NULL
+ * @gfp: GFP flags
+ *
+ * Context: Any context that @gfp allows.
+ * Return: the copy; %NULL if @s is %NULL or there is no memory.
+ */
+char *gomem_strdup(const char *s, gfp_t gfp)
+{
+	size_t len;
+	char *p;
+
+	if (!s)
+		return NULL;
+	len = strlen(s);
+	p = alloc_for(len + 1, gfp, false, _RET_IP_);
+	if (p) {
+		memcpy(p, s, len);
+		p[len] = '\0';
+	}
+	return p;
+}
+EXPORT_SYMBOL_GPL(gomem_strdup);

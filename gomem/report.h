@@ -1,0 +1,19 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The text of every "BUG: gomem:" report. Call with no gomem spinlock held. */
+#ifndef GOMEM_REPORT_H
+#define GOMEM_REPORT_H
+
+#include "object.h"
+#include "site.h"
+
+void gomem_report_bad_free(enum gomem_fault fault, const void *p, const struct gomem_object *obj,
+			   const struct gomem_class *freed_to, unsigned long ip);
+void gomem_report_corruption(enum gomem_fault fault, const struct gomem_object *obj,
+			     const u8 *byte, u8 expected);
+void gomem_report_live(const struct gomem_class *class, const char *event, long objects,
+		       long bytes);
+void gomem_report_bad_destroy(const void *cache);
+void gomem_report_history(const struct gomem_object *obj);
+void gomem_report_reset_ratelimit(void);
+
+#endif /* GOMEM_REPORT_H */

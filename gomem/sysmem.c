@@ -1,0 +1,141 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "sysmem.h"
+#include "events.h"
+#include "inject.h"
+
+unsigned long gomem_limit;
+GOMEM_EXPORT_FOR_TESTS(gomem_limit);
+
+static atomic_long_t total;
+static atomic_long_t used[GOMEM_NR_USES];
+
+unsigned long gomem_sysmem_bytes(enum gomem_use use)
+{
+	return atomic_long_read(&used[use]);
+}
+GOMEM_EXPORT_FOR_TESTS(gomem_sysmem_bytes);
+
+static bool within_limit(unsigned long bytes)
+{
+	unsigned long limit = READ_ONCE(gomem_limit);
+
+	return !limit || bytes <= limit;
+}
+
+bool gomem_sysmem_has_room(size_t bytes)
+{
+	return within_limit(atomic_long_read(&total) + bytes);
+}
+
+bool gomem_sysmem_charge(enum gomem_use use, size_t bytes, gfp_t gfp)
+{
+	long old = atomic_long_read(&total);
+
+	if (gomem_inject_page(gfp))
+		return false;
+	do {
+		if (!within_limit(old + bytes) && !(gfp & __GFP_NOFAIL))
+			return false;
+	} while (!atomic_long_try_cmpxchg(&total, &old, old + bytes));
+	atomic_long_add(bytes, &used[use]);
+	return true;
+}
+
+void gomem_sysmem_uncharge(enum gomem_use use, size_t bytes)
+{
+	atomic_long_sub(bytes, &used[use]);
+	atomic_long_sub(bytes, &total);
+}
+
+/*
+ * The block comes back split: each page can be freed alone, and hardened
+ * usercopy has no compound page whose end an object could cross.
+ */
+struct page *gomem_sysmem_alloc(enum gomem_use use, unsigned int order, gfp_t gfp, int node)
+{
+	struct page *page;
+
+	/* Charging first would let a doomed attempt crowd out other CPUs. */
+	if (!gomem_sysmem_has_room(PAGE_SIZE << order) && !(gfp & __GFP_NOFAIL))
+		return NULL;
+	page = alloc_pages_node(node, gfp, order);
+	if (!page)
+		return NULL;
+	if (!gomem_sysmem_charge(use, PAGE_SIZE << order, gfp)) {
+		__free_pages(page, order);
+		return NULL;
+	}
+	if (order)
+		split_page(page, order);
+	return page;
+}
+GOMEM_EXPORT_FOR_TESTS(gomem_sysmem_alloc);
+
+/* Free @nr kernel pages that are physically, not always in the memmap, adjacent. */
+void gomem_sysmem_free(enum gomem_use use, struct page *page, unsigned long nr)
+{
+	unsigned long i, pfn = page_to_pfn(page);
+
+	for (i = 0; i < nr; i++)
+		__free_page(pfn_to_page(pfn + i));
+	gomem_sysmem_uncharge(use, nr * PAGE_SIZE);
+}
+GOMEM_EXPORT_FOR_TESTS(gomem_sysmem_free);
+
+static void free_meta_page(struct rcu_head *head)
+{
+	gomem_sysmem_free(GOMEM_SYS_META, container_of(head, struct page, rcu_head), 1);
+}
+
+/* Free a page of metadata that a look-up of a stray pointer may be reading. */
+void gomem_sysmem_free_rcu(struct page *page)
+{
+	set_page_private(page, 0);
+	call_rcu(&page->rcu_head, free_meta_page);
+}
+
+/* One-off bookkeeping. Above a page it may be vmalloc memory, if @gfp allows. */
+void *gomem_sysmem_zalloc(size_t size, gfp_t gfp)
+{
+	void *p;
+
+	if (!gomem_sysmem_charge(GOMEM_SYS_META, size, gfp))
+		return NULL;
+	p = kvzalloc(size, gomem_gfp_effort(gfp));
+	if (!p)
+		gomem_sysmem_uncharge(GOMEM_SYS_META, size);
+	return p;
+}
+
+void gomem_sysmem_zfree(const void *p, size_t size)
+{
+	if (!p)
+		return;
+	kvfree(p);
+	gomem_sysmem_uncharge(GOMEM_SYS_META, size);
+}
+
+static size_t percpu_bytes(size_t size)
+{
+	return L1_CACHE_ALIGN(size) * num_possible_cpus();
+}
+
+void __percpu *gomem_sysmem_alloc_percpu(size_t size)
+{
+	void __percpu *p;
+
+	if (!gomem_sysmem_charge(GOMEM_SYS_META, percpu_bytes(size), GFP_KERNEL))
+		return NULL;
+	p = __alloc_percpu(size, L1_CACHE_BYTES);
+	if (!p)
+		gomem_sysmem_uncharge(GOMEM_SYS_META, percpu_bytes(size));
+	return p;
+}
+
+void gomem_sysmem_free_percpu(void __percpu *p, size_t size)
+{
+	if (!p)
+		return;
+	free_percpu(p);
+	gomem_sysmem_uncharge(GOMEM_SYS_META, percpu_bytes(size));
+}

@@ -1,0 +1,46 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* sysmem: all memory that gomem takes from the kernel, counted and capped. */
+#ifndef GOMEM_SYSMEM_H
+#define GOMEM_SYSMEM_H
+
+#include "base.h"
+
+enum gomem_use {
+	GOMEM_SYS_HEAP,
+	GOMEM_SYS_META,
+	GOMEM_SYS_VMALLOC,
+	GOMEM_NR_USES
+};
+
+/* The cap on the sum of all uses in bytes, or 0. */
+extern unsigned long gomem_limit;
+
+/* The caller's say in how hard to try, without its say in where and for whom. */
+static inline gfp_t gomem_gfp_effort(gfp_t gfp)
+{
+	return gfp & ~(GFP_ZONEMASK | __GFP_THISNODE | __GFP_RECLAIMABLE | __GFP_ACCOUNT |
+		       __GFP_COMP | __GFP_ZERO);
+}
+
+/* For memory that we can do without. */
+static inline gfp_t gomem_gfp_optional(gfp_t gfp)
+{
+	return (gfp & ~(__GFP_NOFAIL | __GFP_RETRY_MAYFAIL)) |
+	       __GFP_NOWARN | __GFP_NORETRY | __GFP_NOMEMALLOC;
+}
+
+unsigned long gomem_sysmem_bytes(enum gomem_use use);
+bool gomem_sysmem_has_room(size_t bytes);
+bool gomem_sysmem_charge(enum gomem_use use, size_t bytes, gfp_t gfp);
+void gomem_sysmem_uncharge(enum gomem_use use, size_t bytes);
+
+struct page *gomem_sysmem_alloc(enum gomem_use use, unsigned int order, gfp_t gfp, int node);
+void gomem_sysmem_free(enum gomem_use use, struct page *page, unsigned long nr);
+void gomem_sysmem_free_rcu(struct page *page);
+
+void *gomem_sysmem_zalloc(size_t size, gfp_t gfp);
+void gomem_sysmem_zfree(const void *p, size_t size);
+void __percpu *gomem_sysmem_alloc_percpu(size_t size);
+void gomem_sysmem_free_percpu(void __percpu *p, size_t size);
+
+#endif /* GOMEM_SYSMEM_H */

@@ -1,0 +1,110 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * tiny: several pointer-free objects in one 16-byte block.
+ *
+ * A block is cut into pieces. While a CPU allocates from it, the last piece is
+ * the room that is left, and belongs to that CPU; closing the block frees it
+ * like any other. So whoever frees the last piece frees the block, and only
+ * freeing needs an atomic. Padding goes to the piece before it.
+ */
+#ifndef GOMEM_TINY_H
+#define GOMEM_TINY_H
+
+#include "mspan.h"
+
+#define GOMEM_TINY_BLOCK 16
+
+/* A bit for each byte of a block, in its span's aux. */
+struct gomem_marks {
+	u16 starts;	/* a piece starts here; written by the block's CPU alone */
+	u16 freed;	/* and it has been freed; changed atomically */
+};
+
+/* A block that is being allocated from. */
+struct gomem_tiny {
+	void *next;	/* the start of the room left, or NULL if there is none */
+	struct gomem_marks *marks;
+	u8 *state;
+};
+
+enum gomem_tiny_result {
+	GOMEM_TINY_IN_USE,
+	GOMEM_TINY_EMPTY,	/* the caller frees the block */
+	GOMEM_TINY_TWICE,	/* nothing done: the piece was free */
+};
+
+static inline unsigned int gomem_tiny_offset(const void *p)
+{
+	return (unsigned long)p % GOMEM_TINY_BLOCK;
+}
+
+static inline unsigned int gomem_tiny_room(const struct gomem_tiny *tiny)
+{
+	return tiny->next ? GOMEM_TINY_BLOCK - gomem_tiny_offset(tiny->next) : 0;
+}
+
+static inline void gomem_tiny_open(struct gomem_tiny *tiny, struct gomem_slot block,
+				   struct gomem_marks *marks)
+{
+	*marks = (struct gomem_marks) { .starts = BIT(0) };
+	*block.state = GOMEM_TINY_OPEN;
+	*tiny = (struct gomem_tiny) { block.addr, marks, block.state };
+}
+
+static __always_inline void *gomem_tiny_alloc(struct gomem_tiny *tiny, unsigned int size)
+{
+	void *next = tiny->next;
+	unsigned int offset = gomem_tiny_offset(next);
+	unsigned int start = round_up(offset, size & -size), end = start + size;
+
+	if (!next || end > GOMEM_TINY_BLOCK)
+		return NULL;
+
+	WRITE_ONCE(tiny->marks->starts,
+		   (tiny->marks->starts ^ 1U << offset) | 1U << start | 1U << end);
+	if (end == GOMEM_TINY_BLOCK) {
+		WRITE_ONCE(*tiny->state, GOMEM_TINY_FULL);
+		tiny->next = NULL;
+	} else {
+		tiny->next = next - offset + end;
+	}
+	return next - offset + start;
+}
+
+/* The bits of the pieces that are objects, live or freed, in a block in @state. */
+static __always_inline unsigned int gomem_tiny_objects(const struct gomem_marks *marks, u8 state)
+{
+	unsigned int starts = READ_ONCE(marks->starts);
+
+	if (state == GOMEM_TINY_FULL)
+		return starts;
+	return state == GOMEM_TINY_OPEN && starts ? starts ^ BIT(__fls(starts)) : 0;
+}
+
+static __always_inline enum gomem_tiny_result gomem_tiny_free(struct gomem_marks *marks,
+							      unsigned int offset)
+{
+	u16 old, new, starts;
+
+	do {
+		/*
+		 * Pairs with the cmpxchg() of other frees: @starts must know of
+		 * every piece in @old. It cannot be read after our cmpxchg(),
+		 * when the block may already be in its next life.
+		 */
+		old = smp_load_acquire(&marks->freed);
+		starts = READ_ONCE(marks->starts);
+		new = old | 1U << offset;
+		if (unlikely(new == old))
+			return GOMEM_TINY_TWICE;
+	} while (cmpxchg(&marks->freed, old, new) != old);
+
+	return new == starts ? GOMEM_TINY_EMPTY : GOMEM_TINY_IN_USE;
+}
+
+void *gomem_tiny_close(struct gomem_tiny *tiny);
+bool gomem_tiny_unused(const struct gomem_tiny *tiny);
+void gomem_tiny_piece(const struct gomem_marks *marks, unsigned int offset, unsigned int *start,
+		      unsigned int *size);
+
+#endif /* GOMEM_TINY_H */
