@@ -1,0 +1,56 @@
+# SPDX-License-Identifier: GPL-2.0
+# The targets for people. The kernel's build system reads Kbuild instead.
+
+KVER ?= $(shell uname -r)
+KDIR ?= /lib/modules/$(KVER)/build
+
+VM = @scripts/need.sh python3 && python3 -B scripts/vm.py
+
+.PHONY: modules clean run shell test test-stock test-all coverage bench lint docs help
+
+modules: ## build gomem/gomem.ko for the running kernel, or for KDIR=<kernel build folder>
+	@test -f '$(KDIR)/Makefile' || { \
+		echo "gomem: there are no kernel headers in $(KDIR)."; \
+		echo "Install linux-headers-$(KVER) (Debian, Ubuntu), kernel-devel (Fedora, SUSE)"; \
+		echo "or linux-headers (Arch); or set KDIR; or try gomem in QEMU with 'make run'."; \
+		exit 1; } >&2
+	$(MAKE) -C '$(KDIR)' M='$(CURDIR)' modules
+
+run: ## boot a stock kernel in QEMU, run the example and print the statistics [KERNEL=]
+	$(VM) run $(KERNEL:%=--kernel=%)
+
+shell: ## the same, and stay at a prompt in the guest [KERNEL=]
+	$(VM) shell $(KERNEL:%=--kernel=%)
+
+test: ## run the KUnit suites on a debug kernel [SUITE= KERNEL=]
+	$(VM) test $(KERNEL:%=--kernel=%) $(SUITE:%=--suite='%')
+
+test-stock: ## run the system tests and a short torture, mostly on stock kernels [ONLY=]
+	$(VM) matrix stock $(ONLY:%=--only='%')
+
+test-all: ## run every test on every kernel, with long tortures [ONLY=]
+	$(VM) matrix all $(ONLY:%=--only='%')
+
+coverage: ## measure which lines of gomem/ the tests run
+	$(VM) coverage
+
+bench: ## compare gomem with SLUB [KERNEL= PARTS= JSON=<file> CHART=<file>]
+	$(VM) bench $(KERNEL:%=--kernel=%) $(PARTS:%=--parts=%) $(JSON:%=--json='%') \
+		$(CHART:%=--chart='%')
+
+lint: ## run checkpatch, W=1, sparse, kernel-doc, shellcheck, flake8 and mypy
+	$(VM) lint
+
+docs: ## build the manual into build/html
+	$(VM) docs
+
+clean: ## remove all that was built, but not the cached kernels
+	rm -rf build Module.symvers modules.order
+	find . -name .git -prune -o -type f \( -name '*.o' -o -name '*.ko' -o -name '*.mod' -o \
+		-name '*.mod.c' -o -name '.*.cmd' -o -name modules.order \) -exec rm -f {} +
+
+help: ## list the targets
+	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' $(MAKEFILE_LIST) | \
+		awk -F'|' '{ printf "  %-11s %s\n", $$1, $$2 }'
+
+-include scripts/packaging/rules.mk

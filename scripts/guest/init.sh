@@ -1,0 +1,27 @@
+#!/bin/busybox sh
+# SPDX-License-Identifier: GPL-2.0
+# shellcheck shell=dash
+# The guest's first process: runs /script.sh, says how it ended, and stops.
+
+/bin/busybox mkdir -p /dev /proc /sys /tmp /mnt /sbin /usr/bin /usr/sbin
+/bin/busybox --install -s 2>/dev/null
+export PATH=/usr/bin:/usr/sbin:/bin:/sbin
+mount -t devtmpfs dev /dev
+mount -t proc proc /proc
+mount -t sysfs sys /sys
+mount -t debugfs debug /sys/kernel/debug
+mount -t tracefs trace /sys/kernel/tracing 2>/dev/null
+exec </dev/console >/dev/console 2>&1
+
+# shellcheck disable=SC1091
+. /env.sh
+dmesg -n "${LOGLEVEL:-7}"
+sh /script.sh
+status=$?
+
+# stty waits for the script's output to leave the serial port.
+stty onlcr
+dmesg -n 7
+echo "gomem-test: exit $status" >/dev/kmsg
+dmesg -n 1
+reboot -f

@@ -1,0 +1,130 @@
+# SPDX-License-Identifier: GPL-2.0
+"""Boot a kernel in QEMU with a busybox initramfs, and run a script in it."""
+
+import os
+import platform
+import re
+import shlex
+import shutil
+import subprocess
+import tempfile
+import threading
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Callable, Optional
+
+from . import debian
+from .host import BUILD, CACHE, TOP, Error, locked, need, run
+from .kernels import Kernel
+
+SCRIPTS = TOP / "scripts/guest"
+
+
+def have_kvm(arch: str = "x86_64") -> bool:
+    return (platform.machine() == arch
+            and os.access("/dev/kvm", os.R_OK | os.W_OK))
+
+
+def _busybox(arch: str) -> Path:
+    """Unpacked, not installed: it would replace the machine's own busybox."""
+    root = CACHE / f"busybox-{arch}"
+    with locked(root):
+        if not (root / "bin/busybox").exists():
+            debian.bookworm("arm64" if arch == "arm64" else "amd64").unpack(
+                ["busybox-static"], root)
+    return root / "bin/busybox"
+
+
+def with_libraries(program: str) -> dict[str, Path]:
+    """One of this machine's programs and all it links to, as Guest.files."""
+    paths = [program, *re.findall(r"(/\S+) \(0x", run("ldd", program))]
+    return {path: Path(path) for path in paths}
+
+
+@dataclass
+class Guest:
+    kernel: Kernel
+    script: Path
+    modules: list[Path] = field(default_factory=list)      # to /modules
+    files: dict[str, Path] = field(default_factory=dict)   # by guest path
+    env: dict[str, str] = field(default_factory=dict)      # for the script
+    append: str = ""            # to the kernel's command line
+    cpus: int = 4
+    memory: int = 1024          # MiB
+    icount: bool = False        # make a nanosecond an instruction
+    qemu: list[str] = field(default_factory=list)
+    timeout: int = 600
+
+    def _initramfs(self, tmp: Path) -> Path:
+        root = tmp / "root"
+        files = {"/bin/busybox": _busybox(self.kernel.arch),
+                 "/init": SCRIPTS / "init.sh", "/lib.sh": SCRIPTS / "lib.sh",
+                 "/script.sh": self.script, **self.files,
+                 **{f"/modules/{ko.name}": ko for ko in self.modules}}
+        for name, path in files.items():
+            copy = root / name.lstrip("/")
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(path, copy)
+        (root / "init").chmod(0o755)
+        (root / "env.sh").write_text("".join(
+            f"export {k}={shlex.quote(v)}\n" for k, v in self.env.items()))
+        run("sh", "-c", "find . | cpio --quiet -o -H newc -R 0:0 >../initrd",
+            cwd=root)
+        return tmp / "initrd"
+
+    def _machine(self) -> tuple[list[str], str]:
+        """QEMU's command and the kernel's arguments for this architecture."""
+        if self.kernel.arch == "arm64":
+            need("qemu-system-arm")
+            return (["qemu-system-aarch64", "-M", "virt",
+                     "-cpu", "cortex-a57"], "console=ttyAMA0")
+        need("qemu-system-x86")
+        qemu, append = ["qemu-system-x86_64"], "console=ttyS0 no_timer_check"
+        if have_kvm() and not self.icount:
+            return qemu + ["-accel", "kvm", "-cpu", "host"], append
+        # Emulated, the kernel cannot calibrate the TSC and would not use it.
+        mhz = re.search(r"MHz\s*: (\d+)", Path("/proc/cpuinfo").read_text())
+        khz = 1000 * (int(mhz[1]) if mhz and not self.icount else 1000)
+        if self.icount:
+            qemu += ["-icount", "shift=0,sleep=off"]
+        return qemu, f"{append} tsc=reliable tsc_early_khz={khz}"
+
+    def _command(self, tmp: Path) -> list[str]:
+        need("cpio")
+        qemu, append = self._machine()
+        return [*qemu, "-nodefaults", "-display", "none", "-no-reboot",
+                "-serial", "mon:stdio", "-m", str(self.memory),
+                "-smp", f"{self.cpus},sockets={self.cpus}",
+                "-kernel", str(self.kernel.image),
+                "-initrd", str(self._initramfs(tmp)), "-append",
+                f"{append} loglevel=5 panic=-1 oops=panic printk.devkmsg=on "
+                f"printk.time=0 {self.append}", *self.qemu]
+
+    def interact(self) -> None:
+        with tempfile.TemporaryDirectory(dir=BUILD) as tmp:
+            subprocess.run(self._command(Path(tmp)), check=True)
+
+    def run(self, log: Path,
+            watch: Optional[Callable[[str], None]] = None) -> list[str]:
+        """Return the console's lines. A guest that hangs is cut short."""
+        lines = []
+        log.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=BUILD) as tmp, \
+                log.open("w", buffering=1) as out, \
+                subprocess.Popen(self._command(Path(tmp)), text=True,
+                                 errors="replace", stdin=subprocess.DEVNULL,
+                                 stdout=subprocess.PIPE) as qemu:
+            timer = threading.Timer(self.timeout, qemu.kill)
+            timer.start()
+            try:
+                for line in qemu.stdout or ():
+                    out.write(line)
+                    lines.append(line.rstrip())
+                    if watch:
+                        watch(lines[-1])
+            finally:
+                timer.cancel()
+                qemu.kill()
+        if not lines:
+            raise Error("QEMU printed nothing: it did not start the kernel")
+        return lines

@@ -1,0 +1,135 @@
+# SPDX-License-Identifier: GPL-2.0
+"""The kernels that gomem is tested on, fetched or built on first use."""
+
+import hashlib
+import re
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
+from . import debian
+from .host import CACHE, JOBS, TOP, Error, locked, need, run, run_long
+
+# name: what follows "linux-headers-" in the meta-package
+STOCK = {
+    "stock-6.1": "amd64",
+    "stock-6.12": "6.12-amd64",
+    "stock-6.12-rt": "6.12-rt-amd64",
+}
+
+# name: (source, architecture, files in scripts/configs)
+BUILT = {
+    "debug": ("6.12", "x86_64", ["lean", "full", "lockdep", "kasan"]),
+    "debug-rt": ("6.12", "x86_64", ["lean", "full", "lockdep", "rt"]),
+    "kcsan": ("6.12", "x86_64", ["lean", "kcsan"]),
+    "arm64": ("6.12", "arm64", ["lean", "arm64"]),
+    "lean-7.3": ("newest", "x86_64", ["lean"]),
+}
+
+
+@dataclass(frozen=True)
+class Kernel:
+    name: str
+    arch: str
+    kdir: Path      # what "make -C" takes to build a module
+    image: Path
+    root: Path      # a stock kernel's modules are somewhere below
+
+    def has(self, option: str) -> bool:
+        config = (self.kdir / ".config").read_text()
+        return bool(re.search(f"^CONFIG_{option}=[ym]$", config, re.M))
+
+    def make(self) -> list[str]:
+        """Debug information would take time, and pahole to convert it."""
+        return ["make", "-C", str(self.kdir), *cross_flags(self.arch),
+                "CONFIG_DEBUG_INFO=", "CONFIG_DEBUG_INFO_BTF_MODULES="]
+
+
+def cross_flags(arch: str) -> list[str]:
+    if arch == "arm64":
+        return ["ARCH=arm64", "CROSS_COMPILE=aarch64-linux-gnu-"]
+    return []
+
+
+def source(version: str) -> Path:
+    """Debian's kernel source: "6.1", "6.12" or "newest"."""
+    tree = CACHE / f"source-{version}"
+    with locked(tree):
+        if tree.exists():
+            return tree
+        need("xz-utils")
+        archive, package = debian.bookworm(), f"linux-source-{version}"
+        if version == "newest":
+            archive = debian.backports()
+            package = max(archive.names("linux-source-"), key=lambda name:
+                          [int(n) for n in re.findall(r"\d+", name)])
+        tmp = Path(f"{tree}.tmp")
+        shutil.rmtree(tmp, ignore_errors=True)
+        archive.unpack([package], tmp)
+        run_long(f"unpacking {package}", tmp / "log", "tar", "-C", tmp,
+                 "-Ixz -T0", "-xf", tmp / f"usr/src/{package}.tar.xz")
+        (tmp / package).rename(tree)
+        shutil.rmtree(tmp)
+    return tree
+
+
+def _unpack_stock(flavour: str, root: Path) -> None:
+    archive = debian.bookworm()
+    headers = archive.depends(f"linux-headers-{flavour}", "linux-headers-")
+    archive.unpack(
+        headers + archive.depends(headers[0], "linux-(?:headers|kbuild)-")
+        + archive.depends(f"linux-image-{flavour}", "linux-image-"), root)
+    for makefile in root.glob("usr/src/linux-headers-*-amd64/Makefile"):
+        makefile.write_text(
+            makefile.read_text().replace("/usr/src/", f"{root}/usr/src/"))
+
+
+def _stock(name: str) -> Kernel:
+    need("make", "gcc", "gcc-12", "libelf1")
+    root = CACHE / name
+    with locked(root):
+        if not (root / "done").exists():
+            shutil.rmtree(root, ignore_errors=True)
+            _unpack_stock(STOCK[name], root)
+            (root / "done").touch()
+    return Kernel(name, "x86_64",
+                  next(root.glob("usr/src/linux-headers-*-amd64")),
+                  next(root.glob("boot/vmlinuz-*")), root)
+
+
+def _built(name: str) -> Kernel:
+    version, arch, fragments = BUILT[name]
+    need("make", "gcc", "libc6-dev", "flex", "bison", "bc", "libelf-dev",
+         *(["gcc-aarch64-linux-gnu"] if arch == "arm64" else []))
+    options = [line for fragment in fragments for line in
+               (TOP / f"scripts/configs/{fragment}.config").read_text()
+               .splitlines() if re.match("(# )?CONFIG_", line)]
+    tree = source(version)
+    release = ".".join(re.findall(r"^(?:VERSION|PATCHLEVEL|SUBLEVEL) = (\d+)",
+                                  (tree / "Makefile").read_text(), re.M))
+    key = hashlib.sha256("\n".join(options).encode()).hexdigest()[:8]
+    out = CACHE / f"{name}-{release}-{key}"
+    image = "arch/arm64/boot/Image" if arch == "arm64" else \
+        "arch/x86/boot/bzImage"
+    with locked(out):
+        if not (out / "done").exists():
+            out.mkdir(exist_ok=True)
+            make = ["make", "-C", str(tree), f"O={out}", *cross_flags(arch)]
+            run(*make, "tinyconfig")
+            with (out / ".config").open("a") as config:
+                config.write("\n".join(options) + "\n")
+            run(*make, "olddefconfig")
+            run_long(f"building the {name} kernel ({release}) once; "
+                     "this takes about 10 minutes", out / "log",
+                     *make, JOBS, Path(image).name, "modules")
+            (out / "done").touch()
+    return Kernel(name, arch, out, out / image, out)
+
+
+def get(name: str) -> Kernel:
+    if name in STOCK:
+        return _stock(name)
+    if name in BUILT:
+        return _built(name)
+    raise Error(f"no kernel is called '{name}'; "
+                f"choose from {', '.join([*STOCK, *BUILT])}")
