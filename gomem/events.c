@@ -5,6 +5,7 @@
 #include "trace.h"
 
 DEFINE_PER_CPU(unsigned long [GOMEM_NR_EVENTS], gomem_events);
+GOMEM_EXPORT_FOR_TESTS(gomem_events);
 DEFINE_STATIC_KEY_FALSE(gomem_hooks_key);
 
 unsigned long gomem_events_sum(enum gomem_event event)

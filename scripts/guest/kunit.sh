@@ -6,7 +6,7 @@ set -e
 
 # shellcheck disable=SC2086
 load gomem ${GOMEM_ARGS:-}
-load gomem_kunit
+load gomem_kunit kasan_reports=1
 rmmod gomem_kunit
 heap_is_empty
 rmmod gomem

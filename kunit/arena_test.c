@@ -1,0 +1,86 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The map never touches the memory it describes, so these addresses need not exist. */
+#include "test.h"
+#include "arena.h"
+#include "inject.h"
+
+#define NEAR	((void *)PAGE_OFFSET)
+#define FAR	(NEAR + SZ_1G * 1024UL)
+
+static struct gomem_mspan *lookup(struct gomem_arena_map *map, const void *p)
+{
+	struct gomem_mspan *span;
+
+	rcu_read_lock();
+	span = gomem_arena_span(map, p);
+	rcu_read_unlock();
+	return span;
+}
+
+static void span_across_two_leaves(struct kunit *test, void *window)
+{
+	struct gomem_mspan *span = kunit_kzalloc(test, sizeof(*span), GFP_KERNEL);
+	void *base = window + GOMEM_LEAF_BYTES - SZ_64K;
+	struct gomem_arena_map map;
+	size_t idle, used;
+
+	ASSERT(span && !gomem_arena_init(&map, NEAR, 2 * GOMEM_LEAF_BYTES));
+	ASSERT(gomem_arena_add(&map, base, SZ_256K, GFP_KERNEL, NUMA_NO_NODE));
+	span->base = base;
+	span->bytes = SZ_128K;
+	gomem_arena_set(&map, base, SZ_128K, span);
+
+	EXPECT(lookup(&map, base - 1) == &gomem_no_span);
+	EXPECT(lookup(&map, base) == span);
+	EXPECT(lookup(&map, base + SZ_128K - 1) == span);
+	EXPECT(lookup(&map, base + SZ_128K) == &gomem_idle_span);
+	EXPECT(lookup(&map, base + SZ_256K) == &gomem_no_span);
+	EXPECT_EQ(gomem_arena_verify(&map, &idle, &used), 0);
+	EXPECT(idle == SZ_128K && used == SZ_128K);
+
+	gomem_arena_remove(&map, base, SZ_256K);
+	EXPECT(lookup(&map, base) == &gomem_no_span);
+	EXPECT(xa_empty(&map.leaves));
+	gomem_arena_destroy(&map);
+}
+
+static void memory_present_at_load(struct kunit *test)
+{
+	span_across_two_leaves(test, NEAR);
+}
+
+static void memory_added_later(struct kunit *test)
+{
+	span_across_two_leaves(test, FAR);
+}
+
+static void a_failed_add_leaves_nothing(struct kunit *test)
+{
+	struct gomem_arena_map map;
+
+	ASSERT(!gomem_arena_init(&map, NEAR, GOMEM_LEAF_BYTES));
+	atomic64_set(&gomem_inject.page_nth, 2);
+	EXPECT(!gomem_arena_add(&map, NEAR, 2 * GOMEM_LEAF_BYTES, GFP_KERNEL, NUMA_NO_NODE));
+	EXPECT(lookup(&map, NEAR) == &gomem_no_span);
+	EXPECT(xa_empty(&map.leaves));
+	gomem_arena_destroy(&map);
+}
+
+static void owns_is_safe_on_any_value(struct kunit *test)
+{
+	void *ours = gomem_alloc(64, GFP_KERNEL);
+	unsigned int i;
+
+	EXPECT(gomem_owns(ours));
+	EXPECT(!gomem_owns(NULL) && !gomem_owns(ZERO_SIZE_PTR) && !gomem_owns(ERR_PTR(-ENOMEM)));
+	EXPECT(!gomem_owns(test) && !gomem_owns(&i) && !gomem_owns(test_array(test, 8)));
+	for (i = 48; i < 64; i++)
+		EXPECT(!gomem_owns((void *)((unsigned long)ours ^ BIT(i))));
+	gomem_free(ours);
+}
+
+GOMEM_SUITE(arena,
+	    KUNIT_CASE(memory_present_at_load),
+	    KUNIT_CASE(memory_added_later),
+	    KUNIT_CASE(a_failed_add_leaves_nothing),
+	    KUNIT_CASE(owns_is_safe_on_any_value));

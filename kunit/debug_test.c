@@ -1,0 +1,205 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "test.h"
+#include "compat/kasan.h"
+#include "quarantine.h"
+#include "site.h"
+
+#include <linux/kasan.h>
+#include <linux/module.h>
+#include <linux/poison.h>
+
+#define OVERFLOW	"BUG: gomem: redzone overflow at offset "
+#define AFTER_FREE	"BUG: gomem: write after free at offset "
+
+static bool kasan_reports;
+module_param(kasan_reports, bool, 0444);
+MODULE_PARM_DESC(kasan_reports, "Provoke KASAN reports; needs kasan_multi_shot");
+
+/* A user's bug, as a kernel without KASAN would let it pass. */
+static void scribble(u8 *p)
+{
+	kasan_disable_current();
+	WRITE_ONCE(*p, 0x77);
+	kasan_enable_current();
+}
+
+static noinline void *culprit_allocates(struct gomem_cache *cache)
+{
+	void *p = gomem_cache_alloc(cache, GFP_KERNEL);
+
+	barrier();	/* no tail call */
+	return p;
+}
+
+static noinline void culprit_frees(void *p)
+{
+	gomem_free(p);
+	barrier();
+}
+
+static void needs_debug(struct kunit *test, unsigned int flags, const char *why)
+{
+	if ((gomem_debug_flags & flags) != flags)
+		kunit_skip(test, "needs debug=%s", why);
+	test_expect_reports("BUG: gomem:");
+}
+
+static void overflow_of_a_cached_object(struct kunit *test)
+{
+	struct gomem_cache *cache = test_cache(test, 100, SLAB_RED_ZONE | SLAB_STORE_USER);
+	u64 corruptions = test_stats().corruptions;
+	u8 *p = culprit_allocates(cache);
+
+	test_expect_reports("BUG: gomem:");
+	memset(p, 0x77, 100);
+	scribble(p + 100);
+	gomem_free(p);
+	EXPECT(test_logged(OVERFLOW "100 of 100-byte object", test->name));
+	EXPECT(test_logged("found 0x77", "") && test_logged("gomem: ", "culprit_allocates"));
+	EXPECT_EQ(test_stats().corruptions, corruptions + 1);
+	gomem_cache_destroy(cache);
+}
+
+static void write_after_free_of_a_cached_object(struct kunit *test)
+{
+	struct gomem_cache *cache = test_cache(test, 100, SLAB_POISON | SLAB_STORE_USER);
+	u8 *p = culprit_allocates(cache);
+
+	test_expect_reports("BUG: gomem:");
+	if (!want_init_on_alloc(0) && !want_init_on_free())
+		EXPECT(test_filled(p, POISON_INUSE, 100));
+	culprit_frees(p);
+	scribble(p + 42);
+	gomem_free(gomem_cache_alloc(cache, GFP_KERNEL));
+	gomem_cache_shrink(cache);
+	EXPECT_EQ(test_logged(AFTER_FREE "42 ", test->name), 1);
+	EXPECT(test_logged("allocated by:", "") && test_logged("gomem: ", "culprit_allocates"));
+	EXPECT(test_logged("freed by:", "") && test_logged("gomem: ", "culprit_frees"));
+
+	/* A slot that is never handed out again is checked when its span goes. */
+	p = gomem_cache_alloc(cache, GFP_KERNEL);
+	gomem_free(p);
+	scribble(p + 7);
+	gomem_cache_destroy(cache);
+	EXPECT_EQ(test_logged(AFTER_FREE "7 ", test->name), 1);
+}
+
+static void leaks_are_grouped_by_stack(struct kunit *test)
+{
+	struct gomem_cache *cache = test_cache(test, 104, SLAB_STORE_USER);
+	void **objects = test_array(test, 50);
+	unsigned int i;
+
+	for (i = 0; i < 50; i++)
+		objects[i] = culprit_allocates(cache);
+	test_free_all(objects, 20);
+	test_expect_reports("");
+	gomem_sites_print(NULL, GOMEM_LEAKS);
+	EXPECT(test_logged("live_bytes 3120 live_objects 30 ", "total_objects 50"));
+	EXPECT(test_logged("culprit_allocates", ""));
+	test_free_all(objects, 50);
+	gomem_cache_destroy(cache);
+}
+
+static void overflow_by_one_of_any_size(struct kunit *test)
+{
+	static const size_t sizes[] = { 1, 8, 61, 64, 4096, GOMEM_MAX_SMALL, 100000, SZ_128K };
+	char text[80];
+	unsigned int i;
+
+	needs_debug(test, GOMEM_REDZONE, "redzone");
+	for (i = 0; i < ARRAY_SIZE(sizes); i++) {
+		u8 *p = gomem_alloc_noscan(sizes[i], GFP_KERNEL);
+
+		scribble(p + sizes[i]);
+		gomem_free(p);
+		snprintf(text, sizeof(text), OVERFLOW "%zu of %zu-byte", sizes[i], sizes[i]);
+		KUNIT_EXPECT_TRUE_MSG(test, test_logged(text, ""), "%s", text);
+	}
+}
+
+static void the_redzone_follows_the_size(struct kunit *test)
+{
+	u8 *p;
+
+	needs_debug(test, GOMEM_REDZONE, "redzone");
+	p = gomem_alloc(100, GFP_KERNEL);
+	memset(p, 0x77, gomem_size(p));
+	p = gomem_realloc(p, 50, GFP_KERNEL);
+	EXPECT(!test_logged("BUG: gomem: ", "offset"));
+	scribble(p + 50);
+	gomem_free(p);
+	EXPECT(test_logged(OVERFLOW "50 ", ""));
+}
+
+static void the_quarantine_delays_reuse_and_is_bounded(struct kunit *test)
+{
+	unsigned int i;
+	u8 *p, *q;
+
+	needs_debug(test, GOMEM_QUARANTINE, "quarantine");
+	gomem_trim();
+	p = gomem_alloc(100, GFP_KERNEL);
+	gomem_free(p);
+	for (i = 1; i < GOMEM_QUARANTINE_OBJECTS; i++) {
+		q = gomem_alloc(100, GFP_KERNEL);
+		gomem_free(q);
+		ASSERT(q != p);
+	}
+	scribble(p + 9);
+	gomem_free(gomem_alloc(100, GFP_KERNEL));
+	EXPECT(test_logged(AFTER_FREE "9 ", "gomem-"));
+
+	for (i = 0; i < 20; i++)
+		gomem_free(gomem_alloc(SZ_1M, GFP_KERNEL));
+	KUNIT_EXPECT_LE(test, test_stats().heap_inuse, GOMEM_QUARANTINE_BYTES + SZ_2M);
+	EXPECT_EQ(test_stats().heap_alloc, 0);
+}
+
+static long touch(void *p)
+{
+	return READ_ONCE(*(u8 *)p);
+}
+
+/* In another thread, because KASAN fails the test that it finds running. */
+static bool kasan_catches(void *p, const char *kind)
+{
+	test_expect_reports("BUG: KASAN");
+	work_on_cpu(raw_smp_processor_id(), touch, p);
+	return test_logged("BUG: KASAN", kind);
+}
+
+static void kasan_sees_overflow_and_use_after_free(struct kunit *test)
+{
+	static const size_t sizes[] = { 3, 8, 64, 1001, 100000 };
+	struct gomem_region *region;
+	unsigned int i;
+	u8 *p;
+
+	if (!GOMEM_KASAN || !kasan_reports)
+		kunit_skip(test, "needs KASAN and kasan_reports=1");
+	for (i = 0; i < ARRAY_SIZE(sizes); i++) {
+		p = gomem_alloc_noscan(sizes[i], GFP_KERNEL);
+		EXPECT(!kasan_catches(p + sizes[i] - 1, ""));
+		EXPECT(kasan_catches(p + sizes[i], "out-of-bounds"));
+		gomem_free(p);
+		EXPECT(kasan_catches(p, "use-after-free"));
+	}
+
+	region = gomem_region_create(GFP_KERNEL);
+	ASSERT(region);
+	p = gomem_region_alloc(region, 16, 1, GFP_KERNEL);
+	EXPECT(gomem_region_alloc(region, 16, 1, GFP_KERNEL));
+	EXPECT(kasan_catches(p + 16, "out-of-bounds"));
+	gomem_region_destroy(region);
+	EXPECT(kasan_catches(p, "use-after-free"));
+}
+
+GOMEM_SUITE(debug,
+	    KUNIT_CASE(overflow_of_a_cached_object),
+	    KUNIT_CASE(write_after_free_of_a_cached_object),
+	    KUNIT_CASE(leaks_are_grouped_by_stack),
+	    KUNIT_CASE(overflow_by_one_of_any_size),
+	    KUNIT_CASE(the_redzone_follows_the_size),
+	    KUNIT_CASE(the_quarantine_delays_reuse_and_is_bounded),
+	    KUNIT_CASE(kasan_sees_overflow_and_use_after_free));

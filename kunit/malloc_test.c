@@ -1,0 +1,331 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "test.h"
+#include "inject.h"
+#include "object.h"
+
+#include <linux/io.h>
+#include <linux/scatterlist.h>
+
+#define QUIET (GFP_KERNEL | __GFP_NOWARN)
+
+static void zero_and_oversize(struct kunit *test)
+{
+	u64 failures = test_stats().alloc_failures;
+
+	EXPECT(gomem_alloc(0, GFP_KERNEL) == ZERO_SIZE_PTR);
+	EXPECT(gomem_alloc_noscan(0, GFP_KERNEL) == ZERO_SIZE_PTR);
+	EXPECT(gomem_alloc_node(0, GFP_KERNEL, 0) == ZERO_SIZE_PTR);
+	EXPECT(gomem_kvalloc(0, GFP_KERNEL) == ZERO_SIZE_PTR);
+	EXPECT(gomem_calloc(0, 8, GFP_KERNEL) == ZERO_SIZE_PTR);
+	gomem_free(ZERO_SIZE_PTR);
+	gomem_free(NULL);
+	gomem_free_sensitive(NULL);
+	EXPECT(!gomem_size(ZERO_SIZE_PTR) && !gomem_size(NULL) && !gomem_size_roundup(0));
+	EXPECT_EQ(gomem_size_roundup(SIZE_MAX), SIZE_MAX);
+
+	EXPECT(!gomem_alloc(KMALLOC_MAX_SIZE + 1, GFP_KERNEL));
+	EXPECT(!gomem_alloc(SIZE_MAX, GFP_KERNEL | __GFP_NOFAIL));
+	EXPECT(!gomem_kvalloc(SIZE_MAX, GFP_KERNEL));
+	EXPECT(!gomem_alloc_array(BIT(33), BIT(31), GFP_KERNEL));
+	EXPECT_EQ(test_stats().alloc_failures - failures, 4);
+}
+
+static void check_size(struct kunit *test, size_t size)
+{
+	size_t align = max_t(size_t, ARCH_KMALLOC_MINALIGN, size & -size);
+	/* Two, because the first slot of a span is aligned to almost anything. */
+	void *objects[] = { gomem_alloc(size, GFP_KERNEL), gomem_alloc(size, GFP_KERNEL) };
+	struct scatterlist sg;
+	unsigned int i;
+
+	for (i = 0; i < ARRAY_SIZE(objects); i++) {
+		u8 *p = objects[i];
+
+		KUNIT_ASSERT_TRUE_MSG(test, p && IS_ALIGNED((unsigned long)p, align), "%zu", size);
+		ASSERT(virt_addr_valid(p) && virt_addr_valid(p + size - 1));
+		sg_init_one(&sg, p, size);
+		ASSERT(sg_virt(&sg) == p && sg_phys(&sg) + size - 1 == virt_to_phys(p + size - 1));
+		p[0] = 1;
+		p[size - 1] = 1;
+		ASSERT_EQ(gomem_size(p), gomem_size_roundup(size));
+	}
+	test_free_all(objects, ARRAY_SIZE(objects));
+}
+
+static void every_size_is_aligned_and_contiguous(struct kunit *test)
+{
+	size_t size;
+
+	/* Debugging fills and checks every byte; odd sizes add nothing to alignment. */
+	for (size = 1; size <= GOMEM_MAX_SMALL; size += gomem_debug_flags && size >= 512 ? 64 : 1)
+		check_size(test, size);
+	for (size = GOMEM_MAX_SMALL; size <= SZ_256K; size += SZ_4K)
+		check_size(test, size);
+	for (size = SZ_256K; size <= SZ_2M; size *= 2) {
+		check_size(test, size - 1);
+		check_size(test, size + size / 2);
+		check_size(test, 2 * size);
+	}
+}
+
+static void large_objects_round_to_heap_pages(struct kunit *test)
+{
+	void *p = gomem_alloc(SZ_64K + 1, GFP_KERNEL);
+
+	EXPECT_EQ(gomem_size(p), SZ_64K + SZ_8K);
+	gomem_free(p);
+}
+
+static void churn_leaves_nothing(struct kunit *test)
+{
+	void **objects = test_array(test, 1000);
+	struct gomem_stats stats;
+	unsigned int step;
+
+	for (step = 0; step < 10000; step++) {
+		size_t size = 1 + test_random(1 << test_random(18));
+		bool zero = !test_random(3);
+		gfp_t gfp = zero ? GFP_KERNEL | __GFP_ZERO : GFP_KERNEL;
+		unsigned int i = test_random(1000);
+
+		ASSERT(!objects[i] || test_filled(objects[i], (u8)i, 1));
+		gomem_free(objects[i]);
+		objects[i] = test_random(2) ? gomem_alloc(size, gfp) : gomem_alloc_noscan(size, gfp);
+		ASSERT(objects[i] && (!zero || test_filled(objects[i], 0, size)));
+		memset(objects[i], i, size);
+	}
+	EXPECT_EQ(gomem_verify(), 0);
+	test_free_all(objects, 1000);
+	gomem_trim();
+
+	stats = test_stats();
+	EXPECT(stats.mallocs == stats.frees && !stats.heap_alloc);
+	EXPECT(!stats.heap_inuse && !stats.heap_idle && !stats.cached);
+	EXPECT_EQ(stats.sys, stats.meta_sys);
+	KUNIT_EXPECT_LT(test, stats.sys, SZ_1M + num_possible_cpus() * SZ_256K);
+}
+
+static void scan_and_noscan_never_share_a_span(struct kunit *test)
+{
+	void *objects[] = { gomem_alloc(100, GFP_KERNEL), gomem_alloc_noscan(100, GFP_KERNEL) };
+	struct gomem_object scan, noscan;
+
+	objects[1] = gomem_realloc(objects[1], 1000, GFP_KERNEL);
+	ASSERT(!gomem_object_find(objects[0], &scan) && !gomem_object_find(objects[1], &noscan));
+	EXPECT(!(scan.class->flags & GOMEM_NOSCAN) && (noscan.class->flags & GOMEM_NOSCAN));
+	test_free_all(objects, ARRAY_SIZE(objects));
+}
+
+static void dma_memory_is_in_the_dma_zone(struct kunit *test)
+{
+	size_t size;
+
+	if (!IS_ENABLED(CONFIG_ZONE_DMA))
+		kunit_skip(test, "there is no DMA zone");
+	for (size = 1; size <= SZ_128K; size *= 2) {
+		void *p;
+
+		gomem_free(gomem_alloc_noscan(size, GFP_KERNEL));
+		p = gomem_alloc_noscan(size, GFP_KERNEL | GFP_DMA);
+		ASSERT(p);
+		EXPECT_EQ(page_zonenum(virt_to_page(p)), gfp_zone(GFP_DMA));
+		gomem_free(p);
+	}
+}
+
+static void thisnode_is_binding(struct kunit *test)
+{
+	void *p;
+	int node;
+
+	for_each_node_state(node, N_MEMORY) {
+		p = gomem_alloc_node(100, GFP_KERNEL | __GFP_THISNODE, node);
+		ASSERT(p);
+		EXPECT_EQ(page_to_nid(virt_to_page(p)), node);
+		gomem_free(p);
+	}
+	EXPECT(!gomem_alloc_node(100, QUIET | __GFP_THISNODE, MAX_NUMNODES));
+	p = gomem_alloc_node(100, GFP_KERNEL, MAX_NUMNODES);
+	EXPECT(p);
+	gomem_free(p);
+}
+
+static void realloc_keeps_contents_alignment_and_zeroes(struct kunit *test)
+{
+	size_t old = 0;
+	unsigned int step;
+	u8 *p = NULL;
+
+	for (step = 0; step < 1500; step++) {
+		size_t size = (1 + test_random(40)) << test_random(12);
+
+		p = gomem_realloc(p, size, GFP_KERNEL | __GFP_ZERO);
+		ASSERT(p && IS_ALIGNED((unsigned long)p, size & -size));
+		ASSERT(test_filled(p, 0x77, min(old, size)));
+		ASSERT(size <= old || test_filled(p + old, 0, size - old));
+		memset(p, 0x77, size);
+		old = size;
+		if (!test_random(10)) {
+			ASSERT(gomem_realloc(p, 0, GFP_KERNEL) == ZERO_SIZE_PTR);
+			p = ZERO_SIZE_PTR;
+			old = 0;
+		}
+	}
+	gomem_free(p);
+}
+
+static void a_growing_buffer_moves_only_as_it_doubles(struct kunit *test)
+{
+	unsigned int moves = 0;
+	void *p = NULL, *q;
+	size_t size;
+
+	for (size = 64; size <= SZ_128K; size += 64) {
+		q = gomem_realloc(p, size, GFP_KERNEL);
+		ASSERT(q);
+		moves += q != p;
+		p = q;
+	}
+	KUNIT_EXPECT_LE(test, moves, 12);
+	gomem_free(p);
+}
+
+static void a_failed_realloc_keeps_the_object(struct kunit *test)
+{
+	char *p = gomem_strdup("precious", GFP_KERNEL);
+
+	ASSERT(p);
+	EXPECT(!gomem_realloc(p, KMALLOC_MAX_SIZE + 1, QUIET));
+	KUNIT_EXPECT_STREQ(test, p, "precious");
+	gomem_free(p);
+}
+
+static void duplicates(struct kunit *test)
+{
+	char *p = gomem_memdup("a\0b", 4, GFP_KERNEL);
+
+	EXPECT(p && !memcmp(p, "a\0b", 4));
+	EXPECT(!gomem_strdup(NULL, GFP_KERNEL));
+	EXPECT(gomem_memdup("", 0, GFP_KERNEL) == ZERO_SIZE_PTR);
+	gomem_free(p);
+}
+
+static void kvalloc_falls_back_to_vmalloc(struct kunit *test)
+{
+	static DEFINE_SPINLOCK(lock);
+	size_t size = KMALLOC_MAX_SIZE + 1;
+	u8 *p = gomem_kvalloc(SZ_64K, GFP_KERNEL);
+
+	ASSERT(p && !is_vmalloc_addr(p));
+	memset(p, 0x77, SZ_64K);
+	if (size > SZ_64M) {
+		gomem_free(p);
+		kunit_skip(test, "too much to ask of this machine");
+	}
+	EXPECT(!gomem_kvalloc(size, GFP_NOWAIT | __GFP_NOWARN));
+	p = gomem_kvrealloc(p, size, GFP_KERNEL | __GFP_ZERO);
+	ASSERT(p && is_vmalloc_addr(p));
+	EXPECT(test_filled(p, 0x77, SZ_64K) && test_filled(p + SZ_64K, 0, size - SZ_64K));
+	EXPECT(gomem_owns(p) && gomem_owns(p + size - 1) && gomem_size(p) >= size);
+	KUNIT_EXPECT_GE(test, test_stats().vmalloc_inuse, size);
+
+	spin_lock_irq(&lock);
+	gomem_free(p);
+	spin_unlock_irq(&lock);
+	gomem_trim();
+	EXPECT(!test_stats().vmalloc_inuse && !gomem_owns(p));
+}
+
+static void free_rcu_waits_for_readers(struct kunit *test)
+{
+	struct far_head {
+		char data[SZ_64K];
+		struct rcu_head rcu;
+	} *p = gomem_zalloc(sizeof(*p), GFP_KERNEL), *none = NULL;
+
+	ASSERT(p);
+	gomem_free_rcu(none, rcu);
+	rcu_read_lock();
+	gomem_free_rcu(p, rcu);
+	EXPECT(test_filled(p->data, 0, sizeof(p->data)) && gomem_size(p));
+	rcu_read_unlock();
+	rcu_barrier();
+	EXPECT_EQ(gomem_size(p), 0);
+}
+
+static void free_sensitive_clears_all_usable_bytes(struct kunit *test)
+{
+	/* Type-safe, so that looking at it afterwards is allowed. */
+	struct gomem_cache *cache = test_cache(test, 200, SLAB_TYPESAFE_BY_RCU);
+	void *p = gomem_cache_alloc(cache, GFP_KERNEL);
+
+	ASSERT(p);
+	memset(p, 0x77, 200);
+	rcu_read_lock();
+	gomem_free_sensitive(p);
+	EXPECT(test_filled(p, 0, 200));
+	rcu_read_unlock();
+	gomem_cache_destroy(cache);
+}
+
+static void leaving_the_scope_frees(struct kunit *test)
+{
+#ifdef DEFINE_FREE
+	u64 frees = test_stats().frees;
+
+	{
+		void *p __free(gomem_free) = gomem_alloc(100, GFP_KERNEL);
+
+		EXPECT(p);
+	}
+	EXPECT_EQ(test_stats().frees, frees + 1);
+#else
+	kunit_skip(test, "the kernel has no __free()");
+#endif
+}
+
+static void any_request_to_the_kernel_may_fail(struct kunit *test)
+{
+	static const size_t sizes[] = { 4, 100, 20000, SZ_256K };
+	unsigned int i, n;
+	u64 sys;
+
+	for (i = 0; i < ARRAY_SIZE(sizes); i++) {
+		bool hit = true;
+
+		gomem_free(gomem_alloc_noscan(sizes[i], GFP_KERNEL));
+		gomem_trim();
+		sys = test_stats().heap_inuse;
+		for (n = 1; hit; n++) {
+			void *p;
+
+			atomic64_set(&gomem_inject.page_nth, n);
+			p = gomem_alloc_noscan(sizes[i], GFP_KERNEL);
+			hit = !atomic64_xchg(&gomem_inject.page_nth, 0);
+			/* One refusal is never the last word. */
+			EXPECT(p);
+			gomem_free(p);
+			gomem_trim();
+			EXPECT_EQ(test_stats().heap_inuse + test_stats().heap_idle, sys);
+		}
+		KUNIT_EXPECT_GT(test, n, 4);
+	}
+}
+
+GOMEM_SUITE(malloc,
+	    KUNIT_CASE(zero_and_oversize),
+	    KUNIT_CASE(every_size_is_aligned_and_contiguous),
+	    KUNIT_CASE(large_objects_round_to_heap_pages),
+	    KUNIT_CASE(churn_leaves_nothing),
+	    KUNIT_CASE(scan_and_noscan_never_share_a_span),
+	    KUNIT_CASE(dma_memory_is_in_the_dma_zone),
+	    KUNIT_CASE(thisnode_is_binding),
+	    KUNIT_CASE(realloc_keeps_contents_alignment_and_zeroes),
+	    KUNIT_CASE(a_growing_buffer_moves_only_as_it_doubles),
+	    KUNIT_CASE(a_failed_realloc_keeps_the_object),
+	    KUNIT_CASE(duplicates),
+	    KUNIT_CASE(kvalloc_falls_back_to_vmalloc),
+	    KUNIT_CASE(free_rcu_waits_for_readers),
+	    KUNIT_CASE(free_sensitive_clears_all_usable_bytes),
+	    KUNIT_CASE(leaving_the_scope_frees),
+	    KUNIT_CASE(any_request_to_the_kernel_may_fail));

@@ -1,0 +1,171 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "test.h"
+#include "mcache.h"
+
+#include <linux/irq_work.h>
+#include <linux/timer.h>
+
+#define OBJECTS 3000
+
+static void skip_if_debugging(struct kunit *test)
+{
+	if (gomem_debug_flags)
+		kunit_skip(test, "debugging takes locks and delays reuse");
+}
+
+static void a_hit_takes_no_lock_and_reuses_the_newest(struct kunit *test)
+{
+	static const size_t sizes[] = { 8, 64, 1000, SZ_16K, SZ_64K, SZ_512K };
+	unsigned int i, round;
+	unsigned long locks;
+
+	skip_if_debugging(test);
+	for (i = 0; i < ARRAY_SIZE(sizes); i++) {
+		void *first = gomem_alloc(sizes[i], GFP_KERNEL);
+
+		gomem_free(first);
+		locks = this_cpu_read(gomem_events[GOMEM_LOCKS]);
+		for (round = 0; round < 100; round++) {
+			void *p = gomem_alloc(sizes[i], GFP_KERNEL);
+
+			gomem_free(p);
+			ASSERT(p == first);
+		}
+		/* The scavenger may have come by. */
+		KUNIT_EXPECT_LT(test, this_cpu_read(gomem_events[GOMEM_LOCKS]) - locks, 50);
+	}
+}
+
+static void what_a_cpu_keeps_is_bounded(struct kunit *test)
+{
+	void **objects = test_array(test, OBJECTS);
+	unsigned int i;
+
+	gomem_trim();
+	for (i = 0; i < OBJECTS; i++)
+		objects[i] = gomem_alloc(i < 40 ? SZ_256K : 1000, GFP_KERNEL);
+	test_free_all(objects, OBJECTS);
+	KUNIT_EXPECT_LE(test, test_stats().cached,
+			GOMEM_LARGE_BYTES + 64 * GOMEM_PAGE_SIZE + 3 * GOMEM_BIN_BYTES);
+}
+
+static long free_objects(void *objects)
+{
+	test_free_all(objects, OBJECTS);
+	return 0;
+}
+
+static void any_cpu_may_free(struct kunit *test)
+{
+	void **objects = test_array(test, OBJECTS);
+	unsigned int i, cpu;
+
+	for_each_online_cpu(cpu) {
+		for (i = 0; i < OBJECTS; i++)
+			objects[i] = gomem_alloc_noscan(1 + test_random(1 << test_random(17)),
+							GFP_KERNEL);
+		work_on_cpu(cpu, free_objects, objects);
+	}
+	gomem_trim();
+	EXPECT_EQ(test_stats().heap_inuse, 0);
+}
+
+static DECLARE_COMPLETION(done);
+static unsigned int failures;
+
+static void use_every_path(void)
+{
+	static const size_t sizes[] = { 3, 64, 3000, SZ_64K };
+	void *objects[40];
+	unsigned int i;
+
+	for (i = 0; i < ARRAY_SIZE(objects); i++) {
+		size_t size = sizes[i % ARRAY_SIZE(sizes)];
+
+		objects[i] = gomem_alloc_noscan(size, GFP_ATOMIC | __GFP_ZERO);
+		failures += !objects[i] || !test_filled(objects[i], 0, size);
+		if (objects[i])
+			memset(objects[i], 0xaa, size);
+	}
+	test_free_all(objects, ARRAY_SIZE(objects));
+	complete(&done);
+}
+
+/* Each context starts from an empty heap, so it has to grow it too. */
+static void start_cold(void)
+{
+	gomem_trim();
+	failures = 0;
+	reinit_completion(&done);
+}
+
+static void expect_done(struct kunit *test)
+{
+	wait_for_completion(&done);
+	EXPECT_EQ(failures, 0);
+}
+
+static void under_a_spinlock(struct kunit *test)
+{
+	static DEFINE_SPINLOCK(lock);
+
+	start_cold();
+	spin_lock_irq(&lock);
+	use_every_path();
+	spin_unlock_irq(&lock);
+	expect_done(test);
+}
+
+static void timer_fn(struct timer_list *timer)
+{
+	use_every_path();
+}
+
+static void in_a_softirq(struct kunit *test)
+{
+	static DEFINE_TIMER(timer, timer_fn);
+
+	start_cold();
+	mod_timer(&timer, jiffies);
+	expect_done(test);
+}
+
+static void irq_fn(struct irq_work *work)
+{
+	use_every_path();
+}
+
+/* On PREEMPT_RT this runs in a thread, as it must for kmalloc. */
+static void in_a_hard_irq(struct kunit *test)
+{
+	static struct irq_work work = IRQ_WORK_INIT(irq_fn);
+
+	start_cold();
+	irq_work_queue(&work);
+	expect_done(test);
+	irq_work_sync(&work);
+}
+
+static void interrupting_the_fast_path(struct kunit *test)
+{
+	unsigned int lane;
+
+	if (IS_ENABLED(CONFIG_PREEMPT_RT))
+		kunit_skip(test, "nothing that allocates can interrupt it");
+	start_cold();
+	lane = gomem_mcache_enter();
+	use_every_path();
+	EXPECT_EQ(this_cpu_read(gomem_lane), 0);
+	gomem_mcache_leave(lane);
+	expect_done(test);
+	EXPECT_EQ(test_stats().cached, 0);
+}
+
+GOMEM_SUITE(mcache,
+	    KUNIT_CASE(a_hit_takes_no_lock_and_reuses_the_newest),
+	    KUNIT_CASE(what_a_cpu_keeps_is_bounded),
+	    KUNIT_CASE(any_cpu_may_free),
+	    KUNIT_CASE(under_a_spinlock),
+	    KUNIT_CASE(in_a_softirq),
+	    KUNIT_CASE(in_a_hard_irq),
+	    KUNIT_CASE(interrupting_the_fast_path));

@@ -1,0 +1,122 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "test.h"
+#include "arena.h"
+#include "mheap.h"
+#include "sizeclass.h"
+
+static struct gomem_mheap *private_heap(struct kunit *test)
+{
+	struct gomem_mheap *heap = kunit_kzalloc(test, sizeof(*heap), GFP_KERNEL);
+
+	ASSERT(heap);
+	gomem_trim();
+	gomem_mheap_init(heap, numa_mem_id(), 0);
+	return heap;
+}
+
+static struct gomem_mspan *new_span(struct kunit *test, struct gomem_mheap *heap,
+				    struct gomem_pagecache *cache, u32 bytes)
+{
+	struct gomem_class *class = gomem_span_classes[0];
+	struct gomem_shape shape = gomem_large_shape(class, bytes, gomem_natural_align(bytes));
+	struct gomem_mspan *span;
+	struct gomem_run run;
+
+	ASSERT(gomem_mheap_take(heap, cache, &shape, &run) ||
+	       gomem_mheap_grow(heap, &shape, GFP_KERNEL, &run));
+	span = gomem_mheap_new_span(heap, class, &shape, &run, GFP_KERNEL);
+	ASSERT(span && IS_ALIGNED((unsigned long)span->base, shape.align));
+	return span;
+}
+
+static void spans_are_mapped_and_all_pages_go_back(struct kunit *test)
+{
+	struct gomem_mheap *heap = private_heap(test);
+	struct gomem_pagecache cache = {};
+	void **spans = test_array(test, 64);
+	unsigned int step;
+
+	for (step = 0; step < 2000 + 64; step++) {
+		unsigned int i = step < 2000 ? test_random(64) : step - 2000;
+		struct gomem_mspan *span = spans[i];
+
+		if (span) {
+			ASSERT(gomem_arena_span(&gomem_arenas, span->base) == span);
+			ASSERT(gomem_arena_span(&gomem_arenas, span->base + span->bytes - 1) == span);
+			gomem_mheap_free_span(span);
+			spans[i] = NULL;
+		} else if (step < 2000) {
+			spans[i] = new_span(test, heap, &cache, (1 + test_random(24)) * SZ_8K);
+		}
+	}
+	gomem_mheap_flush(heap, &cache);
+	EXPECT_EQ(heap->pages.nr_free, heap->pages.nr_owned);
+	EXPECT_EQ(gomem_pagealloc_verify(&heap->pages), 0);
+	gomem_mheap_destroy(heap);
+	EXPECT_EQ(test_stats().heap_inuse, 0);
+}
+
+static void a_small_user_holds_little(struct kunit *test)
+{
+	struct gomem_mheap *heap = private_heap(test);
+
+	gomem_mheap_free_span(new_span(test, heap, NULL, SZ_8K));
+	EXPECT_EQ(gomem_mheap_idle_bytes(heap), SZ_64K);
+	gomem_mheap_destroy(heap);
+}
+
+static void only_pages_that_stayed_idle_are_surplus(struct kunit *test)
+{
+	struct gomem_mheap *heap = private_heap(test);
+	size_t idle;
+
+	gomem_mheap_free_span(new_span(test, heap, NULL, SZ_1M));
+	idle = gomem_mheap_idle_bytes(heap);
+	EXPECT_EQ(gomem_mheap_surplus(heap), 0);
+	EXPECT_EQ(gomem_mheap_surplus(heap), idle);
+	gomem_mheap_free_span(new_span(test, heap, NULL, SZ_1M));
+	EXPECT_EQ(gomem_mheap_surplus(heap), idle - SZ_1M);
+	gomem_mheap_destroy(heap);
+}
+
+static void release_takes_the_highest_and_keeps_dropping_the_lock(struct kunit *test)
+{
+	struct gomem_mheap *heap = private_heap(test);
+	void *base;
+	u64 locks;
+
+	gomem_mheap_free_span(new_span(test, heap, NULL, SZ_4M));
+	ASSERT_EQ(gomem_mheap_idle_bytes(heap), SZ_4M);
+	base = gomem_page_address(heap->pages.search);
+
+	locks = test_stats().lock_acquisitions;
+	EXPECT_EQ(gomem_mheap_release(heap, 3 * SZ_1M, true), 3 * SZ_1M);
+	/* The heap's lock and the map's, for each 64 pages. */
+	KUNIT_EXPECT_GE(test, test_stats().lock_acquisitions - locks, 2 * 3 * SZ_1M / SZ_512K);
+	EXPECT(gomem_owns(base + SZ_1M - 1) && !gomem_owns(base + SZ_1M));
+	gomem_mheap_destroy(heap);
+}
+
+static void the_last_resort_is_one_kernel_page(struct kunit *test)
+{
+	struct gomem_class *class = gomem_class_for(64, false);
+	struct gomem_mheap *heap;
+	struct gomem_mspan *span;
+	struct gomem_run run;
+
+	gomem_trim();
+	heap = gomem_mheap_grow_hard(&class->least, GFP_KERNEL, numa_mem_id(), &run);
+	ASSERT(heap);
+	span = gomem_mheap_new_span(heap, class, &class->least, &run, GFP_KERNEL);
+	ASSERT(span);
+	EXPECT_EQ(test_stats().heap_inuse + test_stats().heap_idle, PAGE_SIZE);
+	gomem_mheap_free_span(span);
+	EXPECT_EQ(test_stats().heap_inuse, 0);
+}
+
+GOMEM_SUITE(mheap,
+	    KUNIT_CASE(spans_are_mapped_and_all_pages_go_back),
+	    KUNIT_CASE(a_small_user_holds_little),
+	    KUNIT_CASE(only_pages_that_stayed_idle_are_surplus),
+	    KUNIT_CASE(release_takes_the_highest_and_keeps_dropping_the_lock),
+	    KUNIT_CASE(the_last_resort_is_one_kernel_page));

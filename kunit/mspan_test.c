@@ -1,0 +1,120 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "test.h"
+#include "sizeclass.h"
+
+#define BASE	((void *)PAGE_OFFSET)	/* never touched */
+#define BATCH	70
+
+enum { AVAILABLE, TAKEN, RETURNED };
+
+static struct gomem_mspan *make_span(struct kunit *test, u32 stride, u32 nelems, bool need_zero)
+{
+	struct gomem_mspan *span = kunit_kmalloc(test, gomem_mspan_size(nelems), GFP_KERNEL);
+	struct gomem_shape shape = {
+		.magic = gomem_mspan_magic(stride),
+		.bytes = stride * nelems,
+		.nelems = nelems,
+	};
+
+	ASSERT(span);
+	memset(span, 0xff, gomem_mspan_size(nelems));
+	gomem_mspan_init(span, &shape, BASE, need_zero);
+	return span;
+}
+
+static void take_and_compare(struct kunit *test, struct gomem_mspan *span, u8 *model,
+			     struct gomem_slot *slots)
+{
+	unsigned int i, want = 1 + test_random(BATCH), n = gomem_mspan_take(span, 8, slots, want);
+
+	for (i = 0; i < span->nelems && want; i++) {
+		if (model[i] != AVAILABLE)
+			continue;
+		ASSERT(n--);
+		ASSERT(slots[n].addr == BASE + 8 * i && slots[n].state == &span->state[i]);
+		model[i] = TAKEN;
+		want--;
+	}
+	ASSERT_EQ(n, 0);
+}
+
+static void put_some(struct kunit *test, struct gomem_mspan *span, u8 *model,
+		     struct gomem_slot *slots)
+{
+	unsigned int tries, n = 0;
+
+	for (tries = 0; tries < BATCH - 1; tries++) {
+		unsigned int i = test_random(span->nelems);
+
+		if (model[i] == TAKEN) {
+			slots[n++] = (struct gomem_slot) { BASE + 8 * i, &span->state[i] };
+			model[i] = RETURNED;
+		}
+	}
+	slots[n] = (struct gomem_slot) { NULL, model };		/* another span's */
+	ASSERT_EQ(gomem_mspan_put(span, slots, n + 1), n);
+}
+
+static void bitmaps_agree_with_a_naive_model(struct kunit *test)
+{
+	static const u32 counts[] = { 1, 2, 63, 64, 65, 128, 341, GOMEM_MAX_SLOTS };
+	struct gomem_slot *slots = (void *)test_array(test, 2 * BATCH);
+	u8 *model = (void *)test_array(test, GOMEM_MAX_SLOTS);
+	struct gomem_census census = {};
+	unsigned int c, i, step;
+
+	for (c = 0; c < ARRAY_SIZE(counts); c++) {
+		struct gomem_mspan *span = make_span(test, 8, counts[c], true);
+
+		memset(model, AVAILABLE, counts[c]);
+		for (step = 0; step < 400; step++) {
+			if (test_random(2)) {
+				take_and_compare(test, span, model, slots);
+			} else if (test_random(3)) {
+				put_some(test, span, model, slots);
+			} else {
+				gomem_mspan_sweep(span);
+				for (i = 0; i < counts[c]; i++)
+					model[i] = model[i] == TAKEN ? TAKEN : AVAILABLE;
+			}
+			ASSERT_EQ(gomem_mspan_verify(span, &census), 0);
+		}
+	}
+}
+
+static void check_locate(struct kunit *test, u32 stride, u32 bytes, u32 step)
+{
+	struct gomem_mspan *span = make_span(test, stride, bytes / stride, true);
+	size_t offset, index;
+
+	for (offset = 0; offset < bytes; offset += step) {
+		bool start = gomem_mspan_locate(span, BASE + offset, &index);
+
+		if (index != offset / stride || start != !(offset % stride)) {
+			KUNIT_FAIL(test, "offset %zu with stride %u", offset, stride);
+			return;
+		}
+	}
+	/* Even the tail has a state to look at. */
+	KUNIT_EXPECT_LT(test, index, gomem_mspan_state_bytes(span->nelems));
+}
+
+static void multiplying_divides_every_offset(struct kunit *test)
+{
+	unsigned int i;
+
+	for (i = 1; i < GOMEM_NR_SIZE_CLASSES; i++)
+		check_locate(test, gomem_size_classes[i].size, gomem_size_classes[i].span_bytes, 1);
+	check_locate(test, SZ_2M - 8, SZ_4M, 8);
+}
+
+static void known_zero_is_remembered(struct kunit *test)
+{
+	EXPECT(test_filled(make_span(test, 48, 170, false)->state, GOMEM_ZEROED, 170));
+	EXPECT(test_filled(make_span(test, 48, 170, true)->state, GOMEM_UNUSED, 170));
+}
+
+GOMEM_SUITE(mspan,
+	    KUNIT_CASE(bitmaps_agree_with_a_naive_model),
+	    KUNIT_CASE(multiplying_divides_every_offset),
+	    KUNIT_CASE(known_zero_is_remembered));

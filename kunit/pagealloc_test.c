@@ -1,0 +1,202 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "test.h"
+#include "pagealloc.h"
+
+/* Twelve arenas that straddle a boundary high up in the tree. */
+#define PAGES	(12 * GOMEM_ARENA_PAGES)
+#define BASE	(BIT(24) - PAGES / 3)
+#define RUNS	200
+
+enum { ABSENT, BUSY, DIRTY, ZERO };
+
+struct fixture {
+	struct gomem_pagealloc pa;
+	u8 model[PAGES];
+	struct {
+		unsigned long page, n;
+	} runs[RUNS];
+};
+
+static struct fixture *setup(struct kunit *test)
+{
+	struct fixture *f = kunit_kzalloc(test, sizeof(*f), GFP_KERNEL);
+
+	ASSERT(f);
+	gomem_pagealloc_init(&f->pa, NUMA_NO_NODE);
+	return f;
+}
+
+static void add_free(struct kunit *test, struct gomem_pagealloc *pa, unsigned long page,
+		     unsigned long n)
+{
+	while (!gomem_pagealloc_add(pa, page, n))
+		ASSERT(gomem_fixalloc_grow(&pa->nodes, GFP_KERNEL));
+	gomem_pagealloc_free(pa, page, n, true);
+}
+
+static unsigned long model_first_fit(const u8 *model, unsigned long n, unsigned long align)
+{
+	unsigned long i, start = 0;
+
+	for (i = 0; i < PAGES; i++) {
+		if (model[i] < DIRTY)
+			start = round_up(BASE + i + 1, align) - BASE;
+		else if (i + 1 == start + n)
+			return BASE + start;
+	}
+	return GOMEM_NO_PAGE;
+}
+
+static void step_grow(struct kunit *test, struct fixture *f)
+{
+	unsigned int n = 1 << test_random(11), i = round_down(test_random(PAGES), n);
+
+	if (!test_filled(f->model + i, ABSENT, n))
+		return;
+	add_free(test, &f->pa, BASE + i, n);
+	memset(f->model + i, ZERO, n);
+}
+
+static void step_alloc_or_free(struct kunit *test, struct fixture *f)
+{
+	unsigned long n = 1 + test_random(1 << test_random(11)), page, expected;
+	unsigned long align = test_random(4) ? 1 : 1 << test_random(11);
+	typeof(f->runs[0]) *run = &f->runs[test_random(RUNS)];
+	bool zero;
+
+	if (run->n) {
+		gomem_pagealloc_free(&f->pa, run->page, run->n, false);
+		memset(f->model + (run->page - BASE), DIRTY, run->n);
+		run->n = 0;
+		return;
+	}
+	expected = model_first_fit(f->model, n, align);
+	page = gomem_pagealloc_alloc(&f->pa, n, align, &zero);
+	KUNIT_ASSERT_EQ_MSG(test, page, expected, "%lu pages aligned to %lu", n, align);
+	if (page == GOMEM_NO_PAGE)
+		return;
+	ASSERT_EQ(zero, test_filled(f->model + (page - BASE), ZERO, n));
+	memset(f->model + (page - BASE), BUSY, n);
+	run->page = page;
+	run->n = n;
+}
+
+static void step_disown(struct kunit *test, struct fixture *f)
+{
+	unsigned int i, unit = 1 << test_random(4);
+	struct gomem_pagecache out;
+	int top = PAGES - 1;
+
+	while (top >= 0 && f->model[top] < DIRTY)
+		top--;
+	ASSERT_EQ(gomem_pagealloc_disown(&f->pa, GOMEM_NO_PAGE, unit, 64, &out), top >= 0);
+	if (top < 0)
+		return;
+	ASSERT_EQ(out.base, BASE + round_down(top, 64));
+	for (i = 0; i < 64; i += unit) {
+		u8 *pages = f->model + (out.base - BASE) + i;
+		bool free = !memchr(pages, BUSY, unit) && !memchr(pages, ABSENT, unit);
+
+		ASSERT_EQ(out.free >> i & (BIT(unit) - 1), free ? BIT(unit) - 1 : 0);
+		if (free)
+			memset(pages, ABSENT, unit);
+	}
+}
+
+static void agrees_with_a_naive_model(struct kunit *test)
+{
+	struct fixture *f = setup(test);
+	unsigned int step;
+
+	for (step = 0; step < 8000; step++) {
+		if (!test_random(8))
+			step_grow(test, f);
+		else if (!test_random(60))
+			step_disown(test, f);
+		else
+			step_alloc_or_free(test, f);
+		/* Not every step: it would settle the summaries that may lag. */
+		if (step % 37 == 0)
+			ASSERT_EQ(gomem_pagealloc_verify(&f->pa), 0);
+	}
+	gomem_pagealloc_destroy(&f->pa);
+}
+
+static void the_tree_grows_and_vanishes(struct kunit *test)
+{
+	struct gomem_pagealloc *pa = &setup(test)->pa;
+	struct gomem_pagecache out = { .base = GOMEM_NO_PAGE };
+	struct gomem_arena_info info;
+	bool zero;
+
+	add_free(test, pa, 3, 2);
+	add_free(test, pa, BIT(38) - 700, 1400);
+	EXPECT_EQ(gomem_pagealloc_verify(pa), 0);
+	ASSERT(gomem_pagealloc_next_arena(pa, GOMEM_ARENA_PAGES, &info));
+	EXPECT(info.base == BIT(38) - 1024 && info.owned == 188 && info.longest == 188);
+
+	EXPECT_EQ(gomem_pagealloc_alloc(pa, 1401, 1, &zero), GOMEM_NO_PAGE);
+	EXPECT_EQ(gomem_pagealloc_alloc(pa, 1400, 1, &zero), BIT(38) - 700);
+	gomem_pagealloc_free(pa, BIT(38) - 700, 1400, false);
+
+	while (gomem_pagealloc_disown(pa, out.base, 1, 64, &out))
+		;
+	EXPECT(!pa->root && !pa->nr_owned && !pa->nr_free);
+	gomem_pagealloc_destroy(pa);
+}
+
+static void a_failed_add_changes_nothing(struct kunit *test)
+{
+	struct gomem_pagealloc *pa = &setup(test)->pa;
+
+	/* More arenas than one page of nodes can describe. */
+	ASSERT(gomem_fixalloc_grow(&pa->nodes, GFP_KERNEL));
+	EXPECT(!gomem_pagealloc_add(pa, 100, pa->nodes.per_page * GOMEM_ARENA_PAGES));
+	EXPECT(!pa->root && !pa->nr_owned);
+	gomem_pagealloc_destroy(pa);
+}
+
+static void misaligned_runs_do_not_hide_a_sure_one(struct kunit *test)
+{
+	struct gomem_pagealloc *pa = &setup(test)->pa;
+	unsigned long i;
+	bool zero;
+
+	for (i = 0; i < 100; i++)
+		add_free(test, pa, i * GOMEM_ARENA_PAGES + 1, 8);
+	EXPECT_EQ(gomem_pagealloc_alloc(pa, 8, 8, &zero), GOMEM_NO_PAGE);
+	add_free(test, pa, i * GOMEM_ARENA_PAGES + 1, 15);
+	EXPECT_EQ(gomem_pagealloc_alloc(pa, 8, 8, &zero), i * GOMEM_ARENA_PAGES + 8);
+	gomem_pagealloc_destroy(pa);
+}
+
+static void the_page_cache_serves_aligned_runs(struct kunit *test)
+{
+	struct gomem_pagealloc *pa = &setup(test)->pa;
+	struct gomem_pagecache cache;
+	bool zero = false;
+
+	add_free(test, pa, 65, 100);
+	gomem_pagecache_fill(&cache, pa, 70);
+	EXPECT_EQ(pa->nr_free, 37);
+	EXPECT_EQ(gomem_pagecache_alloc(&cache, 2, 2, &zero), 66);
+	EXPECT(zero);
+	EXPECT_EQ(gomem_pagecache_alloc(&cache, 1, 1, &zero), 65);
+	EXPECT_EQ(gomem_pagecache_alloc(&cache, 15, 8, &zero), 72);
+	EXPECT_EQ(gomem_pagecache_alloc(&cache, 5, 4, &zero), 88);
+	EXPECT_EQ(gomem_pagecache_alloc(&cache, 15, 1, &zero), 93);
+	EXPECT_EQ(gomem_pagecache_alloc(&cache, 15, 1, &zero), 108);
+	EXPECT_EQ(gomem_pagecache_alloc(&cache, 6, 1, &zero), GOMEM_NO_PAGE);
+
+	gomem_pagecache_flush(&cache, pa);
+	EXPECT_EQ(gomem_pagealloc_alloc(pa, 42, 1, &zero), 123);
+	EXPECT(zero && !gomem_pagealloc_verify(pa));
+	gomem_pagealloc_destroy(pa);
+}
+
+GOMEM_SUITE(pagealloc,
+	    KUNIT_CASE(agrees_with_a_naive_model),
+	    KUNIT_CASE(the_tree_grows_and_vanishes),
+	    KUNIT_CASE(a_failed_add_changes_nothing),
+	    KUNIT_CASE(misaligned_runs_do_not_hide_a_sure_one),
+	    KUNIT_CASE(the_page_cache_serves_aligned_runs));

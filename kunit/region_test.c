@@ -1,0 +1,84 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "test.h"
+#include "sysmem.h"
+
+#define OBJECTS 1500
+
+static struct gomem_region *new_region(struct kunit *test)
+{
+	struct gomem_region *region = gomem_region_create(GFP_KERNEL);
+
+	ASSERT(region);
+	return region;
+}
+
+static void any_size_and_alignment(struct kunit *test)
+{
+	struct gomem_region *region = new_region(test);
+	size_t *sizes = (void *)test_array(test, OBJECTS);
+	void **objects = test_array(test, OBJECTS);
+	unsigned int i, round;
+
+	for (round = 0; round < 3; round++) {
+		for (i = 0; i < OBJECTS; i++) {
+			size_t align = BIT(test_random(i % 50 ? 7 : 19));
+
+			sizes[i] = 1 + test_random(BIT(test_random(i % 20 ? 9 : 19)));
+			objects[i] = gomem_region_alloc(region, sizes[i], align,
+							GFP_KERNEL | __GFP_ZERO);
+			ASSERT(objects[i] && IS_ALIGNED((unsigned long)objects[i], align));
+			ASSERT(test_filled(objects[i], 0, sizes[i]));
+			memset(objects[i], i | 1, sizes[i]);
+		}
+		for (i = 0; i < OBJECTS; i++)
+			ASSERT(test_filled(objects[i], (u8)i | 1, sizes[i]));
+		gomem_region_reset(region);
+	}
+	gomem_region_destroy(region);
+}
+
+static void regions_show_in_the_statistics(struct kunit *test)
+{
+	struct gomem_region *region = new_region(test);
+	unsigned int i;
+
+	EXPECT(test_stats().regions == 1 && !test_stats().region_inuse);
+	for (i = 0; i < 10000; i++)
+		ASSERT(gomem_region_alloc(region, 100, 4, GFP_KERNEL));
+	KUNIT_EXPECT_GE(test, test_stats().region_inuse, 1000000);
+	KUNIT_EXPECT_LE(test, test_stats().region_inuse, 1150000);
+	KUNIT_EXPECT_GE(test, test_stats().heap_inuse, 1000000);
+
+	gomem_region_reset(region);
+	EXPECT(test_stats().regions == 1 && !test_stats().region_inuse);
+	gomem_region_destroy(region);
+	gomem_region_destroy(NULL);
+	EXPECT_EQ(test_stats().regions, 0);
+}
+
+static void failure_leaves_the_region_usable(struct kunit *test)
+{
+	struct gomem_region *region = new_region(test);
+	char *first = gomem_region_alloc(region, 8, 0, GFP_KERNEL), *next;
+
+	test_expect_reports("");
+	EXPECT(gomem_region_alloc(region, 0, 8, GFP_KERNEL) == ZERO_SIZE_PTR);
+	EXPECT(!gomem_region_alloc(region, SIZE_MAX, 8, GFP_KERNEL));
+	EXPECT(!gomem_region_alloc(region, 8, BIT(63), GFP_KERNEL));
+	EXPECT(!gomem_region_alloc(region, 8, 24, GFP_KERNEL));
+	EXPECT(test_logged("alignment 24", "not a power of two"));
+
+	gomem_trim();
+	WRITE_ONCE(gomem_limit, test_stats().sys);
+	EXPECT(!gomem_region_alloc(region, SZ_1M, 8, GFP_KERNEL | __GFP_NOWARN));
+	WRITE_ONCE(gomem_limit, 0);
+
+	next = gomem_region_alloc(region, 8, 0, GFP_KERNEL);
+	EXPECT(next > first && next <= first + 16);
+	gomem_region_destroy(region);
+}
+
+GOMEM_SUITE(region,
+	    KUNIT_CASE(any_size_and_alignment),
+	    KUNIT_CASE(regions_show_in_the_statistics),
+	    KUNIT_CASE(failure_leaves_the_region_usable));

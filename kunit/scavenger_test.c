@@ -1,0 +1,109 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "test.h"
+#include "scavenger.h"
+#include "sysmem.h"
+
+#define OBJECTS 8192
+
+/* Under gomem_scavenger_mutex, so that these are the only ticks. */
+static void tick(unsigned int n)
+{
+	while (n--)
+		gomem_scavenger_tick();
+}
+
+static void make_a_peak(void **objects)
+{
+	unsigned int i;
+
+	for (i = 0; i < OBJECTS; i++)
+		objects[i] = gomem_alloc(1 + test_random(3000), GFP_KERNEL);
+	test_free_all(objects, OBJECTS);
+}
+
+static void a_peak_is_kept_briefly_and_then_returned(struct kunit *test)
+{
+	void **objects = test_array(test, OBJECTS);
+	u64 released;
+
+	if (gomem_debug_flags & GOMEM_QUARANTINE)
+		kunit_skip(test, "the quarantine holds on to memory");
+	gomem_trim();
+	released = test_stats().heap_released;
+
+	mutex_lock(&gomem_scavenger_mutex);
+	make_a_peak(objects);
+	tick(1);
+	EXPECT_EQ(test_stats().heap_released, released);
+	tick(1);
+	KUNIT_EXPECT_GT(test, test_stats().heap_released, released);
+	KUNIT_EXPECT_GT(test, test_stats().heap_idle, SZ_1M);
+	tick(12);
+	mutex_unlock(&gomem_scavenger_mutex);
+	EXPECT_EQ(test_stats().heap_inuse + test_stats().heap_idle, 0);
+}
+
+static void a_cache_in_use_is_left_alone(struct kunit *test)
+{
+	unsigned int i;
+	u64 grows;
+
+	if (gomem_debug_flags & GOMEM_QUARANTINE)
+		kunit_skip(test, "the quarantine needs ever new objects");
+	gomem_free(gomem_alloc(100, GFP_KERNEL));
+	grows = test_stats().grows;
+
+	mutex_lock(&gomem_scavenger_mutex);
+	for (i = 0; i < 20; i++) {
+		gomem_free(gomem_alloc(100, GFP_KERNEL));
+		tick(1);
+		EXPECT(test_stats().cached);
+	}
+	mutex_unlock(&gomem_scavenger_mutex);
+	EXPECT_EQ(test_stats().grows, grows);
+}
+
+static unsigned int fill_to_the_limit(void **objects, size_t size, gfp_t gfp)
+{
+	unsigned int n;
+
+	for (n = 0; n < OBJECTS; n++) {
+		objects[n] = gomem_alloc(size, gfp | __GFP_NOWARN);
+		if (!objects[n])
+			break;
+	}
+	return n;
+}
+
+static void the_limit_holds_and_frees_make_room(struct kunit *test)
+{
+	static const size_t sizes[] = { 1000, 100000, 3000, 40000 };
+	void *extra, **objects = test_array(test, OBJECTS);
+	unsigned int i, n;
+
+	gomem_trim();
+	WRITE_ONCE(gomem_limit, test_stats().sys + SZ_4M);
+	for (i = 0; i < ARRAY_SIZE(sizes); i++) {
+		n = fill_to_the_limit(objects, sizes[i], GFP_KERNEL);
+		KUNIT_EXPECT_LE(test, test_stats().sys, gomem_limit);
+		KUNIT_EXPECT_GT(test, test_stats().heap_inuse, 3 * SZ_1M);
+		KUNIT_EXPECT_GT(test, n * sizes[i], SZ_1M);
+		test_free_all(objects, n);
+	}
+
+	n = fill_to_the_limit(objects, 1000, GFP_ATOMIC);
+	KUNIT_EXPECT_LT(test, n, OBJECTS);
+	test_expect_reports("");
+	EXPECT(!gomem_alloc(SZ_2M, GFP_KERNEL) && test_logged("no room", "limit"));
+	EXPECT(!gomem_kvalloc(SZ_8M, GFP_KERNEL | __GFP_NOWARN));
+	extra = gomem_alloc(SZ_2K, GFP_KERNEL | __GFP_NOFAIL);
+	EXPECT(extra);
+	gomem_free(extra);
+	test_free_all(objects, n);
+	WRITE_ONCE(gomem_limit, 0);
+}
+
+GOMEM_SUITE(scavenger,
+	    KUNIT_CASE(a_peak_is_kept_briefly_and_then_returned),
+	    KUNIT_CASE(a_cache_in_use_is_left_alone),
+	    KUNIT_CASE(the_limit_holds_and_frees_make_room));

@@ -1,0 +1,77 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "test.h"
+#include "sizeclass.h"
+
+/* Go's size classes: object bytes and heap pages in a span. */
+static const struct {
+	u32 size;
+	u32 pages;
+} rows[] = {
+	{ 8, 1 }, { 16, 1 }, { 24, 1 }, { 32, 1 }, { 48, 1 }, { 64, 1 },
+	{ 80, 1 }, { 96, 1 }, { 112, 1 }, { 128, 1 }, { 144, 1 }, { 160, 1 },
+	{ 176, 1 }, { 192, 1 }, { 208, 1 }, { 224, 1 }, { 240, 1 }, { 256, 1 },
+	{ 288, 1 }, { 320, 1 }, { 352, 1 }, { 384, 1 }, { 416, 1 }, { 448, 1 },
+	{ 480, 1 }, { 512, 1 }, { 576, 1 }, { 640, 1 }, { 704, 1 }, { 768, 1 },
+	{ 896, 1 }, { 1024, 1 }, { 1152, 1 }, { 1280, 1 }, { 1408, 2 }, { 1536, 1 },
+	{ 1792, 2 }, { 2048, 1 }, { 2304, 2 }, { 2688, 1 }, { 3072, 3 }, { 3200, 2 },
+	{ 3456, 3 }, { 4096, 1 }, { 4864, 3 }, { 5376, 2 }, { 6144, 3 }, { 6528, 4 },
+	{ 6784, 5 }, { 6912, 6 }, { 8192, 1 }, { 9472, 7 }, { 9728, 6 }, { 10240, 5 },
+	{ 10880, 4 }, { 12288, 3 }, { 13568, 5 }, { 14336, 7 }, { 16384, 2 }, { 18432, 9 },
+	{ 19072, 7 }, { 20480, 5 }, { 21760, 8 }, { 24576, 3 }, { 27264, 10 }, { 28672, 7 },
+	{ 32768, 4 },
+};
+
+static void table_has_the_67_rows(struct kunit *test)
+{
+	unsigned int i;
+
+	ASSERT_EQ(ARRAY_SIZE(rows), 67);
+	EXPECT_EQ(GOMEM_NR_SPAN_CLASSES, 136);
+	for (i = 1; i < GOMEM_NR_SIZE_CLASSES; i++) {
+		struct gomem_class *scan = gomem_span_classes[i << 1];
+		struct gomem_class *noscan = gomem_span_classes[i << 1 | 1];
+
+		EXPECT_EQ(gomem_size_classes[i].size, rows[i - 1].size);
+		EXPECT_EQ(gomem_size_classes[i].span_bytes, rows[i - 1].pages * SZ_8K);
+		EXPECT(scan->size == rows[i - 1].size && !(scan->flags & GOMEM_NOSCAN));
+		EXPECT(noscan->size == rows[i - 1].size && (noscan->flags & GOMEM_NOSCAN));
+		if (scan->stride == scan->size)
+			EXPECT_EQ(scan->usual.bytes, rows[i - 1].pages * SZ_8K);
+	}
+}
+
+static void every_size_gets_the_smallest_class_that_fits(struct kunit *test)
+{
+	unsigned int i, promoted = 0;
+	size_t size;
+
+	for (size = 1; size <= GOMEM_MAX_SMALL; size++) {
+		for (i = 0; rows[i].size < size; i++)
+			;
+		promoted += !IS_ALIGNED(rows[i].size, size & -size);
+		while (!IS_ALIGNED(rows[i].size, gomem_align_for(size)))
+			i++;
+		KUNIT_ASSERT_EQ_MSG(test, gomem_size_roundup(size), rows[i].size, "size %zu", size);
+		ASSERT(gomem_class_for(size, true) == gomem_span_classes[(i + 1) << 1 | 1]);
+	}
+	EXPECT_EQ(promoted, 26);
+}
+
+static void a_constant_size_gets_the_same_class(struct kunit *test)
+{
+	void *objects[] = {
+		gomem_alloc(1, GFP_KERNEL), gomem_alloc(1025, GFP_KERNEL),
+		gomem_alloc(2560, GFP_KERNEL), gomem_alloc(GOMEM_MAX_SMALL, GFP_KERNEL),
+	};
+
+	EXPECT_EQ(gomem_size(objects[0]), gomem_size_roundup(1));
+	EXPECT_EQ(gomem_size(objects[1]), 1152);
+	EXPECT_EQ(gomem_size(objects[2]), 3072);
+	EXPECT_EQ(gomem_size(objects[3]), GOMEM_MAX_SMALL);
+	test_free_all(objects, ARRAY_SIZE(objects));
+}
+
+GOMEM_SUITE(sizeclass,
+	    KUNIT_CASE(table_has_the_67_rows),
+	    KUNIT_CASE(every_size_gets_the_smallest_class_that_fits),
+	    KUNIT_CASE(a_constant_size_gets_the_same_class));

@@ -1,0 +1,40 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "test.h"
+#include "sysmem.h"
+
+static void a_block_goes_back_page_by_page(struct kunit *test)
+{
+	unsigned long i, before;
+	struct page *page;
+
+	gomem_trim();
+	before = gomem_sysmem_bytes(GOMEM_SYS_META);
+	page = gomem_sysmem_alloc(GOMEM_SYS_META, 2, GFP_KERNEL, NUMA_NO_NODE);
+	ASSERT(page);
+	for (i = 4; i--; ) {
+		EXPECT_EQ(gomem_sysmem_bytes(GOMEM_SYS_META), before + (i + 1) * PAGE_SIZE);
+		EXPECT(!PageCompound(page + i) && page_count(page + i) == 1);
+		gomem_sysmem_free(GOMEM_SYS_META, page + i, 1);
+	}
+	EXPECT_EQ(gomem_sysmem_bytes(GOMEM_SYS_META), before);
+}
+
+static void only_nofail_passes_the_limit(struct kunit *test)
+{
+	struct page *fits, *over, *nofail;
+
+	gomem_trim();
+	WRITE_ONCE(gomem_limit, test_stats().sys + PAGE_SIZE);
+	fits = gomem_sysmem_alloc(GOMEM_SYS_META, 0, GFP_KERNEL, NUMA_NO_NODE);
+	over = gomem_sysmem_alloc(GOMEM_SYS_META, 0, GFP_KERNEL, NUMA_NO_NODE);
+	nofail = gomem_sysmem_alloc(GOMEM_SYS_META, 0, GFP_KERNEL | __GFP_NOFAIL, NUMA_NO_NODE);
+	WRITE_ONCE(gomem_limit, 0);
+
+	ASSERT(fits && !over && nofail);
+	gomem_sysmem_free(GOMEM_SYS_META, fits, 1);
+	gomem_sysmem_free(GOMEM_SYS_META, nofail, 1);
+}
+
+GOMEM_SUITE(sysmem,
+	    KUNIT_CASE(a_block_goes_back_page_by_page),
+	    KUNIT_CASE(only_nofail_passes_the_limit));

@@ -1,0 +1,101 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "test.h"
+#include "compat/kasan.h"
+#include "sizeclass.h"
+#include "tiny.h"
+
+#define OBJECTS 4000
+
+static void the_last_piece_frees_the_block(struct kunit *test)
+{
+	void *block = (void *)PAGE_OFFSET;	/* never touched */
+	unsigned int start, size;
+	struct gomem_marks marks;
+	struct gomem_tiny tiny;
+	u8 state;
+
+	gomem_tiny_open(&tiny, (struct gomem_slot) { block, &state }, &marks);
+	EXPECT(gomem_tiny_alloc(&tiny, 3) == block);
+	EXPECT(gomem_tiny_alloc(&tiny, 4) == block + 4);
+	EXPECT(gomem_tiny_alloc(&tiny, 1) == block + 8);
+	EXPECT(!gomem_tiny_alloc(&tiny, 8));
+	EXPECT_EQ(gomem_tiny_objects(&marks, state), BIT(0) | BIT(4) | BIT(8));
+	gomem_tiny_piece(&marks, 3, &start, &size);
+	EXPECT(start == 0 && size == 4);
+
+	EXPECT_EQ(gomem_tiny_free(&marks, 4), GOMEM_TINY_IN_USE);
+	EXPECT_EQ(gomem_tiny_free(&marks, 4), GOMEM_TINY_TWICE);
+	EXPECT_EQ(gomem_tiny_free(&marks, 0), GOMEM_TINY_IN_USE);
+	EXPECT(!gomem_tiny_unused(&tiny));
+	EXPECT(!gomem_tiny_close(&tiny));
+	EXPECT_EQ(gomem_tiny_free(&marks, 8), GOMEM_TINY_EMPTY);
+
+	gomem_tiny_open(&tiny, (struct gomem_slot) { block, &state }, &marks);
+	EXPECT(gomem_tiny_alloc(&tiny, 15) == block);
+	EXPECT_EQ(gomem_tiny_free(&marks, 0), GOMEM_TINY_IN_USE);
+	EXPECT(gomem_tiny_unused(&tiny));
+	EXPECT(gomem_tiny_close(&tiny) == block);
+}
+
+static void mixed_sizes_are_aligned_and_apart(struct kunit *test)
+{
+	void **objects = test_array(test, OBJECTS);
+	unsigned int step;
+
+	for (step = 0; step < 5 * OBJECTS; step++) {
+		unsigned int i = test_random(OBJECTS), size = 1 + i % 16;
+
+		if (objects[i]) {
+			ASSERT(test_filled(objects[i], (u8)i, size));
+			ASSERT(gomem_size(objects[i]) >= size);
+			gomem_free(objects[i]);
+		}
+		objects[i] = gomem_alloc_noscan(size, GFP_KERNEL | __GFP_ZERO);
+		ASSERT(objects[i] && IS_ALIGNED((unsigned long)objects[i], size & -size));
+		ASSERT(test_filled(objects[i], 0, size));
+		memset(objects[i], i, size);
+	}
+	test_free_all(objects, OBJECTS);
+}
+
+static void start_packing(struct kunit *test)
+{
+	if (!gomem_max_tiny)
+		kunit_skip(test, "objects are not packed");
+	gomem_trim();
+}
+
+static void objects_are_packed_and_counted(struct kunit *test)
+{
+	unsigned int i, per_block = GOMEM_KASAN ? 2 : 4;
+	void **objects = test_array(test, OBJECTS);
+	u64 before = test_stats().tiny_allocs;
+
+	start_packing(test);
+	for (i = 0; i < OBJECTS - 1; i++)
+		objects[i] = gomem_alloc_noscan(4, GFP_KERNEL);
+	EXPECT_EQ(test_stats().tiny_allocs - before, OBJECTS - 1);
+	EXPECT_EQ(test_stats().heap_objects, OBJECTS - 1);
+	EXPECT_EQ(test_stats().heap_alloc, OBJECTS / per_block * GOMEM_TINY_BLOCK);
+	test_free_all(objects, OBJECTS);
+	/* The last block is still open, and holds nothing. */
+	EXPECT_EQ(test_stats().heap_alloc, 0);
+}
+
+static void the_block_with_more_room_is_kept(struct kunit *test)
+{
+	void *objects[3];
+
+	start_packing(test);
+	objects[0] = gomem_alloc_noscan(4, GFP_KERNEL);
+	objects[1] = gomem_alloc_noscan(14, GFP_KERNEL);
+	objects[2] = gomem_alloc_noscan(4, GFP_KERNEL);
+	EXPECT_EQ(objects[2] - objects[0], GOMEM_KASAN ? 8 : 4);
+	test_free_all(objects, ARRAY_SIZE(objects));
+}
+
+GOMEM_SUITE(tiny,
+	    KUNIT_CASE(the_last_piece_frees_the_block),
+	    KUNIT_CASE(mixed_sizes_are_aligned_and_apart),
+	    KUNIT_CASE(objects_are_packed_and_counted),
+	    KUNIT_CASE(the_block_with_more_room_is_kept));
