@@ -98,6 +98,31 @@ static int slabinfo_show(struct seq_file *seq, void *unused)
 }
 DEFINE_SHOW_ATTRIBUTE(slabinfo);
 
+static void usage_row(struct seq_file *seq, struct gomem_class *class)
+{
+	struct gomem_totals totals;
+
+	gomem_class_totals(class, &totals);
+	seq_printf(seq, "%-22s %12u %9ld %12ld %12ld %12ld %12ld\n", class->name, class->size,
+		   totals.live, totals.live * class->size + max(totals.sum.large_bytes, 0L),
+		   max(totals.sum.span_bytes, 0L), totals.sum.allocs, totals.sum.frees);
+}
+
+static int usage_show(struct seq_file *seq, void *unused)
+{
+	struct gomem_class *class;
+
+	seq_printf(seq, "%-22s %12s %9s %12s %12s %12s %12s\n", "name", "object_bytes", "live",
+		   "live_bytes", "span_bytes", "mallocs", "frees");
+	mutex_lock(&gomem_class_mutex);
+	gomem_for_each_class(class)
+		usage_row(seq, class);
+	mutex_unlock(&gomem_class_mutex);
+	seq_puts(seq, "end\n");
+	return 0;
+}
+DEFINE_SHOW_ATTRIBUTE(usage);
+
 static int cpus_show(struct seq_file *seq, void *unused)
 {
 	struct gomem_cpu_stats stats;
@@ -179,6 +204,7 @@ void __init gomem_debugfs_init(void)
 	debugfs_create_file("stats", 0400, dir, NULL, &stats_fops);
 	debugfs_create_file("classes", 0400, dir, NULL, &classes_fops);
 	debugfs_create_file("slabinfo", 0400, dir, NULL, &slabinfo_fops);
+	debugfs_create_file("usage", 0400, dir, NULL, &usage_fops);
 	debugfs_create_file("cpus", 0400, dir, NULL, &cpus_fops);
 	debugfs_create_file("arenas", 0400, dir, NULL, &arenas_fops);
 	debugfs_create_file("profile", 0400, dir, NULL, &profile_fops);

@@ -18,7 +18,7 @@ struct choice {
 	bool idle_only;
 };
 
-static enum cpuhp_state online_state, dead_state;
+static int hotplug_state;
 
 static bool has_been_idle(struct gomem_idleness *idle, u32 uses)
 {
@@ -117,33 +117,34 @@ void gomem_drain_idle(void)
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_drain_idle);
 
-/* For a CPU that has died, and for a new one, whose node is known only now. */
-static int drain_cpu(unsigned int cpu)
+/*
+ * Both callbacks run in a thread on @cpu. While it is not online its lane is 0,
+ * so what it still frees on its way down is not cached. Draining after its death
+ * instead would wait for a grace period that its stranded timers can hold up.
+ */
+static int cpu_going(unsigned int cpu)
 {
+	this_cpu_write(gomem_lane, 0);
 	drain(&(struct choice) { .cpus = cpumask_of(cpu) });
+	return 0;
+}
+
+static int cpu_coming(unsigned int cpu)
+{
+	/* Its node is known only now, and draining points a cache at the right heap. */
+	drain(&(struct choice) { .cpus = cpumask_of(cpu) });
+	this_cpu_write(gomem_lane, gomem_lane_of(cpu));
 	return 0;
 }
 
 int __init gomem_hotplug_init(void)
 {
-	int state;
-
-	state = cpuhp_setup_state_nocalls(CPUHP_BP_PREPARE_DYN, "mm/gomem:dead", NULL, drain_cpu);
-	if (state < 0)
-		return state;
-	dead_state = state;
-
-	state = cpuhp_setup_state(CPUHP_AP_ONLINE_DYN, "mm/gomem:online", drain_cpu, NULL);
-	if (state < 0) {
-		cpuhp_remove_state_nocalls(dead_state);
-		return state;
-	}
-	online_state = state;
-	return 0;
+	hotplug_state = cpuhp_setup_state(CPUHP_AP_ONLINE_DYN, "mm/gomem:online", cpu_coming,
+					  cpu_going);
+	return min(hotplug_state, 0);
 }
 
 void gomem_hotplug_exit(void)
 {
-	cpuhp_remove_state_nocalls(online_state);
-	cpuhp_remove_state_nocalls(dead_state);
+	cpuhp_remove_state_nocalls(hotplug_state);
 }

@@ -18,7 +18,7 @@ bool gomem_check_free(const void *p, const struct gomem_class *class, struct gom
 
 	rcu_read_lock();
 	fault = gomem_object_find(p, obj);
-	if (!fault && (READ_ONCE(*obj->slot.state) & GOMEM_RCU_PENDING))
+	if (!fault && (READ_ONCE(*obj->slot.state) & GOMEM_DYING))
 		fault = GOMEM_DOUBLE_FREE;
 	if (!fault && class && obj->class != class)
 		fault = GOMEM_WRONG_CACHE;
@@ -44,7 +44,19 @@ static __always_inline bool free_tiny(struct gomem_mspan *span, size_t index, co
 	return true;
 }
 
-void gomem_free_object(const struct gomem_object *obj, unsigned long ip)
+/* Off the fast path a free can take long. Of two that race, let one win and report the other. */
+static bool claim(const struct gomem_object *obj, unsigned long ip)
+{
+	u8 live = GOMEM_LIVE | (READ_ONCE(*obj->slot.state) & GOMEM_SAMPLED);
+
+	if ((obj->class->flags & GOMEM_TINY) ||
+	    cmpxchg(obj->slot.state, live, live | GOMEM_DYING) == live)
+		return true;
+	gomem_report_bad_free(GOMEM_DOUBLE_FREE, obj->slot.addr, obj, NULL, ip);
+	return false;
+}
+
+static void free_claimed(const struct gomem_object *obj, unsigned long ip)
 {
 	if (unlikely(READ_ONCE(*obj->slot.state) & GOMEM_SAMPLED))
 		gomem_profile_free(obj->slot.addr);
@@ -57,6 +69,12 @@ void gomem_free_object(const struct gomem_object *obj, unsigned long ip)
 		gomem_mcache_free(obj->span, obj->slot);
 	else if (!free_tiny(obj->span, obj->index, obj->slot.addr))
 		gomem_report_bad_free(GOMEM_DOUBLE_FREE, obj->slot.addr, obj, NULL, ip);
+}
+
+void gomem_free_object(const struct gomem_object *obj, unsigned long ip)
+{
+	if (claim(obj, ip))
+		free_claimed(obj, ip);
 }
 
 /* The whole path, for any value of @p. */
@@ -85,6 +103,8 @@ static noinline void free_miss(const void *p, const struct gomem_class *class, u
 		tiny = gomem_tiny_objects((struct gomem_marks *)span->aux + index,
 					  READ_ONCE(span->state[index])) &
 		       1U << gomem_tiny_offset(p);
+	if (plain)
+		span->state[index] = GOMEM_FREED;
 	preempt_enable();
 
 	if (plain)
@@ -246,7 +266,7 @@ static void free_after_grace(struct rcu_head *head)
 	struct gomem_object obj;
 
 	gomem_object_find(head, &obj);
-	gomem_free_object(&obj, _RET_IP_);
+	free_claimed(&obj, _RET_IP_);
 }
 
 void __gomem_free_rcu(const void *p, struct rcu_head *head)
@@ -261,8 +281,8 @@ void __gomem_free_rcu(const void *p, struct rcu_head *head)
 		return;
 	}
 	/* A second free must be caught now, before it corrupts RCU's lists. */
-	*obj.slot.state |= GOMEM_RCU_PENDING;
-	call_rcu(head, free_after_grace);
+	if (claim(&obj, _RET_IP_))
+		call_rcu(head, free_after_grace);
 }
 EXPORT_SYMBOL_GPL(__gomem_free_rcu);
 

@@ -101,8 +101,12 @@ static __always_inline void *attempt(size_t size, gfp_t gfp, struct gomem_class 
 		gomem_hook_alloc(slot.addr, size, usable, gfp, node, ip);
 	else
 		make_live(slot, usable, gomem_wants_zero(class, gfp));
-	if (gomem_profile_due(size))
-		gomem_profile_sample(slot, size, usable, gfp, ip);
+	if (gomem_profile_due(size)) {
+		/* A tiny sample has a slot to itself; the objects it stands for do not. */
+		bool tiny = (class->flags & GOMEM_NOSCAN) && size <= gomem_max_tiny;
+
+		gomem_profile_sample(slot, size, tiny ? size : usable, gfp, ip);
+	}
 	return slot.addr;
 }
 

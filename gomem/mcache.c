@@ -13,14 +13,17 @@ struct gomem_bin gomem_closed_bin __ro_after_init = {
 	.end = gomem_closed_bin.slots,
 };
 
-/* The heap of the memory nearest to @cpu, whose own node may have none. */
+/* The heap of the memory nearest to @cpu, whose own node may have none, or only movable. */
 struct gomem_mheap *gomem_home_heap(int cpu, u32 class_flags)
 {
 	int node = cpu_to_node(cpu);
+	struct zoneref *z;
 
 	if (node == NUMA_NO_NODE || !node_online(node))
 		node = first_memory_node;
-	node = zonelist_node_idx(node_zonelist(node, GFP_KERNEL)->_zonerefs);
+	for (z = node_zonelist(node, GFP_KERNEL)->_zonerefs; zonelist_zone_idx(z) > ZONE_NORMAL; )
+		z++;
+	node = zonelist_node_idx(z);
 	return gomem_mheap_of(node, class_flags & GOMEM_DMA ? GOMEM_HEAP_DMA : 0);
 }
 
@@ -29,7 +32,6 @@ void __init gomem_mcaches_init(void)
 	int cpu;
 
 	for_each_possible_cpu(cpu) {
-		per_cpu(gomem_lane, cpu) = gomem_lane_of(cpu);
 		per_cpu(gomem_mcaches, cpu).heap = gomem_home_heap(cpu, 0);
 		per_cpu(gomem_mcaches, cpu).open = true;
 	}
@@ -189,11 +191,11 @@ bool gomem_mcache_take_pages(struct gomem_mheap *heap, const struct gomem_shape 
 	struct gomem_pagecache *cache = NULL;
 	bool done;
 
-	if (mc && mc->heap == heap) {
+	if (mc && mc->heap == heap)
 		cache = &mc->pages;
-		mc->uses++;
-	}
 	done = gomem_mheap_take(heap, cache, shape, run);
+	if (cache)
+		mc->uses += done;
 	gomem_mcache_leave(lane);
 	return done;
 }
@@ -265,6 +267,26 @@ void gomem_mcache_offer_tiny(struct gomem_tiny *tiny, struct gomem_mheap *heap)
 				  (struct gomem_slot) { block, tiny->state });
 }
 
+static void shed(struct gomem_mcache *mc, struct list_head *empty)
+{
+	while (mc->nr_large)
+		list_add(&remove_large(mc, 0)->list, empty);
+	gomem_mheap_flush(mc->heap, &mc->pages);
+}
+
+/* Give back this CPU's large objects and pages, which takes no waiting. */
+void gomem_mcache_shed(void)
+{
+	unsigned int lane = gomem_mcache_enter();
+	struct gomem_mcache *mc = gomem_mcache(lane);
+	LIST_HEAD(empty);
+
+	if (mc)
+		shed(mc, &empty);
+	gomem_mcache_leave(lane);
+	gomem_spans_retire(&empty);
+}
+
 /* Empty a bin that has been closed for a grace period, and open it again. */
 void gomem_bin_drain(struct gomem_class *class, int cpu)
 {
@@ -297,9 +319,7 @@ void gomem_mcache_drain(int cpu)
 		free_uncached(gomem_arena_span(&gomem_arenas, block),
 			      (struct gomem_slot) { block, mc->tiny.state }, &empty);
 	}
-	while (mc->nr_large)
-		list_add(&remove_large(mc, 0)->list, &empty);
-	gomem_mheap_flush(mc->heap, &mc->pages);
+	shed(mc, &empty);
 	mc->heap = gomem_home_heap(cpu, 0);
 	/* Pairs with the acquire in gomem_mcache(). */
 	smp_store_release(&mc->open, true);

@@ -4,10 +4,10 @@
  * struct gomem_mcache for the rest.
  *
  * A CPU finds its bin as class->bins[lane]. Its lane is its number plus one,
- * except while it is using its cache: then it is 0, where every class has the
- * closed bin, which is both empty and full. An interrupt that arrives meanwhile
- * so falls through to the locked paths, and a hit needs no lock, no atomic, no
- * masking of interrupts and no test of a busy flag.
+ * except while it is using its cache or is not online: then it is 0, where every
+ * class has the closed bin, which is both empty and full. An interrupt that
+ * arrives meanwhile so falls through to the locked paths, and a hit needs no
+ * lock, no atomic, no masking of interrupts and no test of a busy flag.
  *
  * Preemption is off in between, which makes the section an RCU reader. To drain
  * a bin, any CPU can put the closed bin in its place and wait a grace period.
@@ -165,6 +165,7 @@ bool gomem_mcache_take_pages(struct gomem_mheap *heap, const struct gomem_shape 
 void gomem_mcache_free(struct gomem_mspan *span, struct gomem_slot slot);
 void gomem_mcache_offer_tiny(struct gomem_tiny *tiny, struct gomem_mheap *heap);
 
+void gomem_mcache_shed(void);
 void gomem_bin_drain(struct gomem_class *class, int cpu);
 void gomem_mcache_drain(int cpu);
 

@@ -71,6 +71,7 @@ void gomem_mheap_init(struct gomem_mheap *heap, int node, unsigned int kind)
 	raw_spin_lock_init(&heap->lock);
 	heap->least_free = 0;
 	heap->reported = 0;
+	heap->refused_at = jiffies - 1;
 	gomem_pagealloc_init(&heap->pages, node);
 	for (i = 0; i < GOMEM_NR_RECORDS; i++)
 		gomem_fixalloc_init(&heap->records[i], record_sizes[i], node);
@@ -124,6 +125,7 @@ void gomem_heaps_exit(void)
 	gomem_sysmem_zfree(gomem_heaps, gomem_nr_heaps() * sizeof(*gomem_heaps));
 	gomem_arena_destroy(&gomem_arenas);
 	rcu_barrier();
+	WARN_ON(gomem_sysmem_bytes(GOMEM_SYS_META));
 }
 
 /*
@@ -217,8 +219,8 @@ static unsigned int least_order(const struct gomem_shape *shape)
 }
 
 /*
- * Grow @heap by memory that its node has to spare: no reclaim, no reserves and
- * no warning. Only the metadata is allocated as @gfp says.
+ * Grow @heap by memory that its node has to spare: no direct reclaim, no reserves
+ * and no warning. Only the metadata is allocated as @gfp says.
  */
 bool gomem_mheap_grow(struct gomem_mheap *heap, const struct gomem_shape *shape, gfp_t gfp,
 		      struct gomem_run *run)
@@ -235,16 +237,24 @@ bool gomem_mheap_grow(struct gomem_mheap *heap, const struct gomem_shape *shape,
 		       gfpflags_allow_blocking(gfp) ? STEP_MAX : STEP_MAX_ATOMIC);
 	order = min_t(int, ilog2(step) - PAGE_SHIFT, KMALLOC_MAX_ORDER);
 
-	for (order = max(order, least); order >= least; order--) {
+	/* A node that had nothing a moment ago is not worth the whole descent. */
+	if (order < least || READ_ONCE(heap->refused_at) == jiffies)
+		order = least;
+
+	for (; order >= least; order--) {
 		struct page *block;
 
 		/* Near the limit, leave room for metadata and for other heaps. */
 		if (order > least && !gomem_sysmem_has_room(2 * PAGE_SIZE << order))
 			continue;
+		/* A caller that cannot reclaim depends on kswapd starting early. */
+		if (order == least || !gfpflags_allow_blocking(gfp))
+			cheap |= gfp & __GFP_KSWAPD_RECLAIM;
 		block = gomem_sysmem_alloc(GOMEM_SYS_HEAP, order, cheap, heap->node);
 		if (block)
 			return adopt(heap, block, order, shape->bytes, gfp, run);
 	}
+	WRITE_ONCE(heap->refused_at, jiffies);
 	return false;
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_mheap_grow);

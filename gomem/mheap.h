@@ -22,6 +22,7 @@ struct gomem_mheap {
 	unsigned long least_free;	/* low-water mark of @pages.nr_free */
 	long reported;			/* kernel pages counted as reclaimable */
 	struct gomem_pagealloc pages;
+	unsigned long refused_at;	/* jiffies when cheap growth last failed */
 
 	struct gomem_fixalloc records[GOMEM_NR_RECORDS];	/* for spans, by size */
 };

@@ -22,7 +22,7 @@ enum {
 	GOMEM_LIVE	= 0x10,
 	/* Added to GOMEM_LIVE, these keep the object off the fast free path. */
 	GOMEM_SAMPLED	= 0x20,
-	GOMEM_RCU_PENDING = 0x40,
+	GOMEM_DYING	= 0x40,	/* a free is under way, or waits for RCU */
 };
 
 /* A free object on its way to or from a span. */

@@ -19,7 +19,7 @@
 /* A live object in state GOMEM_SAMPLED, and what it added to its site. */
 struct sample {
 	struct rb_node node;
-	const void *addr;
+	unsigned long key;	/* inverted, or kmemleak would take it for a reference */
 	s64 objects;
 	s64 bytes;
 	depot_stack_handle_t stack;
@@ -77,14 +77,14 @@ GOMEM_EXPORT_FOR_TESTS(gomem_profile_set_rate);
 
 static int compare_addr(const void *addr, const struct rb_node *node)
 {
-	const void *other = rb_entry(node, struct sample, node)->addr;
+	const void *other = (void *)~rb_entry(node, struct sample, node)->key;
 
 	return (addr > other) - (addr < other);
 }
 
 static bool sample_less(struct rb_node *a, const struct rb_node *b)
 {
-	return compare_addr(rb_entry(a, struct sample, node)->addr, b) < 0;
+	return compare_addr((void *)~rb_entry(a, struct sample, node)->key, b) < 0;
 }
 
 /* Record a live object for which gomem_profile_due(@asked) was true. */
@@ -101,7 +101,7 @@ void gomem_profile_sample(struct gomem_slot slot, size_t asked, size_t size, gfp
 	sample = gomem_sysmem_zalloc(sizeof(*sample), gomem_gfp_optional(gfp));
 	if (!sample)
 		return;
-	sample->addr = slot.addr;
+	sample->key = ~(unsigned long)slot.addr;
 	sample->objects = weight * GOMEM_ONE_OBJECT / asked ?: 1;
 	sample->bytes = sample->objects * size / GOMEM_ONE_OBJECT;
 	sample->stack = gomem_site_here(ip, gfp);

@@ -83,7 +83,8 @@ static __always_inline size_t footprint(size_t size)
 
 static noinline void *alloc_slow(struct gomem_region *region, size_t size, size_t align, gfp_t gfp)
 {
-	size_t least = size <= GOMEM_GRAIN ? GOMEM_GRAIN : round_up(size, GOMEM_PAGE_SIZE);
+	size_t least = round_up(size, max(size, align) <= GOMEM_GRAIN ? GOMEM_GRAIN :
+								       GOMEM_PAGE_SIZE);
 	bool shared = !(gfp & (__GFP_DMA | __GFP_THISNODE));
 	struct gomem_mspan *span = NULL;
 	unsigned long next, end;

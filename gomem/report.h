@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The text of every "BUG: gomem:" report. Call with no gomem spinlock held. */
+/* The text of every "BUG: gomem:" report. */
 #ifndef GOMEM_REPORT_H
 #define GOMEM_REPORT_H
 

@@ -5,12 +5,13 @@
  */
 #include "scavenger.h"
 #include "drain.h"
-#include "mheap.h"
+#include "mcache.h"
 #include "quarantine.h"
 #include "sysmem.h"
 #include "vmem.h"
 
 #include <linux/gomem.h>
+#include <linux/oom.h>
 #include <linux/workqueue.h>
 
 #define TICK		(2 * HZ)
@@ -27,14 +28,24 @@ GOMEM_EXPORT_FOR_TESTS(gomem_scavenger_mutex);
 
 static struct workqueue_struct *workqueue;
 static struct shrinker *shrinker;
-static unsigned long hurried;
+
+enum { HURRIED, STARVED };
+static unsigned long wishes;	/* for the next tick */
+
+static void empty_caches(void)
+{
+	gomem_quarantine_flush();
+	gomem_drain_all();
+}
 
 void gomem_scavenger_tick(void)
 {
 	struct gomem_mheap *heap;
 
 	lockdep_assert_held(&gomem_scavenger_mutex);
-	if (gomem_sysmem_bytes(GOMEM_SYS_HEAP))
+	if (test_and_clear_bit(STARVED, &wishes))
+		empty_caches();
+	else if (gomem_sysmem_bytes(GOMEM_SYS_HEAP))
 		gomem_drain_idle();
 	gomem_for_each_heap(heap) {
 		size_t surplus = gomem_mheap_surplus(heap);
@@ -52,7 +63,7 @@ static void background(struct work_struct *work)
 	gomem_scavenger_tick();
 	mutex_unlock(&gomem_scavenger_mutex);
 
-	clear_bit(0, &hurried);
+	clear_bit(HURRIED, &wishes);
 	queue_delayed_work(workqueue, to_delayed_work(work), round_jiffies_relative(TICK));
 }
 
@@ -61,7 +72,7 @@ static DECLARE_DELAYED_WORK(background_work, background);
 /* Under pressure time passes faster, so idle caches are drained sooner. */
 static void hurry(void)
 {
-	if (gomem_sysmem_bytes(GOMEM_SYS_HEAP) && !test_and_set_bit(0, &hurried))
+	if (gomem_sysmem_bytes(GOMEM_SYS_HEAP) && !test_and_set_bit(HURRIED, &wishes))
 		mod_delayed_work(workqueue, &background_work, HURRIED_TICK);
 }
 
@@ -86,8 +97,7 @@ static size_t release(int node, size_t bytes, bool may_sleep)
 void gomem_settle(void)
 {
 	rcu_barrier();		/* gomem_free_rcu() */
-	gomem_quarantine_flush();
-	gomem_drain_all();
+	empty_caches();
 	rcu_barrier();		/* spans of SLAB_TYPESAFE_BY_RCU caches */
 	gomem_vmem_flush();
 }
@@ -119,12 +129,17 @@ bool gomem_reclaim(size_t bytes, gfp_t gfp)
 {
 	bool may_sleep = gfpflags_allow_blocking(gfp);
 	size_t need = roundup_pow_of_two(bytes) + METADATA_SLACK;
-	size_t released = release(NUMA_NO_NODE, may_sleep ? SIZE_MAX : need, may_sleep);
+	size_t released;
 
+	gomem_mcache_shed();
+	released = release(NUMA_NO_NODE, may_sleep ? SIZE_MAX : need, may_sleep);
 	if (may_sleep && !gomem_sysmem_has_room(need)) {
 		gomem_trim();
 		return true;
 	}
+	/* A caller that cannot wait for a drain may have better luck next time. */
+	if (!may_sleep && !gomem_sysmem_has_room(need))
+		set_bit(STARVED, &wishes);
 	if (gfp & __GFP_KSWAPD_RECLAIM)
 		hurry();
 	return released;
@@ -149,6 +164,21 @@ static unsigned long shrinker_scan(struct shrinker *self, struct shrink_control 
 	return pages ?: SHRINK_STOP;
 }
 
+/* Caches that are in use are worth keeping in any reclaim, but not worth a task's life. */
+static int before_oom_kill(struct notifier_block *nb, unsigned long unused, void *freed)
+{
+	size_t bytes;
+
+	empty_caches();
+	bytes = release(NUMA_NO_NODE, SIZE_MAX, true);
+	/* Busy CPUs always have crumbs to give, which must not put off the kill for ever. */
+	if (bytes >= MIN_RELEASE)
+		*(unsigned long *)freed += bytes / PAGE_SIZE;
+	return NOTIFY_OK;
+}
+
+static struct notifier_block oom_notifier = { .notifier_call = before_oom_kill };
+
 int __init gomem_scavenger_init(void)
 {
 	workqueue = alloc_workqueue("gomem", WQ_UNBOUND | WQ_MEM_RECLAIM, 1);
@@ -165,6 +195,7 @@ int __init gomem_scavenger_init(void)
 		shrinker_free(shrinker);
 		goto fail;
 	}
+	register_oom_notifier(&oom_notifier);
 	queue_delayed_work(workqueue, &background_work, TICK);
 	return 0;
 
@@ -175,6 +206,7 @@ fail:
 
 void gomem_scavenger_exit(void)
 {
+	unregister_oom_notifier(&oom_notifier);
 	shrinker_free(shrinker);
 	cancel_delayed_work_sync(&background_work);
 	destroy_workqueue(workqueue);

@@ -199,6 +199,8 @@ int gomem_sites_print(struct seq_file *seq, enum gomem_tally_kind kind)
 			seq_putc(seq, '\n');
 		cond_resched();
 	}
+	if (seq)
+		print(seq, "end");
 	kvfree(rows);
 	return 0;
 }

@@ -84,7 +84,7 @@ static __always_inline bool from_nodes(struct request *req, unsigned int kind)
 	if (req->gfp & __GFP_DMA)
 		kind |= GOMEM_HEAP_DMA;
 	for (; z->zone; z++) {
-		if (zonelist_node_idx(z) == node)
+		if (zonelist_node_idx(z) == node || zonelist_zone_idx(z) > ZONE_NORMAL)
 			continue;
 		node = zonelist_node_idx(z);
 		if (from_heap(req, gomem_mheap_of(node, kind)))
@@ -187,7 +187,7 @@ static noinline struct gomem_mspan *new_large(struct gomem_class *class, size_t 
 	return req.span;
 }
 
-/* A span of one slot. @bytes is GOMEM_GRAIN or a number of heap pages. */
+/* A span of one slot. @bytes is whole heap pages, or GOMEM_GRAIN if @align is no more. */
 struct gomem_mspan *gomem_supply_large(struct gomem_class *class, size_t bytes, size_t align,
 				       gfp_t gfp, int node)
 {

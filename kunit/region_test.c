@@ -37,6 +37,21 @@ static void any_size_and_alignment(struct kunit *test)
 	gomem_region_destroy(region);
 }
 
+/* __GFP_THISNODE gives each object a span of its own, the smallest that will do. */
+static void a_small_object_with_a_large_alignment(struct kunit *test)
+{
+	struct gomem_region *region = new_region(test);
+	size_t align;
+
+	for (align = SZ_4K; align <= SZ_64K; align *= 2) {
+		void *p = gomem_region_alloc(region, 64, align, GFP_KERNEL | __GFP_THISNODE);
+
+		EXPECT(p && IS_ALIGNED((unsigned long)p, align));
+		EXPECT_EQ(gomem_verify(), 0);
+	}
+	gomem_region_destroy(region);
+}
+
 static void regions_show_in_the_statistics(struct kunit *test)
 {
 	struct gomem_region *region = new_region(test);
@@ -80,5 +95,6 @@ static void failure_leaves_the_region_usable(struct kunit *test)
 
 GOMEM_SUITE(region,
 	    KUNIT_CASE(any_size_and_alignment),
+	    KUNIT_CASE(a_small_object_with_a_large_alignment),
 	    KUNIT_CASE(regions_show_in_the_statistics),
 	    KUNIT_CASE(failure_leaves_the_region_usable));

@@ -103,7 +103,27 @@ static void the_limit_holds_and_frees_make_room(struct kunit *test)
 	WRITE_ONCE(gomem_limit, 0);
 }
 
+static void atomic_callers_recover_at_the_limit(struct kunit *test)
+{
+	void *p, **objects = test_array(test, OBJECTS);
+	unsigned int n;
+
+	if (gomem_debug_flags)
+		kunit_skip(test, "debugging changes what fits");
+	gomem_trim();
+	WRITE_ONCE(gomem_limit, test_stats().sys + SZ_4M);
+	n = fill_to_the_limit(objects, SZ_64K, GFP_ATOMIC);
+	/* These stay in this CPU's cache, where they are of no use to another size. */
+	test_free_all(objects, 8);
+	p = gomem_alloc(SZ_128K - SZ_8K, GFP_ATOMIC | __GFP_NOWARN);
+	WRITE_ONCE(gomem_limit, 0);
+	EXPECT(p);
+	gomem_free(p);
+	test_free_all(objects, n);
+}
+
 GOMEM_SUITE(scavenger,
 	    KUNIT_CASE(a_peak_is_kept_briefly_and_then_returned),
 	    KUNIT_CASE(a_cache_in_use_is_left_alone),
-	    KUNIT_CASE(the_limit_holds_and_frees_make_room));
+	    KUNIT_CASE(the_limit_holds_and_frees_make_room),
+	    KUNIT_CASE(atomic_callers_recover_at_the_limit));

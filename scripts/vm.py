@@ -4,9 +4,10 @@
 
 import argparse
 import sys
+from pathlib import Path
 from typing import Iterable
 
-from harness import matrix, results
+from harness import bench, matrix, results
 from harness.host import Error, say
 from harness.scenario import Scenario
 
@@ -82,10 +83,18 @@ def main() -> None:
     command.add_argument("--only", default="")
     command.set_defaults(action=run_matrix)
 
+    command = commands.add_parser("bench")
+    command.add_argument("--kernel", default="lean-7.3")
+    command.add_argument("--parts", default=",".join(bench.PARTS))
+    command.add_argument("--json", type=Path)
+    command.add_argument("--chart", type=Path)
+    command.set_defaults(action=lambda args: bench.run(
+        args.kernel, args.parts.split(","), args.json, args.chart))
+
     args = parser.parse_args()
     try:
         args.action(args)
-    except Error as error:
+    except (Error, OSError) as error:
         sys.exit(f"gomem: {error}")
     except KeyboardInterrupt:
         sys.exit(130)

@@ -23,5 +23,4 @@ status=$?
 stty onlcr
 dmesg -n 7
 echo "gomem-test: exit $status" >/dev/kmsg
-dmesg -n 1
 reboot -f

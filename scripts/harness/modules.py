@@ -9,7 +9,7 @@ from .host import BUILD, JOBS, TOP, Error, locked, run_long
 from .kernels import Kernel
 
 SOURCES = ("Kbuild", "VERSION", "scripts/gomem.mk", "gomem", "kunit",
-           "Documentation/example")
+           "Documentation/example", "Documentation/leak")
 
 
 def is_source(path: Path) -> bool:

@@ -1,0 +1,91 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Loading this module runs the same workloads on gomem and SLUB, and logs a table. */
+#include "bench.h"
+
+#include <linux/module.h>
+#include <linux/prandom.h>
+#include <linux/vmalloc.h>
+
+static char *rows[16] = { "main" };
+static unsigned int nr_rows = 1;
+module_param_array(rows, charp, &nr_rows, 0444);
+MODULE_PARM_DESC(rows, "Names of rows, or of the groups main, more, other, smp and memory");
+
+void **objects;
+u32 *sizes;
+
+static struct rnd_state random_state;
+static unsigned int reported;
+
+void bench_seed(void)
+{
+	prandom_seed_state(&random_state, 1);
+}
+
+u32 bench_random(u32 n)
+{
+	return reciprocal_scale(prandom_u32_state(&random_state), n);
+}
+
+/* Between two powers of two: an octave at random, then a density of 1/size within it. */
+u32 bench_log_uniform(u32 low, u32 high)
+{
+	u32 size, octave = low << bench_random(ilog2(high / low));
+
+	do {
+		size = octave + bench_random(octave);
+	} while (bench_random(size) >= octave);
+	return size;
+}
+
+bool bench_wanted(const char *group, const char *row)
+{
+	return match_string((const char **)rows, nr_rows, group) >= 0 ||
+	       match_string((const char **)rows, nr_rows, row) >= 0;
+}
+
+void bench_report(const char *row, u64 gomem, u64 slub, u64 per, const char *unit)
+{
+	u64 ratio = slub ? gomem * 1000 / slub : 0;
+
+	if (!reported++)
+		pr_info("%-20s %12s %12s %7s\n", "row", "gomem", "SLUB", "ratio");
+	gomem = gomem * 1000 / per;
+	slub = slub * 1000 / per;
+	pr_info("%-20s %8llu.%03llu %8llu.%03llu %3llu.%03llu %s\n", row, gomem / 1000, gomem % 1000,
+		slub / 1000, slub % 1000, ratio / 1000, ratio % 1000, unit);
+}
+
+static int __init bench_init(void)
+{
+	struct gomem_stats before, after;
+	int err = -ENOMEM;
+
+	gomem_read_stats(&before);
+	objects = vcalloc(MAX_OBJECTS, sizeof(*objects));
+	sizes = vcalloc(MAX_OBJECTS, sizeof(*sizes));
+	if (objects && sizes)
+		err = bench_speed() ?: bench_smp() ?: bench_memory();
+	vfree(sizes);
+	vfree(objects);
+	gomem_read_stats(&after);
+
+	if (!err && after.alloc_failures != before.alloc_failures)
+		err = -ENOMEM;
+	if (err) {
+		pr_err("out of memory; the figures are void\n");
+	} else if (!reported) {
+		pr_err("no row or group is called '%s'\n", rows[0]);
+		err = -EINVAL;
+	}
+	return err;
+}
+module_init(bench_init);
+
+static void __exit bench_exit(void)
+{
+}
+module_exit(bench_exit);
+
+MODULE_DESCRIPTION("gomem and SLUB side by side");
+MODULE_LICENSE("GPL");
