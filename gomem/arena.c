@@ -157,25 +157,18 @@ void gomem_arena_remove(struct gomem_arena_map *map, void *base, size_t bytes)
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_arena_remove);
 
-/* Point a range at @span. The caller has the pages to itself, so there is no lock. */
-void gomem_arena_set(struct gomem_arena_map *map, void *base, size_t bytes,
-		     struct gomem_mspan *span)
+void gomem_arena_set_across(struct gomem_arena_map *map, void *base, size_t bytes,
+			    struct gomem_mspan *span)
 {
 	void *p, *end = base + bytes;
 	size_t part;
 
-	/* Publish the descriptor; pairs with the address dependency in gomem_arena_span(). */
-	smp_wmb();
 	for (p = base; p != end; p += part) {
-		struct gomem_mspan **entry = gomem_leaf_entry(gomem_arena_leaf(map, p), p);
-		struct gomem_mspan **last;
-
 		part = leaf_part(p, end);
-		for (last = entry + part / GOMEM_GRAIN; entry != last; entry++)
-			WRITE_ONCE(*entry, span);
+		gomem_leaf_set(gomem_arena_leaf(map, p), p, part, span);
 	}
 }
-GOMEM_EXPORT_FOR_TESTS(gomem_arena_set);
+GOMEM_EXPORT_FOR_TESTS(gomem_arena_set_across);
 
 /* Add up what a quiet map holds, and return the number of broken invariants. */
 int gomem_arena_verify(struct gomem_arena_map *map, size_t *idle_bytes, size_t *span_bytes)

@@ -55,14 +55,15 @@ static u32 choose_stride(const struct gomem_class *class, u32 align)
 }
 
 /* The rule of scripts/mksizeclasses.py: waste at most 1/8 in the tail. */
-static u32 choose_span_bytes(u32 stride)
+u32 gomem_span_bytes_for(u32 stride)
 {
 	u32 bytes = round_up(stride, GOMEM_PAGE_SIZE);
 
-	while (bytes % stride > bytes / 8)
+	while (stride <= GOMEM_MAX_SHARED_STRIDE && bytes % stride > bytes / 8)
 		bytes += GOMEM_PAGE_SIZE;
 	return bytes;
 }
+GOMEM_EXPORT_FOR_TESTS(gomem_span_bytes_for);
 
 static struct gomem_shape make_shape(const struct gomem_class *class, u32 bytes, u32 align)
 {
@@ -74,8 +75,8 @@ static struct gomem_shape make_shape(const struct gomem_class *class, u32 bytes,
 	};
 
 	if (class->size) {
-		shape.magic = gomem_mspan_magic(class->stride);
 		shape.nelems = bytes / class->stride;
+		shape.magic = gomem_mspan_magic(class->stride, shape.nelems);
 	}
 	shape.record = gomem_mheap_record(gomem_mspan_size(shape.nelems));
 	if (class->flags & GOMEM_TINY)
@@ -98,7 +99,7 @@ static void set_layout(struct gomem_class *class, const struct gomem_class_spec 
 	class->stride = choose_stride(class, spec->align);
 
 	if (!usual || class->stride != class->size)
-		usual = choose_span_bytes(class->stride);
+		usual = gomem_span_bytes_for(class->stride);
 	least = class->stride <= GOMEM_GRAIN ? GOMEM_GRAIN :
 					       round_up(class->stride, GOMEM_PAGE_SIZE);
 	class->usual = make_shape(class, usual, spec->align);

@@ -87,6 +87,7 @@ extern struct gomem_counts gomem_retired_counts;
 
 #define gomem_for_each_class(class) list_for_each_entry(class, &gomem_class_list, list)
 
+u32 gomem_span_bytes_for(u32 stride);
 struct gomem_class *gomem_class_create(const struct gomem_class_spec *spec);
 void gomem_class_destroy(struct gomem_class *class);
 void gomem_class_totals(struct gomem_class *class, struct gomem_totals *totals);

@@ -113,16 +113,15 @@ static noinline void free_miss(const void *p, const struct gomem_class *class, u
 		free_general(p, class, ip);
 }
 
-/* Is @p a live object in @span that needs nothing but to be pushed on a bin? */
-static __always_inline bool is_plain(struct gomem_mspan *span, const void *p,
-				     struct gomem_slot *slot)
+/* Is the slot at @offset in @span a live object that needs only to be pushed on a bin? */
+static __always_inline bool is_plain(struct gomem_mspan *span, u32 magic, size_t offset, u8 **state)
 {
 	size_t index;
 
-	if (unlikely(!gomem_mspan_locate(span, p, &index)))
+	if (unlikely(!gomem_magic_divide(magic, offset, &index)))
 		return false;
-	*slot = (struct gomem_slot) { (void *)p, &span->state[index] };
-	return likely(data_race(*slot->state) == GOMEM_LIVE);
+	*state = &span->state[index];
+	return likely(data_race(**state) == GOMEM_LIVE);
 }
 
 /* Like gomem_arena_span(), but memory outside the flat array is left to the general path. */
@@ -136,18 +135,14 @@ static __always_inline struct gomem_mspan *near_span(const void *p)
 /* Inlined, so _RET_IP_ is the user's call site. @named: @class must match. */
 static __always_inline void free_fast(const void *p, struct gomem_class *class, bool named)
 {
+	struct gomem_slot slot = { .addr = (void *)p };
 	struct gomem_mspan *span;
-	struct gomem_slot slot;
-
-	if (gomem_hooked()) {
-		free_general(p, class, _RET_IP_);
-		return;
-	}
 
 	preempt_disable();
-	span = near_span(p);
-	if (likely(!named || span->class == class) && is_plain(span, p, &slot)) {
-		unsigned int lane = __gomem_mcache_enter();
+	span = gomem_hooked() ? &gomem_no_span : near_span(p);
+	if (likely(!named || span->class == class) &&
+	    is_plain(span, span->magic, p - span->base, &slot.state)) {
+		unsigned long lane = __gomem_mcache_enter();
 		struct gomem_bin *bin = gomem_bin(span->class, lane);
 
 		if (likely(bin->heap == span->heap && bin->top != bin->end)) {
@@ -193,24 +188,29 @@ EXPORT_SYMBOL_GPL(gomem_cache_free);
 /* Push objects for as long as they are hits, and return the first that is not. */
 static __always_inline void **push_many(struct gomem_class *class, void **p, void **end)
 {
-	unsigned int lane = gomem_mcache_enter();
+	unsigned long lane = gomem_mcache_enter();
 	struct gomem_bin *bin = gomem_bin(class, lane);
-	struct gomem_slot slot, *top = bin->top;
+	struct gomem_slot *top = bin->top;
 
 	end = p + min(end - p, bin->end - top);
 	while (p != end) {
 		struct gomem_mspan *span = near_span(*p);
 		size_t bytes = span->bytes;
-		void *base = span->base;
+		void *base = span->base, *addr = *p;
+		u32 magic = span->magic;
+		u8 *state;
 
 		if (span->class != class || span->heap != bin->heap)
 			break;
 		do {
-			if (!is_plain(span, *p, &slot))
+			if (!is_plain(span, magic, addr - base, &state))
 				goto out;
-			*top++ = slot;
-			*slot.state = GOMEM_FREED;
-		} while (++p != end && (size_t)(*p - base) < bytes);
+			*top++ = (struct gomem_slot) { addr, state };
+			*state = GOMEM_FREED;
+			if (++p == end)
+				goto out;
+			addr = *p;
+		} while ((size_t)(addr - base) < bytes);
 	}
 out:
 	if (top != bin->top) {
@@ -219,6 +219,17 @@ out:
 	}
 	gomem_mcache_leave(lane);
 	return p;
+}
+
+/* The first of these objects is not a hit. */
+static noinline void free_bulk_slow(struct gomem_class *class, void **p, void **end,
+				    unsigned long ip)
+{
+	while (p != end) {
+		free_general(*p++, class, ip);
+		if (class && !gomem_hooked())
+			p = push_many(class, p, end);
+	}
 }
 
 /**
@@ -234,12 +245,10 @@ void gomem_cache_free_bulk(struct gomem_cache *cache, size_t n, void **array)
 	struct gomem_class *class = gomem_cache_class(cache);
 	void **end = array + n;
 
-	while (array != end) {
-		if (class && !gomem_hooked())
-			array = push_many(class, array, end);
-		if (array != end)
-			free_general(*array++, class, _RET_IP_);
-	}
+	if (likely(class) && !gomem_hooked())
+		array = push_many(class, array, end);
+	if (unlikely(array != end))
+		free_bulk_slow(class, array, end, _RET_IP_);
 }
 EXPORT_SYMBOL_GPL(gomem_cache_free_bulk);
 

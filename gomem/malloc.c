@@ -128,14 +128,17 @@ static noinline void *alloc_miss(struct gomem_class *class, gfp_t gfp)
 	return make_live(slot, class->size, gomem_wants_zero(class, gfp));
 }
 
-/* Inlined, so _RET_IP_ is the user's call site. @zero: the object may need zeroing. */
+/*
+ * @zero: the object may need zeroing. @ip is the user's call site, or 0 if that
+ * is our own caller; fetching it only when it is needed saves an instruction.
+ */
 static __always_inline void *__alloc_fast(size_t size, gfp_t gfp, struct gomem_class *class,
-					  bool zero)
+					  unsigned long ip, bool zero)
 {
 	struct gomem_slot slot;
 
 	if ((zero && unlikely(gfp & GFP_PLACEMENT)) || gomem_hooked() || gomem_profile_due(size))
-		return alloc_general(size, gfp, class, NUMA_NO_NODE, _RET_IP_);
+		return alloc_general(size, gfp, class, NUMA_NO_NODE, ip ?: _RET_IP_);
 
 	gomem_might_alloc(gfp);
 	if (unlikely(!gomem_mcache_pop(class, &slot)))
@@ -144,11 +147,12 @@ static __always_inline void *__alloc_fast(size_t size, gfp_t gfp, struct gomem_c
 }
 
 /* Two copies, so that the plain one tests the flags once. */
-static __always_inline void *alloc_fast(size_t size, gfp_t gfp, struct gomem_class *class)
+static __always_inline void *alloc_fast(size_t size, gfp_t gfp, struct gomem_class *class,
+					unsigned long ip)
 {
 	if (unlikely(gfp & (GFP_PLACEMENT | __GFP_ZERO)) || want_init_on_alloc(0))
-		return __alloc_fast(size, gfp, class, true);
-	return __alloc_fast(size, gfp, class, false);
+		return __alloc_fast(size, gfp, class, ip, true);
+	return __alloc_fast(size, gfp, class, ip, false);
 }
 
 static __always_inline void *alloc_size(size_t size, gfp_t gfp, bool noscan)
@@ -161,7 +165,7 @@ static __always_inline void *alloc_size(size_t size, gfp_t gfp, bool noscan)
 		return alloc_general(size, gfp, gomem_span_classes[noscan], NUMA_NO_NODE, _RET_IP_);
 	else
 		return ZERO_SIZE_PTR;
-	return alloc_fast(size, gfp, __gomem_classes[noscan][index]);
+	return alloc_fast(size, gfp, __gomem_classes[noscan][index], 0);
 }
 
 #undef gomem_alloc
@@ -186,7 +190,7 @@ EXPORT_SYMBOL_GPL(gomem_alloc);
 
 void *__gomem_alloc_class(size_t size, gfp_t gfp, struct gomem_class *class)
 {
-	return alloc_fast(size, gfp, class);
+	return alloc_fast(size, gfp, class, 0);
 }
 EXPORT_SYMBOL_GPL(__gomem_alloc_class);
 
@@ -233,7 +237,7 @@ static noinline void *tiny_in_new_block(unsigned int size, gfp_t gfp)
 static __always_inline void *alloc_tiny(size_t size, gfp_t gfp)
 {
 	/* KASAN can fence only whole granules, and needs a byte to do it with. */
-	unsigned int lane, piece = GOMEM_KASAN ? round_up(size + 1, GOMEM_KASAN_GRANULE) : size;
+	unsigned long lane, piece = GOMEM_KASAN ? round_up(size + 1, GOMEM_KASAN_GRANULE) : size;
 	struct gomem_mcache *mc;
 	void *p;
 
@@ -346,7 +350,7 @@ void *gomem_cache_alloc(struct gomem_cache *cache, gfp_t gfp)
 {
 	struct gomem_class *class = gomem_cache_class(cache);
 
-	return alloc_fast(class->asked, gfp, class);
+	return alloc_fast(class->asked, gfp, class, 0);
 }
 EXPORT_SYMBOL_GPL(gomem_cache_alloc);
 
@@ -367,25 +371,50 @@ void *gomem_cache_alloc_node(struct gomem_cache *cache, gfp_t gfp, int node)
 }
 EXPORT_SYMBOL_GPL(gomem_cache_alloc_node);
 
-/* Pop objects for as long as there are any, and return the first entry not filled. */
-static __always_inline void **pop_many(struct gomem_class *class, void **p, void **end)
+/* Pop up to @n objects that need nothing done to them, and return how many. */
+static __always_inline size_t pop_many(struct gomem_class *class, gfp_t gfp, size_t n, void **array)
 {
-	unsigned int lane = gomem_mcache_enter();
-	struct gomem_bin *bin = gomem_bin(class, lane);
-	struct gomem_slot *top = bin->top;
-	size_t n = min(end - p, top - bin->slots);
+	struct gomem_slot *slot;
+	struct gomem_bin *bin;
+	unsigned long lane;
+	size_t i;
 
-	if (n) {
+	if (unlikely(gfp & GFP_PLACEMENT) || unlikely(gomem_wants_zero(class, gfp)) ||
+	    gomem_hooked() || static_branch_unlikely(&gomem_profile_key))
+		return 0;
+
+	lane = gomem_mcache_enter();
+	bin = gomem_bin(class, lane);
+	slot = bin->top;
+	n = min_t(size_t, n, slot - bin->slots);
+	if (likely(n)) {
 		bin->top -= n;
 		bin->allocs += n;
-		for (end = p + n; p != end; p++) {
-			top--;
-			*p = top->addr;
-			*top->state = GOMEM_LIVE;
+		for (i = 0; i < n; i++) {
+			slot--;
+			array[i] = slot->addr;
+			*slot->state = GOMEM_LIVE;
 		}
 	}
 	gomem_mcache_leave(lane);
-	return p;
+	return n;
+}
+
+static noinline int alloc_bulk_slow(struct gomem_cache *cache, gfp_t gfp, size_t n, void **array,
+				    size_t done, unsigned long ip)
+{
+	struct gomem_class *class = gomem_cache_class(cache);
+
+	while (done < n) {
+		array[done] = n <= INT_MAX ? alloc_fast(class->asked, gfp, class, ip) : NULL;
+		if (unlikely(!array[done])) {
+			gomem_cache_free_bulk(cache, done, array);
+			return 0;
+		}
+		done++;
+		done += pop_many(class, gfp, n - done, array + done);
+	}
+	return n;
 }
 
 /**
@@ -400,27 +429,10 @@ static __always_inline void **pop_many(struct gomem_class *class, void **p, void
  */
 int gomem_cache_alloc_bulk(struct gomem_cache *cache, gfp_t gfp, size_t n, void **array)
 {
-	struct gomem_class *class = gomem_cache_class(cache);
-	void **p = array, **end = array + n;
-
-	if (unlikely(n > INT_MAX))
-		return 0;
+	size_t done;
 
 	gomem_might_alloc(gfp);
-	while (p != end) {
-		if (!(gfp & GFP_PLACEMENT) && !gomem_wants_zero(class, gfp) && !gomem_hooked() &&
-		    !static_branch_unlikely(&gomem_profile_key)) {
-			p = pop_many(class, p, end);
-			if (p == end)
-				break;
-		}
-		*p = alloc_fast(class->asked, gfp, class);
-		if (unlikely(!*p)) {
-			gomem_cache_free_bulk(cache, p - array, array);
-			return 0;
-		}
-		p++;
-	}
-	return n;
+	done = pop_many(gomem_cache_class(cache), gfp, n, array);
+	return likely(done == n) ? n : alloc_bulk_slow(cache, gfp, n, array, done, _RET_IP_);
 }
 EXPORT_SYMBOL_GPL(gomem_cache_alloc_bulk);

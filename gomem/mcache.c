@@ -4,7 +4,7 @@
 #include "sysmem.h"
 #include "trace.h"
 
-DEFINE_PER_CPU(unsigned int, gomem_lane);
+DEFINE_PER_CPU(unsigned long, gomem_lane);
 GOMEM_EXPORT_FOR_TESTS(gomem_lane);
 DEFINE_PER_CPU(struct gomem_mcache, gomem_mcaches);
 
@@ -75,9 +75,40 @@ static bool serves(const struct gomem_mheap *heap, int node)
 	return heap && (node == NUMA_NO_NODE || node == heap->node);
 }
 
-/* Refill an empty bin from spans that exist. */
-static void refill(struct gomem_class *class, struct gomem_bin *bin)
+/*
+ * Cut new spans from the page cache until the empty @bin has a batch. It takes
+ * several for the larger classes, and one trip down the slow path for each
+ * would cost more than their objects.
+ */
+static unsigned int refill_from_pages(struct gomem_class *class, struct gomem_bin *bin,
+				      struct gomem_mcache *mc)
 {
+	unsigned int n = 0;
+	LIST_HEAD(full);
+
+	do {
+		struct gomem_mspan *span = gomem_mheap_try_span(bin->heap, &mc->pages, class,
+								&class->usual);
+
+		if (!span)
+			break;
+		gomem_span_prepare(span);
+		if (bin->span)
+			list_add(&bin->span->list, &full);
+		bin->span = span;
+		n += gomem_mspan_take(span, class->stride, bin->slots + n, class->batch - n);
+	} while (n + class->usual.nelems <= class->batch);
+
+	if (!list_empty(&full))
+		gomem_mcentral_add_full(gomem_mcentral_of(class, bin->heap), &full);
+	mc->uses += n;
+	return n;
+}
+
+/* Refill an empty bin with what gomem has at hand. */
+static void refill(struct gomem_class *class, struct gomem_bin *bin, unsigned long lane)
+{
+	struct gomem_mcache *mc = gomem_mcache(lane);
 	unsigned int n;
 
 	if (bin->span && gomem_mspan_available(bin->span))
@@ -85,6 +116,9 @@ static void refill(struct gomem_class *class, struct gomem_bin *bin)
 	else
 		n = gomem_mcentral_take(gomem_mcentral_of(class, bin->heap), &bin->span,
 					bin->slots, class->batch);
+	/* Constructors must not run with preemption off. */
+	if (!n && mc && mc->heap == bin->heap && !class->ctor)
+		n = refill_from_pages(class, bin, mc);
 	if (!n)
 		return;
 	bin->top += n;
@@ -92,16 +126,16 @@ static void refill(struct gomem_class *class, struct gomem_bin *bin)
 	trace_gomem_refill(class->name, n, bin->heap->node);
 }
 
-/* Allocate through this CPU's bin, if it serves @node and needs no new span to. */
+/* Allocate through this CPU's bin, if it serves @node and gomem need not grow. */
 bool gomem_mcache_alloc(struct gomem_class *class, int node, struct gomem_slot *slot)
 {
-	unsigned int lane = gomem_mcache_enter();
+	unsigned long lane = gomem_mcache_enter();
 	struct gomem_bin *bin = gomem_bin(class, lane);
 	bool done = false;
 
 	if (serves(bin->heap, node)) {
 		if (bin->top == bin->slots)
-			refill(class, bin);
+			refill(class, bin, lane);
 		done = gomem_bin_pop(bin, slot);
 	}
 	gomem_mcache_leave(lane);
@@ -112,14 +146,14 @@ bool gomem_mcache_alloc(struct gomem_class *class, int node, struct gomem_slot *
 void gomem_mcache_adopt(struct gomem_mspan *span, struct gomem_slot *slot)
 {
 	struct gomem_class *class = span->class;
-	unsigned int lane = gomem_mcache_enter();
+	unsigned long lane = gomem_mcache_enter();
 	struct gomem_bin *bin = gomem_bin(class, lane);
 	LIST_HEAD(empty);
 
 	/* We may have slept or moved since the bin was found empty. */
 	if (likely(bin->heap == span->heap && !bin->span && bin->top == bin->slots)) {
 		bin->span = span;
-		refill(class, bin);
+		refill(class, bin, lane);
 		gomem_bin_pop(bin, slot);
 		gomem_mcache_leave(lane);
 		return;
@@ -145,7 +179,7 @@ static struct gomem_mspan *remove_large(struct gomem_mcache *mc, unsigned int i)
 struct gomem_mspan *gomem_mcache_alloc_large(struct gomem_class *class, size_t bytes, size_t align,
 					     int node)
 {
-	unsigned int i, lane = gomem_mcache_enter();
+	unsigned long i, lane = gomem_mcache_enter();
 	struct gomem_mcache *mc = gomem_mcache(lane);
 	struct gomem_mspan *found = NULL;
 
@@ -165,7 +199,7 @@ struct gomem_mspan *gomem_mcache_alloc_large(struct gomem_class *class, size_t b
 
 static void free_large(struct gomem_mspan *span, struct list_head *empty)
 {
-	unsigned int lane = gomem_mcache_enter();
+	unsigned long lane = gomem_mcache_enter();
 	struct gomem_mcache *mc = gomem_mcache(lane);
 
 	if (mc && mc->heap == span->heap && span->bytes <= GOMEM_LARGE_BYTES &&
@@ -186,7 +220,7 @@ static void free_large(struct gomem_mspan *span, struct list_head *empty)
 bool gomem_mcache_take_pages(struct gomem_mheap *heap, const struct gomem_shape *shape,
 			     struct gomem_run *run)
 {
-	unsigned int lane = gomem_mcache_enter();
+	unsigned long lane = gomem_mcache_enter();
 	struct gomem_mcache *mc = gomem_mcache(lane);
 	struct gomem_pagecache *cache = NULL;
 	bool done;
@@ -209,7 +243,7 @@ static void free_uncached(struct gomem_mspan *span, struct gomem_slot slot, stru
 static void free_small(struct gomem_mspan *span, struct gomem_slot slot, struct list_head *empty)
 {
 	struct gomem_class *class = span->class;
-	unsigned int lane = gomem_mcache_enter();
+	unsigned long lane = gomem_mcache_enter();
 	struct gomem_bin *bin = gomem_bin(class, lane);
 
 	/* An object of another heap goes home: another node's, DMA or from the reserves. */
@@ -251,7 +285,7 @@ void gomem_mcache_free(struct gomem_mspan *span, struct gomem_slot slot)
 /* Keep whichever has more room, @tiny or this CPU's block, and close the other. */
 void gomem_mcache_offer_tiny(struct gomem_tiny *tiny, struct gomem_mheap *heap)
 {
-	unsigned int lane = gomem_mcache_enter();
+	unsigned long lane = gomem_mcache_enter();
 	struct gomem_mcache *mc = gomem_mcache(lane);
 	void *block;
 
@@ -277,7 +311,7 @@ static void shed(struct gomem_mcache *mc, struct list_head *empty)
 /* Give back this CPU's large objects and pages, which takes no waiting. */
 void gomem_mcache_shed(void)
 {
-	unsigned int lane = gomem_mcache_enter();
+	unsigned long lane = gomem_mcache_enter();
 	struct gomem_mcache *mc = gomem_mcache(lane);
 	LIST_HEAD(empty);
 

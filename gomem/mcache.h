@@ -61,7 +61,7 @@ struct gomem_mcache {
 	struct gomem_mspan *large[GOMEM_LARGE_SPANS];	/* oldest first */
 };
 
-DECLARE_PER_CPU(unsigned int, gomem_lane);
+DECLARE_PER_CPU(unsigned long, gomem_lane);
 DECLARE_PER_CPU(struct gomem_mcache, gomem_mcaches);
 extern struct gomem_bin gomem_closed_bin;
 
@@ -79,40 +79,42 @@ static inline unsigned int gomem_lane_of(unsigned int cpu)
  * With preemption off, claim this CPU's cache; 0 means that an interrupted
  * context has it. An interrupt between the two steps leaves the lane as it was.
  */
-static __always_inline unsigned int __gomem_mcache_enter(void)
+static __always_inline unsigned long __gomem_mcache_enter(void)
 {
-	unsigned int lane = raw_cpu_read(gomem_lane);
+	unsigned long lane = raw_cpu_read(gomem_lane);
 
 	raw_cpu_write(gomem_lane, 0);
 	barrier();
 	return lane;
 }
 
-static __always_inline void __gomem_mcache_leave(unsigned int lane)
+static __always_inline void __gomem_mcache_leave(unsigned long lane)
 {
 	barrier();
 	raw_cpu_write(gomem_lane, lane);
 }
 
-static __always_inline unsigned int gomem_mcache_enter(void)
+static __always_inline unsigned long gomem_mcache_enter(void)
 {
 	preempt_disable();
 	return __gomem_mcache_enter();
 }
 
-static __always_inline void gomem_mcache_leave(unsigned int lane)
+static __always_inline void gomem_mcache_leave(unsigned long lane)
 {
 	__gomem_mcache_leave(lane);
 	preempt_enable();
 }
 
-static __always_inline struct gomem_bin *gomem_bin(struct gomem_class *class, unsigned int lane)
+static __always_inline struct gomem_bin *gomem_bin(struct gomem_class *class, unsigned long lane)
 {
-	return rcu_dereference_sched(class->bins[lane]);
+	struct gomem_bin __rcu **bins = class->bins;
+
+	return rcu_dereference_sched(*(bins + lane));
 }
 
 /* This CPU's mcache, or NULL if it is in use or closed. */
-static __always_inline struct gomem_mcache *gomem_mcache(unsigned int lane)
+static __always_inline struct gomem_mcache *gomem_mcache(unsigned long lane)
 {
 	struct gomem_mcache *mc = raw_cpu_ptr(&gomem_mcaches);
 
@@ -144,7 +146,7 @@ static __always_inline void gomem_bin_push(struct gomem_bin *bin, struct gomem_s
 /* The allocation fast path. */
 static __always_inline bool gomem_mcache_pop(struct gomem_class *class, struct gomem_slot *slot)
 {
-	unsigned int lane = gomem_mcache_enter();
+	unsigned long lane = gomem_mcache_enter();
 	bool hit = gomem_bin_pop(gomem_bin(class, lane), slot);
 
 	gomem_mcache_leave(lane);

@@ -135,10 +135,13 @@ void gomem_mcentral_put(struct gomem_mcentral *central, const struct gomem_slot 
 	gomem_lock(&central->lock, flags);
 	while (slots != end) {
 		struct gomem_mspan *span = gomem_arena_span(&gomem_arenas, slots->addr);
+		const struct gomem_slot *next = gomem_mspan_put(span, slots, end);
 
-		/* At least one, or a slot that two CPUs freed at once would hang us. */
-		slots += gomem_mspan_put(span, slots, end - slots) ?: 1;
-		if (span->list_index == GOMEM_NO_LIST || !span->nfreed)
+		/* Only a slot that two CPUs freed at the same instant can have lost its span. */
+		if (WARN_ON_ONCE(next == slots))
+			break;
+		slots = next;
+		if (span->list_index == GOMEM_NO_LIST)
 			continue;
 		if (span->nfreed == span->alloc_count || span->list_index != list_for(span)) {
 			unlist(central, span);
@@ -160,6 +163,19 @@ void gomem_mcentral_disown(struct gomem_mspan *span, struct list_head *empty)
 	gomem_unlock(&central->lock, flags);
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_mcentral_disown);
+
+/* The same for a list of new spans whose slots are all still in the caller's hands. */
+void gomem_mcentral_add_full(struct gomem_mcentral *central, struct list_head *spans)
+{
+	struct gomem_mspan *span;
+	unsigned long flags;
+
+	gomem_lock(&central->lock, flags);
+	list_for_each_entry(span, spans, list)
+		span->list_index = FULL;
+	list_splice(spans, &central->spans[FULL]);
+	gomem_unlock(&central->lock, flags);
+}
 
 /* Some live object of a drained class, to show in a report; or NULL. */
 void *gomem_mcentral_any_live(struct gomem_mcentral *central)

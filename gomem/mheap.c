@@ -44,7 +44,7 @@ u8 gomem_mheap_record(size_t size)
 GOMEM_EXPORT_FOR_TESTS(gomem_mheap_record);
 
 /* Count the idle pages in MemAvailable, to within @slack. */
-static void report_idle(struct gomem_mheap *heap, long idle_pages, long slack)
+static __always_inline void report_idle(struct gomem_mheap *heap, long idle_pages, long slack)
 {
 	long delta = idle_pages * GOMEM_PAGE_SIZE / PAGE_SIZE - heap->reported;
 
@@ -54,7 +54,7 @@ static void report_idle(struct gomem_mheap *heap, long idle_pages, long slack)
 	}
 }
 
-static void unlock_heap(struct gomem_mheap *heap, unsigned long flags, long slack)
+static __always_inline void unlock_heap(struct gomem_mheap *heap, unsigned long flags, long slack)
 {
 	heap->least_free = min(heap->least_free, heap->pages.nr_free);
 	report_idle(heap, heap->pages.nr_free, slack);
@@ -128,6 +128,38 @@ void gomem_heaps_exit(void)
 	WARN_ON(gomem_sysmem_bytes(GOMEM_SYS_META));
 }
 
+static noinline unsigned long take_locked(struct gomem_mheap *heap, struct gomem_pagecache *cache,
+					  unsigned int n, unsigned int align, bool *zero)
+{
+	unsigned long flags, page;
+
+	gomem_lock(&heap->lock, flags);
+	if (cache)
+		gomem_pagecache_flush(cache, &heap->pages);
+	page = gomem_pagealloc_alloc(&heap->pages, n, align, zero);
+	if (cache && page != GOMEM_NO_PAGE)
+		gomem_pagecache_fill(cache, &heap->pages, page + n - 1);
+	unlock_heap(heap, flags, REPORT_SLACK);
+	return page;
+}
+
+static __always_inline bool take(struct gomem_mheap *heap, struct gomem_pagecache *cache,
+				 const struct gomem_shape *shape, struct gomem_run *run)
+{
+	unsigned int n = shape->bytes / GOMEM_PAGE_SIZE;
+	unsigned int align = DIV_ROUND_UP(shape->align, GOMEM_PAGE_SIZE);
+	unsigned long page = GOMEM_NO_PAGE;
+
+	if ((n | align) >= GOMEM_PAGECACHE_RUN)
+		cache = NULL;
+	if (cache)
+		page = gomem_pagecache_alloc(cache, n, align, &run->zero);
+	if (unlikely(page == GOMEM_NO_PAGE))
+		page = take_locked(heap, cache, n, align, &run->zero);
+	run->base = gomem_page_address(page);
+	return page != GOMEM_NO_PAGE;
+}
+
 /*
  * Take idle pages for a span of @shape, which is at least a heap page. A CPU
  * passes its page cache for this heap, if it has one, and mostly needs no lock.
@@ -135,28 +167,7 @@ void gomem_heaps_exit(void)
 bool gomem_mheap_take(struct gomem_mheap *heap, struct gomem_pagecache *cache,
 		      const struct gomem_shape *shape, struct gomem_run *run)
 {
-	unsigned int n = shape->bytes / GOMEM_PAGE_SIZE;
-	unsigned int align = DIV_ROUND_UP(shape->align, GOMEM_PAGE_SIZE);
-	unsigned long flags, page = GOMEM_NO_PAGE;
-
-	if (n >= GOMEM_PAGECACHE_RUN || align >= GOMEM_PAGECACHE_RUN)
-		cache = NULL;
-	if (cache)
-		page = gomem_pagecache_alloc(cache, n, align, &run->zero);
-
-	if (page == GOMEM_NO_PAGE) {
-		gomem_lock(&heap->lock, flags);
-		if (cache)
-			gomem_pagecache_flush(cache, &heap->pages);
-		page = gomem_pagealloc_alloc(&heap->pages, n, align, &run->zero);
-		if (cache && page != GOMEM_NO_PAGE)
-			gomem_pagecache_fill(cache, &heap->pages, page + n - 1);
-		unlock_heap(heap, flags, REPORT_SLACK);
-		if (page == GOMEM_NO_PAGE)
-			return false;
-	}
-	run->base = gomem_page_address(page);
-	return true;
+	return take(heap, cache, shape, run);
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_mheap_take);
 
@@ -284,7 +295,7 @@ struct gomem_mheap *gomem_mheap_grow_hard(const struct gomem_shape *shape, gfp_t
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_mheap_grow_hard);
 
-static void free_run(struct gomem_mheap *heap, void *base, size_t bytes, bool zero)
+static __always_inline void free_run(struct gomem_mheap *heap, void *base, size_t bytes, bool zero)
 {
 	unsigned long flags;
 
@@ -297,18 +308,25 @@ static void free_run(struct gomem_mheap *heap, void *base, size_t bytes, bool ze
 	unlock_heap(heap, flags, REPORT_SLACK);
 }
 
-/* Make a descriptor for @run, and nothing else. */
-struct gomem_mspan *gomem_mheap_describe(struct gomem_mheap *heap, struct gomem_class *class,
-					 const struct gomem_shape *shape,
-					 const struct gomem_run *run, gfp_t gfp)
+/* With no @gfp, only from the pages that the heap's fixallocs hold already. */
+static __always_inline void *new_record(struct gomem_mheap *heap, u8 record, const gfp_t *gfp)
 {
-	struct gomem_mspan *span = gomem_fixalloc_alloc(&heap->records[shape->record], gfp);
+	struct gomem_fixalloc *fix = &heap->records[record];
 
-	if (!span)
+	return gfp ? gomem_fixalloc_alloc(fix, *gfp) : gomem_fixalloc_take(fix);
+}
+
+static __always_inline struct gomem_mspan *
+describe(struct gomem_mheap *heap, struct gomem_class *class, const struct gomem_shape *shape,
+	 const struct gomem_run *run, const gfp_t *gfp)
+{
+	struct gomem_mspan *span = new_record(heap, shape->record, gfp);
+
+	if (unlikely(!span))
 		return NULL;
 	span->aux = NULL;
-	if (shape->aux_record != GOMEM_NO_RECORD) {
-		span->aux = gomem_fixalloc_alloc(&heap->records[shape->aux_record], gfp);
+	if (unlikely(shape->aux_record != GOMEM_NO_RECORD)) {
+		span->aux = new_record(heap, shape->aux_record, gfp);
 		if (!span->aux) {
 			gomem_fixalloc_free(&heap->records[shape->record], span);
 			return NULL;
@@ -320,6 +338,14 @@ struct gomem_mspan *gomem_mheap_describe(struct gomem_mheap *heap, struct gomem_
 	return span;
 }
 
+/* Make a descriptor for @run, and nothing else. */
+struct gomem_mspan *gomem_mheap_describe(struct gomem_mheap *heap, struct gomem_class *class,
+					 const struct gomem_shape *shape,
+					 const struct gomem_run *run, gfp_t gfp)
+{
+	return describe(heap, class, shape, run, &gfp);
+}
+
 /* Undo gomem_mheap_describe(). */
 void gomem_mheap_forget(struct gomem_mspan *span)
 {
@@ -328,20 +354,36 @@ void gomem_mheap_forget(struct gomem_mspan *span)
 	gomem_fixalloc_free(&span->heap->records[span->record], span);
 }
 
-/* Make @run a span that the caller owns, or give it back to @heap. */
-struct gomem_mspan *gomem_mheap_new_span(struct gomem_mheap *heap, struct gomem_class *class,
-					 const struct gomem_shape *shape,
-					 const struct gomem_run *run, gfp_t gfp)
+static __always_inline struct gomem_mspan *
+new_span(struct gomem_mheap *heap, struct gomem_class *class, const struct gomem_shape *shape,
+	 const struct gomem_run *run, const gfp_t *gfp)
 {
-	struct gomem_mspan *span = gomem_mheap_describe(heap, class, shape, run, gfp);
+	struct gomem_mspan *span = describe(heap, class, shape, run, gfp);
 
-	if (span)
+	if (likely(span))
 		gomem_arena_set(&gomem_arenas, run->base, shape->bytes, span);
 	else
 		free_run(heap, run->base, shape->bytes, run->zero);
 	return span;
 }
+
+/* Make @run a span that the caller owns, or give it back to @heap. */
+struct gomem_mspan *gomem_mheap_new_span(struct gomem_mheap *heap, struct gomem_class *class,
+					 const struct gomem_shape *shape,
+					 const struct gomem_run *run, gfp_t gfp)
+{
+	return new_span(heap, class, shape, run, &gfp);
+}
 GOMEM_EXPORT_FOR_TESTS(gomem_mheap_new_span);
+
+/* gomem_mheap_take() and gomem_mheap_new_span(), if that needs nothing from the kernel. */
+struct gomem_mspan *gomem_mheap_try_span(struct gomem_mheap *heap, struct gomem_pagecache *cache,
+					 struct gomem_class *class, const struct gomem_shape *shape)
+{
+	struct gomem_run run;
+
+	return take(heap, cache, shape, &run) ? new_span(heap, class, shape, &run, NULL) : NULL;
+}
 
 void gomem_mheap_free_span(struct gomem_mspan *span)
 {

@@ -84,6 +84,8 @@ void gomem_mheap_forget(struct gomem_mspan *span);
 struct gomem_mspan *gomem_mheap_new_span(struct gomem_mheap *heap, struct gomem_class *class,
 					 const struct gomem_shape *shape,
 					 const struct gomem_run *run, gfp_t gfp);
+struct gomem_mspan *gomem_mheap_try_span(struct gomem_mheap *heap, struct gomem_pagecache *cache,
+					 struct gomem_class *class, const struct gomem_shape *shape);
 void gomem_mheap_free_span(struct gomem_mspan *span);
 void gomem_mheap_flush(struct gomem_mheap *heap, struct gomem_pagecache *cache);
 

@@ -33,7 +33,7 @@ struct gomem_slot {
 
 /* How to build a span. */
 struct gomem_shape {
-	u64 magic;	/* see gomem_mspan_locate(); 0 if the span is one large object */
+	u32 magic;	/* see gomem_magic_divide(); 0 if the span is one large object */
 	u32 bytes;
 	u32 align;
 	u16 nelems;
@@ -56,20 +56,20 @@ struct gomem_mspan {
 		struct llist_node llist;
 	};
 	void *base;
-	u64 magic;
+	u32 magic;
+	u32 bytes;
 	struct gomem_class *class;
 	struct gomem_mheap *heap;
 	void *aux;		/* per slot: tiny marks, or debugging's records */
 	u64 alloc_cache;	/* owner: inverse of the alloc_bits word at @free_index */
-	u32 bytes;
 	u16 nelems;
-	u16 free_index;		/* owner: a multiple of 64; all slots below are taken */
+	u16 bits_at;		/* offset of the bitmaps from @state */
 	u16 alloc_count;	/* owner: bits set in alloc_bits */
 	u16 nfreed;		/* lock: bits set in free_bits */
 	u8 list_index;		/* lock: or GOMEM_NO_LIST */
 	u8 record;
 	u8 aux_record;
-	bool need_zero;		/* the pages were not known to be zero */
+	u8 free_index;		/* owner: a word of alloc_bits; those below it are full */
 	/*
 	 * Followed by two bitmaps. alloc_bits (owner): slots taken from the span.
 	 * free_bits (lock): those of them that have come back since the last sweep.
@@ -91,7 +91,7 @@ static inline size_t gomem_mspan_size(unsigned int nelems)
 
 static inline unsigned long *gomem_mspan_alloc_bits(struct gomem_mspan *span)
 {
-	return (unsigned long *)(span->state + gomem_mspan_state_bytes(span->nelems));
+	return (unsigned long *)(span->state + span->bits_at);
 }
 
 static inline unsigned long *gomem_mspan_free_bits(struct gomem_mspan *span)
@@ -99,32 +99,89 @@ static inline unsigned long *gomem_mspan_free_bits(struct gomem_mspan *span)
 	return gomem_mspan_alloc_bits(span) + BITS_TO_LONGS(span->nelems);
 }
 
-static inline u64 gomem_mspan_magic(u32 stride)
+/* A larger slot has a span to itself: 32 bits of magic could not tell it from the next. */
+#define GOMEM_MAX_SHARED_STRIDE SZ_32K
+
+static inline u32 gomem_mspan_magic(u32 stride, u32 nelems)
 {
-	return U64_MAX / stride + 1;
+	return nelems == 1 ? 1 : U32_MAX / stride + 1;
 }
 
 /*
- * Set @index to the slot that holds @p, and tell whether @p is its first byte.
+ * Set @index to the slot at @offset, and tell whether that is its first byte.
  *
- * The magic is 1 / stride as a 64-bit fraction, rounded up. Times the offset,
+ * The magic is 1 / stride as a 32-bit fraction, rounded up. Times the offset,
  * its whole part is the index, and its fraction is below one step only at the
  * start of a slot. A magic of 0 gives index 0 and never matches.
  */
+static __always_inline bool gomem_magic_divide(u32 magic, size_t offset, size_t *index)
+{
+	u64 product = offset * magic;
+
+	*index = product >> 32;
+	return (u32)product < magic;
+}
+
 static __always_inline bool gomem_mspan_locate(const struct gomem_mspan *span, const void *p,
 					       size_t *index)
 {
-	u64 magic = span->magic;
-	__uint128_t product = (__uint128_t)(u64)(p - span->base) * magic;
-
-	*index = product >> 64;
-	return (u64)product < magic;
+	return gomem_magic_divide(span->magic, p - span->base, index);
 }
 
 /* Slots that the owner can take without a sweep. */
 static inline unsigned int gomem_mspan_available(const struct gomem_mspan *span)
 {
 	return span->nelems - span->alloc_count;
+}
+
+/* The descriptor has room for gomem_mspan_size(@shape->nelems). */
+static __always_inline void gomem_mspan_init(struct gomem_mspan *span,
+					     const struct gomem_shape *shape, void *base,
+					     bool need_zero)
+{
+	unsigned long fill = REPEAT_BYTE(need_zero ? GOMEM_UNUSED : GOMEM_ZEROED);
+	unsigned long *word = (unsigned long *)span->state, *bits, *end;
+
+	span->base = base;
+	span->magic = shape->magic;
+	span->alloc_cache = U64_MAX;
+	span->bytes = shape->bytes;
+	span->nelems = shape->nelems;
+	span->bits_at = gomem_mspan_state_bytes(shape->nelems);
+	span->alloc_count = 0;
+	span->nfreed = 0;
+	span->list_index = GOMEM_NO_LIST;
+	span->record = shape->record;
+	span->aux_record = shape->aux_record;
+	span->free_index = 0;
+
+	bits = gomem_mspan_alloc_bits(span);
+	end = bits + 2 * BITS_TO_LONGS(shape->nelems);
+	do {
+		*word++ = fill;
+	} while (word != bits);
+	do {
+		*word++ = 0;
+		*word++ = 0;
+	} while (word != end);
+}
+
+/* Take back slots from @slot on, and return the first that is another span's, or @end. */
+static __always_inline const struct gomem_slot *
+gomem_mspan_put(struct gomem_mspan *span, const struct gomem_slot *slot,
+		const struct gomem_slot *end)
+{
+	unsigned long *free_bits = gomem_mspan_free_bits(span);
+	const struct gomem_slot *first = slot;
+	size_t index, nelems = span->nelems;
+
+	while ((index = slot->state - span->state) < nelems) {
+		__set_bit(index, free_bits);
+		if (++slot == end)
+			break;
+	}
+	span->nfreed += slot - first;
+	return slot;
 }
 
 /* What the verifier finds in a set of spans. */
@@ -137,12 +194,8 @@ struct gomem_census {
 	long quarantined;
 };
 
-void gomem_mspan_init(struct gomem_mspan *span, const struct gomem_shape *shape, void *base,
-		      bool need_zero);
 unsigned int gomem_mspan_take(struct gomem_mspan *span, size_t stride, struct gomem_slot *slots,
 			      unsigned int want);
-unsigned int gomem_mspan_put(struct gomem_mspan *span, const struct gomem_slot *slots,
-			     unsigned int n);
 void gomem_mspan_sweep(struct gomem_mspan *span);
 int gomem_mspan_verify(struct gomem_mspan *span, struct gomem_census *census);
 

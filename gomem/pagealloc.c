@@ -367,13 +367,11 @@ unsigned long gomem_pagealloc_alloc(struct gomem_pagealloc *pa, unsigned long n,
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_pagealloc_alloc);
 
-void gomem_pagealloc_free(struct gomem_pagealloc *pa, unsigned long page, unsigned long n,
-			  bool zero)
+static noinline void free_range(struct gomem_pagealloc *pa, unsigned long page, unsigned long end,
+				bool zero)
 {
-	unsigned long part, end = page + n;
+	unsigned long part;
 
-	pa->search = min(pa->search, page);
-	pa->nr_free += n;
 	for (; page != end; page += part) {
 		struct gomem_pagenode *arena = edit_arena(pa, page);
 
@@ -382,6 +380,21 @@ void gomem_pagealloc_free(struct gomem_pagealloc *pa, unsigned long page, unsign
 		if (zero)
 			bitmap_set(arena->zero, page % GOMEM_ARENA_PAGES, part);
 	}
+}
+
+void gomem_pagealloc_free(struct gomem_pagealloc *pa, unsigned long page, unsigned long n,
+			  bool zero)
+{
+	struct gomem_pagenode *arena = pa->stale;
+
+	pa->search = min(pa->search, page);
+	pa->nr_free += n;
+	/* Mostly a small span, next to the last one. */
+	if (likely(arena && page - arena->base < GOMEM_ARENA_PAGES && n < 64 &&
+		   page % 64 + n <= 64 && !zero))
+		arena->busy[BIT_WORD(page - arena->base)] &= ~((BIT(n) - 1) << page % 64);
+	else
+		free_range(pa, page, page + n, zero);
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_pagealloc_free);
 

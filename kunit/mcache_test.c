@@ -148,7 +148,7 @@ static void in_a_hard_irq(struct kunit *test)
 
 static void interrupting_the_fast_path(struct kunit *test)
 {
-	unsigned int lane;
+	unsigned long lane;
 
 	if (IS_ENABLED(CONFIG_PREEMPT_RT))
 		kunit_skip(test, "nothing that allocates can interrupt it");

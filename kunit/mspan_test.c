@@ -11,7 +11,7 @@ static struct gomem_mspan *make_span(struct kunit *test, u32 stride, u32 nelems,
 {
 	struct gomem_mspan *span = kunit_kmalloc(test, gomem_mspan_size(nelems), GFP_KERNEL);
 	struct gomem_shape shape = {
-		.magic = gomem_mspan_magic(stride),
+		.magic = gomem_mspan_magic(stride, nelems),
 		.bytes = stride * nelems,
 		.nelems = nelems,
 	};
@@ -52,7 +52,7 @@ static void put_some(struct kunit *test, struct gomem_mspan *span, u8 *model,
 		}
 	}
 	slots[n] = (struct gomem_slot) { NULL, model };		/* another span's */
-	ASSERT_EQ(gomem_mspan_put(span, slots, n + 1), n);
+	ASSERT(gomem_mspan_put(span, slots, slots + n + 1) == slots + n);
 }
 
 static void bitmaps_agree_with_a_naive_model(struct kunit *test)
@@ -82,30 +82,36 @@ static void bitmaps_agree_with_a_naive_model(struct kunit *test)
 	}
 }
 
-static void check_locate(struct kunit *test, u32 stride, u32 bytes, u32 step)
+static void check_offset(struct kunit *test, u32 stride, u32 nelems, size_t offset)
 {
-	struct gomem_mspan *span = make_span(test, stride, bytes / stride, true);
-	size_t offset, index;
+	size_t index, expected = nelems == 1 ? 0 : offset / stride;
+	bool start = gomem_magic_divide(gomem_mspan_magic(stride, nelems), offset, &index);
 
-	for (offset = 0; offset < bytes; offset += step) {
-		bool start = gomem_mspan_locate(span, BASE + offset, &index);
-
-		if (index != offset / stride || start != !(offset % stride)) {
-			KUNIT_FAIL(test, "offset %zu with stride %u", offset, stride);
-			return;
-		}
-	}
-	/* Even the tail has a state to look at. */
-	KUNIT_EXPECT_LT(test, index, gomem_mspan_state_bytes(span->nelems));
+	/* Even the tail must have a state to look at. */
+	if (index != expected || start != (offset == expected * stride) ||
+	    index >= gomem_mspan_state_bytes(nelems))
+		KUNIT_ASSERT_TRUE_MSG(test, false, "offset %zu with stride %u", offset, stride);
 }
 
 static void multiplying_divides_every_offset(struct kunit *test)
 {
-	unsigned int i;
+	u32 i, offset, stride, bytes;
 
-	for (i = 1; i < GOMEM_NR_SIZE_CLASSES; i++)
-		check_locate(test, gomem_size_classes[i].size, gomem_size_classes[i].span_bytes, 1);
-	check_locate(test, SZ_2M - 8, SZ_4M, 8);
+	for (i = 1; i < GOMEM_NR_SIZE_CLASSES; i++) {
+		stride = gomem_size_classes[i].size;
+		bytes = gomem_size_classes[i].span_bytes;
+		for (offset = 0; offset < bytes; offset++)
+			check_offset(test, stride, bytes / stride, offset);
+	}
+	/* For a named cache of any size, the edges of each slot. */
+	for (stride = 8; stride <= SZ_128K; stride += 8) {
+		bytes = gomem_span_bytes_for(stride);
+		for (offset = 0; offset < bytes; offset += stride) {
+			check_offset(test, stride, bytes / stride, offset);
+			check_offset(test, stride, bytes / stride, offset + 1);
+			check_offset(test, stride, bytes / stride, min(offset + stride, bytes) - 1);
+		}
+	}
 }
 
 static void known_zero_is_remembered(struct kunit *test)
