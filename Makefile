@@ -51,6 +51,6 @@ clean: ## remove all that was built, but not the cached kernels
 
 help: ## list the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' $(MAKEFILE_LIST) | \
-		awk -F'|' '{ printf "  %-11s %s\n", $$1, $$2 }'
+		awk -F'|' '{ printf "  %-15s %s\n", $$1, $$2 }'
 
 -include scripts/packaging/rules.mk

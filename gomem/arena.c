@@ -157,18 +157,19 @@ void gomem_arena_remove(struct gomem_arena_map *map, void *base, size_t bytes)
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_arena_remove);
 
-void gomem_arena_set_across(struct gomem_arena_map *map, void *base, size_t bytes,
-			    struct gomem_mspan *span)
+void gomem_arena_set_long(struct gomem_arena_map *map, void *base, size_t bytes,
+			  struct gomem_mspan *span)
 {
 	void *p, *end = base + bytes;
 	size_t part;
 
 	for (p = base; p != end; p += part) {
 		part = leaf_part(p, end);
-		gomem_leaf_set(gomem_arena_leaf(map, p), p, part, span);
+		memset_p((void **)gomem_leaf_entry(gomem_arena_leaf(map, p), p), span,
+			 part / GOMEM_GRAIN);
 	}
 }
-GOMEM_EXPORT_FOR_TESTS(gomem_arena_set_across);
+GOMEM_EXPORT_FOR_TESTS(gomem_arena_set_long);
 
 /* Add up what a quiet map holds, and return the number of broken invariants. */
 int gomem_arena_verify(struct gomem_arena_map *map, size_t *idle_bytes, size_t *span_bytes)

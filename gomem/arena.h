@@ -74,30 +74,26 @@ static __always_inline struct gomem_mspan *gomem_arena_span(struct gomem_arena_m
 	return READ_ONCE(*gomem_leaf_entry(gomem_arena_leaf(map, p), p));
 }
 
-static __always_inline void gomem_leaf_set(struct gomem_leaf *leaf, void *base, size_t bytes,
-					   struct gomem_mspan *span)
-{
-	struct gomem_mspan **entry = gomem_leaf_entry(leaf, base);
-	struct gomem_mspan **end = entry + bytes / GOMEM_GRAIN;
-
-	do {
-		WRITE_ONCE(*entry, span);
-	} while (++entry != end);
-}
-
-void gomem_arena_set_across(struct gomem_arena_map *map, void *base, size_t bytes,
-			    struct gomem_mspan *span);
+void gomem_arena_set_long(struct gomem_arena_map *map, void *base, size_t bytes,
+			  struct gomem_mspan *span);
 
 /* Point a range at @span. The caller has the pages to itself, so there is no lock. */
 static __always_inline void gomem_arena_set(struct gomem_arena_map *map, void *base, size_t bytes,
 					    struct gomem_mspan *span)
 {
+	struct gomem_mspan **entry, **end;
+
 	/* Publish the descriptor; pairs with the address dependency in gomem_arena_span(). */
 	smp_wmb();
-	if (likely((unsigned long)base % GOMEM_LEAF_BYTES + bytes <= GOMEM_LEAF_BYTES))
-		gomem_leaf_set(gomem_arena_leaf(map, base), base, bytes, span);
-	else
-		gomem_arena_set_across(map, base, bytes, span);
+	if (bytes > SZ_32K || (unsigned long)base % GOMEM_LEAF_BYTES + bytes > GOMEM_LEAF_BYTES) {
+		gomem_arena_set_long(map, base, bytes, span);
+		return;
+	}
+	entry = gomem_leaf_entry(gomem_arena_leaf(map, base), base);
+	end = entry + bytes / GOMEM_GRAIN;
+	do {
+		WRITE_ONCE(*entry, span);
+	} while (++entry != end);
 }
 
 int gomem_arena_init(struct gomem_arena_map *map, const void *start, size_t bytes);

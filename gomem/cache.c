@@ -80,7 +80,7 @@ struct gomem_cache *gomem_cache_create(const char *name, size_t size, size_t ali
 	struct gomem_class *class = why ? NULL : gomem_class_create(&spec);
 
 	if (class)
-		return (struct gomem_cache *)class;
+		return gomem_class_cache(class);
 
 	name = name ?: "";
 	pr_err("cannot create cache '%*pE' (size %zu, align %zu, flags %#x): %s\n",

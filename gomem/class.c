@@ -7,6 +7,10 @@
 
 #include <linux/ctype.h>
 
+/* A wide span is as many usual ones as it takes to reach either of these. */
+#define WIDE_OBJECTS	16U
+#define WIDE_BYTES	(48U * SZ_1K)
+
 unsigned int gomem_debug_flags __read_mostly;
 GOMEM_EXPORT_FOR_TESTS(gomem_debug_flags);
 DEFINE_MUTEX(gomem_class_mutex);
@@ -88,7 +92,7 @@ static struct gomem_shape make_shape(const struct gomem_class *class, u32 bytes,
 
 static void set_layout(struct gomem_class *class, const struct gomem_class_spec *spec)
 {
-	u32 usual = spec->span_bytes, least;
+	u32 usual = spec->span_bytes, least, times;
 
 	if (!spec->size) {
 		class->usual = make_shape(class, 0, 0);
@@ -103,6 +107,8 @@ static void set_layout(struct gomem_class *class, const struct gomem_class_spec 
 	least = class->stride <= GOMEM_GRAIN ? GOMEM_GRAIN :
 					       round_up(class->stride, GOMEM_PAGE_SIZE);
 	class->usual = make_shape(class, usual, spec->align);
+	times = min(DIV_ROUND_UP(WIDE_OBJECTS, class->usual.nelems), WIDE_BYTES / usual);
+	class->wide = make_shape(class, usual * max(times, 1U), spec->align);
 	class->least = make_shape(class, least, spec->align);
 }
 

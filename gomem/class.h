@@ -51,6 +51,7 @@ struct gomem_class {
 	bool destroyed;		/* with objects left; under gomem_class_mutex */
 	void (*ctor)(void *object);
 	struct gomem_shape usual;
+	struct gomem_shape wide;		/* for a CPU that allocates in bulk */
 	struct gomem_shape least;		/* for when memory is short */
 	struct gomem_mcentral *centrals;	/* by heap id */
 	struct gomem_bin __percpu *cpu_bins;

@@ -72,7 +72,8 @@ static void slabinfo_row(struct seq_file *seq, struct gomem_class *class)
 	long spans;
 
 	gomem_class_totals(class, &totals);
-	spans = max(totals.sum.spans, 0L);
+	/* In usual spans, so that readers who multiply get the true size. */
+	spans = DIV_ROUND_UP(max(totals.sum.span_bytes, 0L), class->usual.bytes);
 	seq_printf(seq, "%-22s %6ld %6ld %6u %4u %4lu", class->name, totals.live,
 		   max(totals.sum.slots, totals.live), class->stride, class->usual.nelems,
 		   DIV_ROUND_UP(class->usual.bytes, PAGE_SIZE));

@@ -28,19 +28,32 @@ bool gomem_check_free(const void *p, const struct gomem_class *class, struct gom
 	return !fault;
 }
 
-/* Returns false, having done nothing, if another CPU has just freed the same object. */
-static __always_inline bool free_tiny(struct gomem_mspan *span, size_t index, const void *p)
+/*
+ * Free a tiny object, and its block with the last one. Returns false, having done
+ * nothing, if @p is not one. Called with preemption off, and turns it on.
+ */
+static __always_inline bool free_tiny(struct gomem_mspan *span, const void *p)
 {
-	struct gomem_marks *marks = (struct gomem_marks *)span->aux + index;
-	enum gomem_tiny_result result = gomem_tiny_free(marks, gomem_tiny_offset(p));
+	struct gomem_marks *marks = gomem_tiny_marks(span, p);
+	unsigned int offset = gomem_tiny_offset(p);
+	struct gomem_slot block = {
+		(void *)p - offset, &span->state[marks - (struct gomem_marks *)span->aux]
+	};
+	enum gomem_tiny_result result = GOMEM_TINY_TWICE;
 
-	if (unlikely(result == GOMEM_TINY_TWICE))
+	if (likely(gomem_tiny_objects(marks, READ_ONCE(*block.state)) >> offset & 1))
+		result = gomem_tiny_free(marks, offset);
+	if (unlikely(result == GOMEM_TINY_TWICE)) {
+		preempt_enable();
 		return false;
+	}
 	gomem_count(GOMEM_TINY_FREES, 1);
-	if (result == GOMEM_TINY_EMPTY)
-		gomem_mcache_free(span, (struct gomem_slot) {
-			(void *)p - gomem_tiny_offset(p), &span->state[index]
-		});
+	if (result == GOMEM_TINY_IN_USE || gomem_mcache_push(span, block)) {
+		preempt_enable();
+		return true;
+	}
+	preempt_enable();
+	gomem_mcache_free(span, block);
 	return true;
 }
 
@@ -63,12 +76,15 @@ static void free_claimed(const struct gomem_object *obj, unsigned long ip)
 	if (gomem_hooked())
 		gomem_hook_free(obj, ip);
 
-	if (obj->class->flags & GOMEM_QUARANTINE)
+	if (obj->class->flags & GOMEM_QUARANTINE) {
 		gomem_quarantine_add(obj);
-	else if (!(obj->class->flags & GOMEM_TINY))
+	} else if (obj->class->flags & GOMEM_TINY) {
+		preempt_disable();
+		if (!free_tiny(obj->span, obj->slot.addr))
+			gomem_report_bad_free(GOMEM_DOUBLE_FREE, obj->slot.addr, obj, NULL, ip);
+	} else {
 		gomem_mcache_free(obj->span, obj->slot);
-	else if (!free_tiny(obj->span, obj->index, obj->slot.addr))
-		gomem_report_bad_free(GOMEM_DOUBLE_FREE, obj->slot.addr, obj, NULL, ip);
+	}
 }
 
 void gomem_free_object(const struct gomem_object *obj, unsigned long ip)
@@ -87,30 +103,28 @@ static noinline void free_general(const void *p, const struct gomem_class *class
 }
 
 /*
- * A free that was no hit. @span is still protected by the fast path's disabled
- * preemption, which spares full bins, tiny and large objects a second look-up.
+ * The two ways on from a free that was no hit. Both take over the fast path's
+ * disabled preemption, which protects @span and spares them a second look-up.
  */
+static noinline void free_miss_tiny(const void *p, struct gomem_mspan *span, unsigned long ip)
+{
+	if (!free_tiny(span, p))
+		free_general(p, NULL, ip);
+}
+
 static noinline void free_miss(const void *p, const struct gomem_class *class, unsigned long ip,
 			       struct gomem_mspan *span)
 {
-	bool plain = false, tiny = false;
-	size_t index;
+	u8 *state = gomem_mspan_plain(span, p);
 
-	if (gomem_mspan_locate(span, p, &index) || p == span->base)
-		plain = gomem_is_span(span) && READ_ONCE(span->state[index]) == GOMEM_LIVE &&
-			(!class || class == span->class);
-	if (span->class == gomem_tiny_class && !class)
-		tiny = gomem_tiny_objects((struct gomem_marks *)span->aux + index,
-					  READ_ONCE(span->state[index])) &
-		       1U << gomem_tiny_offset(p);
-	if (plain)
-		span->state[index] = GOMEM_FREED;
-	preempt_enable();
-
-	if (plain)
-		gomem_mcache_free(span, (struct gomem_slot) { (void *)p, &span->state[index] });
-	else if (!tiny || !free_tiny(span, index, p))
+	if (state && (!class || class == span->class)) {
+		*state = GOMEM_FREED;
+		preempt_enable();
+		gomem_mcache_free(span, (struct gomem_slot) { (void *)p, state });
+	} else {
+		preempt_enable();
 		free_general(p, class, ip);
+	}
 }
 
 /* Is the slot at @offset in @span a live object that needs only to be pushed on a bin? */
@@ -141,19 +155,12 @@ static __always_inline void free_fast(const void *p, struct gomem_class *class, 
 	preempt_disable();
 	span = gomem_hooked() ? &gomem_no_span : near_span(p);
 	if (likely(!named || span->class == class) &&
-	    is_plain(span, span->magic, p - span->base, &slot.state)) {
-		unsigned long lane = __gomem_mcache_enter();
-		struct gomem_bin *bin = gomem_bin(span->class, lane);
-
-		if (likely(bin->heap == span->heap && bin->top != bin->end)) {
-			gomem_bin_push(bin, slot);
-			*slot.state = GOMEM_FREED;
-			gomem_mcache_leave(lane);
-			return;
-		}
-		__gomem_mcache_leave(lane);
-	}
-	free_miss(p, class, _RET_IP_, span);
+	    is_plain(span, span->magic, p - span->base, &slot.state) && gomem_mcache_push(span, slot))
+		preempt_enable();
+	else if (!named && span->class == gomem_tiny_class)
+		free_miss_tiny(p, span, _RET_IP_);
+	else
+		free_miss(p, class, _RET_IP_, span);
 }
 
 /**

@@ -165,7 +165,7 @@ static __always_inline void *alloc_size(size_t size, gfp_t gfp, bool noscan)
 		return alloc_general(size, gfp, gomem_span_classes[noscan], NUMA_NO_NODE, _RET_IP_);
 	else
 		return ZERO_SIZE_PTR;
-	return alloc_fast(size, gfp, __gomem_classes[noscan][index], 0);
+	return alloc_fast(size, gfp, gomem_cache_class(__gomem_classes[noscan][index]), 0);
 }
 
 #undef gomem_alloc
@@ -188,9 +188,9 @@ void *gomem_alloc(size_t size, gfp_t gfp)
 }
 EXPORT_SYMBOL_GPL(gomem_alloc);
 
-void *__gomem_alloc_class(size_t size, gfp_t gfp, struct gomem_class *class)
+void *__gomem_alloc_class(size_t size, gfp_t gfp, struct gomem_cache *class)
 {
-	return alloc_fast(size, gfp, class, 0);
+	return alloc_fast(size, gfp, gomem_cache_class(class), 0);
 }
 EXPORT_SYMBOL_GPL(__gomem_alloc_class);
 
@@ -211,52 +211,74 @@ void *gomem_alloc_node(size_t size, gfp_t gfp, int node)
 }
 EXPORT_SYMBOL_GPL(gomem_alloc_node);
 
-static noinline void *tiny_in_new_block(unsigned int size, gfp_t gfp)
+static __always_inline void *tiny_done(void *p, unsigned long lane)
 {
+	gomem_count(GOMEM_TINY_ALLOCS, 1);
+	gomem_mcache_leave(lane);
+	return p;
+}
+
+/* This CPU's block has no room. Takes over the mcache section of its caller. */
+static noinline void *tiny_in_new_block(unsigned int size, gfp_t gfp, unsigned long lane)
+{
+	struct gomem_mcache *mc;
 	struct gomem_mspan *span;
 	struct gomem_slot block;
 	struct gomem_tiny tiny;
 	void *p;
 
-	if (!gomem_mcache_pop(gomem_tiny_class, &block) &&
-	    !gomem_supply_small(gomem_tiny_class, gfp, NUMA_NO_NODE, &block))
-		return NULL;
+	if (unlikely(!gomem_bin_pop(gomem_bin(gomem_tiny_class, lane), &block))) {
+		struct gomem_slot supplied;
 
-	/* Two stores now spare each object the question whether to zero. */
-	gomem_kasan_open(block.addr, GOMEM_TINY_BLOCK);
-	memset(block.addr, 0, GOMEM_TINY_BLOCK);
-	gomem_kasan_fence(block.addr, 0, GOMEM_TINY_BLOCK);
-
+		gomem_mcache_leave(lane);
+		if (!gomem_supply_small(gomem_tiny_class, gfp, NUMA_NO_NODE, &supplied))
+			return gomem_alloc_failed();
+		block = supplied;
+		lane = gomem_mcache_enter();
+	}
 	span = gomem_arena_span(&gomem_arenas, block.addr);
-	gomem_tiny_open(&tiny, block, (struct gomem_marks *)span->aux + (block.state - span->state));
+	gomem_tiny_open(&tiny, block, gomem_tiny_marks(span, block.addr));
 	p = gomem_tiny_alloc(&tiny, size);
-	gomem_mcache_offer_tiny(&tiny, span->heap);
+
+	/* Keep whichever block has more room, and close the other. */
+	mc = gomem_mcache(lane);
+	if (mc && mc->heap == span->heap && gomem_tiny_room(&tiny) > gomem_tiny_room(&mc->tiny)) {
+		swap(tiny, mc->tiny);
+		mc->uses++;
+	}
+	tiny_done(p, lane);
+	block = gomem_tiny_close(&tiny);
+	if (unlikely(block.addr))
+		gomem_mcache_free(gomem_arena_span(&gomem_arenas, block.addr), block);
 	return p;
 }
 
-static __always_inline void *alloc_tiny(size_t size, gfp_t gfp)
+static __always_inline void *alloc_tiny(unsigned int size, gfp_t gfp)
 {
-	/* KASAN can fence only whole granules, and needs a byte to do it with. */
-	unsigned long lane, piece = GOMEM_KASAN ? round_up(size + 1, GOMEM_KASAN_GRANULE) : size;
 	struct gomem_mcache *mc;
+	unsigned long lane;
 	void *p;
 
 	gomem_might_alloc(gfp);
-	if (!gomem_may_alloc(gfp))
-		return gomem_alloc_failed();
-
 	lane = gomem_mcache_enter();
 	mc = gomem_mcache(lane);
-	p = mc ? gomem_tiny_alloc(&mc->tiny, piece) : NULL;
-	gomem_mcache_leave(lane);
-	if (!p)
-		p = tiny_in_new_block(piece, gfp);
-	if (unlikely(!p))
-		return gomem_alloc_failed();
+	if (likely(mc)) {
+		p = gomem_tiny_alloc(&mc->tiny, size);
+		if (!p && gomem_tiny_rewind(&mc->tiny))
+			p = gomem_tiny_alloc(&mc->tiny, size);
+		if (p)
+			return tiny_done(p, lane);
+	}
+	return tiny_in_new_block(size, gfp, lane);
+}
 
-	gomem_count(GOMEM_TINY_ALLOCS, 1);
-	if (gomem_hooked())
-		gomem_hook_alloc(p, size, piece, gfp, NUMA_NO_NODE, _RET_IP_);
+static noinline void *alloc_tiny_hooked(size_t size, gfp_t gfp, unsigned long ip)
+{
+	size_t piece = gomem_kasan_footprint(size);
+	void *p = gomem_may_alloc(gfp) ? alloc_tiny(piece, gfp) : gomem_alloc_failed();
+
+	if (p)
+		gomem_hook_alloc(p, size, piece, gfp, NUMA_NO_NODE, ip);
 	return p;
 }
 
@@ -276,7 +298,8 @@ void *gomem_alloc_noscan(size_t size, gfp_t gfp)
 {
 	/* An object that is to be sampled needs a state of its own. */
 	if (size - 1 < gomem_max_tiny && likely(!(gfp & GFP_PLACEMENT)) && !gomem_profile_due(size))
-		return alloc_tiny(size, gfp);
+		return gomem_hooked() ? alloc_tiny_hooked(size, gfp, _RET_IP_) :
+					alloc_tiny(size, gfp);
 	return alloc_size(size, gfp, true);
 }
 EXPORT_SYMBOL_GPL(gomem_alloc_noscan);

@@ -4,6 +4,9 @@
 #include "sysmem.h"
 #include "trace.h"
 
+/* New spans in a row, with no reuse in between, after which a bin gets wide ones. */
+#define WIDE_STREAK 4
+
 DEFINE_PER_CPU(unsigned long, gomem_lane);
 GOMEM_EXPORT_FOR_TESTS(gomem_lane);
 DEFINE_PER_CPU(struct gomem_mcache, gomem_mcaches);
@@ -76,51 +79,41 @@ static bool serves(const struct gomem_mheap *heap, int node)
 }
 
 /*
- * Cut new spans from the page cache until the empty @bin has a batch. It takes
- * several for the larger classes, and one trip down the slow path for each
- * would cost more than their objects.
+ * Give @bin a new span from idle pages. Making and unmaking a span costs as much
+ * as ten objects, so a bin that needs one after another gets wider ones.
  */
-static unsigned int refill_from_pages(struct gomem_class *class, struct gomem_bin *bin,
-				      struct gomem_mcache *mc)
+static bool new_span(struct gomem_class *class, struct gomem_bin *bin, struct gomem_mcache *mc)
 {
-	unsigned int n = 0;
-	LIST_HEAD(full);
+	const struct gomem_shape *shape = ++bin->streak > WIDE_STREAK ? &class->wide : &class->usual;
 
-	do {
-		struct gomem_mspan *span = gomem_mheap_try_span(bin->heap, &mc->pages, class,
-								&class->usual);
-
-		if (!span)
-			break;
-		gomem_span_prepare(span);
-		if (bin->span)
-			list_add(&bin->span->list, &full);
-		bin->span = span;
-		n += gomem_mspan_take(span, class->stride, bin->slots + n, class->batch - n);
-	} while (n + class->usual.nelems <= class->batch);
-
-	if (!list_empty(&full))
-		gomem_mcentral_add_full(gomem_mcentral_of(class, bin->heap), &full);
-	mc->uses += n;
-	return n;
+	bin->span = gomem_mheap_try_span(bin->heap, &mc->pages, class, shape);
+	if (!bin->span) {
+		/* Short runs may be left; use them up before the heap grows. */
+		bin->streak = 0;
+		return false;
+	}
+	gomem_span_prepare(bin->span);
+	mc->uses++;
+	return true;
 }
 
 /* Refill an empty bin with what gomem has at hand. */
 static void refill(struct gomem_class *class, struct gomem_bin *bin, unsigned long lane)
 {
-	struct gomem_mcache *mc = gomem_mcache(lane);
-	unsigned int n;
+	unsigned int n = 0;
 
-	if (bin->span && gomem_mspan_available(bin->span))
-		n = gomem_mspan_take(bin->span, class->stride, bin->slots, class->batch);
-	else
+	if (!bin->span || !gomem_mspan_available(bin->span)) {
+		struct gomem_mcache *mc = gomem_mcache(lane);
+
 		n = gomem_mcentral_take(gomem_mcentral_of(class, bin->heap), &bin->span,
 					bin->slots, class->batch);
-	/* Constructors must not run with preemption off. */
-	if (!n && mc && mc->heap == bin->heap && !class->ctor)
-		n = refill_from_pages(class, bin, mc);
-	if (!n)
-		return;
+		if (n)
+			bin->streak = 0;
+		/* Constructors must not run with preemption off. */
+		else if (!mc || mc->heap != bin->heap || class->ctor || !new_span(class, bin, mc))
+			return;
+	}
+	n = n ?: gomem_mspan_take(bin->span, class->stride, bin->slots, class->batch);
 	bin->top += n;
 	bin->refills++;
 	trace_gomem_refill(class->name, n, bin->heap->node);
@@ -282,25 +275,6 @@ void gomem_mcache_free(struct gomem_mspan *span, struct gomem_slot slot)
 		gomem_spans_retire(&empty);
 }
 
-/* Keep whichever has more room, @tiny or this CPU's block, and close the other. */
-void gomem_mcache_offer_tiny(struct gomem_tiny *tiny, struct gomem_mheap *heap)
-{
-	unsigned long lane = gomem_mcache_enter();
-	struct gomem_mcache *mc = gomem_mcache(lane);
-	void *block;
-
-	if (mc && mc->heap == heap && gomem_tiny_room(tiny) > gomem_tiny_room(&mc->tiny)) {
-		swap(*tiny, mc->tiny);
-		mc->uses++;
-	}
-	gomem_mcache_leave(lane);
-
-	block = tiny->next ? gomem_tiny_close(tiny) : NULL;
-	if (block)
-		gomem_mcache_free(gomem_arena_span(&gomem_arenas, block),
-				  (struct gomem_slot) { block, tiny->state });
-}
-
 static void shed(struct gomem_mcache *mc, struct list_head *empty)
 {
 	while (mc->nr_large)
@@ -335,6 +309,7 @@ void gomem_bin_drain(struct gomem_class *class, int cpu)
 	while (bin->top != bin->slots)
 		(--bin->top)->addr = NULL;
 	bin->span = NULL;
+	bin->streak = 0;
 	bin->heap = gomem_home_heap(cpu, class->flags);
 	rcu_assign_pointer(class->bins[gomem_lane_of(cpu)], bin);
 	gomem_spans_retire(&empty);
@@ -344,14 +319,13 @@ void gomem_bin_drain(struct gomem_class *class, int cpu)
 void gomem_mcache_drain(int cpu)
 {
 	struct gomem_mcache *mc = per_cpu_ptr(&gomem_mcaches, cpu);
-	void *block = gomem_tiny_close(&mc->tiny);
+	struct gomem_slot block = gomem_tiny_close(&mc->tiny);
 	LIST_HEAD(empty);
 
 	lockdep_assert_held(&gomem_class_mutex);
-	if (block) {
-		WRITE_ONCE(*mc->tiny.state, GOMEM_FREED);
-		free_uncached(gomem_arena_span(&gomem_arenas, block),
-			      (struct gomem_slot) { block, mc->tiny.state }, &empty);
+	if (block.addr) {
+		WRITE_ONCE(*block.state, GOMEM_FREED);
+		free_uncached(gomem_arena_span(&gomem_arenas, block.addr), block, &empty);
 	}
 	shed(mc, &empty);
 	mc->heap = gomem_home_heap(cpu, 0);

@@ -44,6 +44,7 @@ struct gomem_bin {
 	unsigned long frees;
 	struct gomem_mspan *span;	/* owned: refills need no lock until it runs out */
 	unsigned long refills;
+	unsigned long streak;		/* of refills that needed a new span */
 	struct gomem_idleness idle;
 	struct gomem_slot floor;	/* stays NULL, to stop a pop */
 	struct gomem_slot slots[];
@@ -153,6 +154,21 @@ static __always_inline bool gomem_mcache_pop(struct gomem_class *class, struct g
 	return hit;
 }
 
+/* The free fast path, with preemption off. The slot is GOMEM_LIVE or an empty tiny block. */
+static __always_inline bool gomem_mcache_push(struct gomem_mspan *span, struct gomem_slot slot)
+{
+	unsigned long lane = __gomem_mcache_enter();
+	struct gomem_bin *bin = gomem_bin(span->class, lane);
+	bool hit = likely(bin->heap == span->heap) && likely(bin->top != bin->end);
+
+	if (hit) {
+		gomem_bin_push(bin, slot);
+		*slot.state = GOMEM_FREED;
+	}
+	__gomem_mcache_leave(lane);
+	return hit;
+}
+
 void gomem_mcaches_init(void);
 int gomem_bins_init(struct gomem_class *class);
 void gomem_bins_exit(struct gomem_class *class);
@@ -165,7 +181,6 @@ struct gomem_mspan *gomem_mcache_alloc_large(struct gomem_class *class, size_t b
 bool gomem_mcache_take_pages(struct gomem_mheap *heap, const struct gomem_shape *shape,
 			     struct gomem_run *run);
 void gomem_mcache_free(struct gomem_mspan *span, struct gomem_slot slot);
-void gomem_mcache_offer_tiny(struct gomem_tiny *tiny, struct gomem_mheap *heap);
 
 void gomem_mcache_shed(void);
 void gomem_bin_drain(struct gomem_class *class, int cpu);

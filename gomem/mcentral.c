@@ -164,19 +164,6 @@ void gomem_mcentral_disown(struct gomem_mspan *span, struct list_head *empty)
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_mcentral_disown);
 
-/* The same for a list of new spans whose slots are all still in the caller's hands. */
-void gomem_mcentral_add_full(struct gomem_mcentral *central, struct list_head *spans)
-{
-	struct gomem_mspan *span;
-	unsigned long flags;
-
-	gomem_lock(&central->lock, flags);
-	list_for_each_entry(span, spans, list)
-		span->list_index = FULL;
-	list_splice(spans, &central->spans[FULL]);
-	gomem_unlock(&central->lock, flags);
-}
-
 /* Some live object of a drained class, to show in a report; or NULL. */
 void *gomem_mcentral_any_live(struct gomem_mcentral *central)
 {

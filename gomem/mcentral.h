@@ -29,7 +29,6 @@ unsigned int gomem_mcentral_take(struct gomem_mcentral *central, struct gomem_ms
 void gomem_mcentral_put(struct gomem_mcentral *central, const struct gomem_slot *slots,
 			unsigned int n, struct list_head *empty);
 void gomem_mcentral_disown(struct gomem_mspan *span, struct list_head *empty);
-void gomem_mcentral_add_full(struct gomem_mcentral *central, struct list_head *spans);
 void *gomem_mcentral_any_live(struct gomem_mcentral *central);
 int gomem_mcentral_verify(struct gomem_mcentral *central, struct gomem_census *census);
 

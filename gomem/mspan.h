@@ -128,6 +128,16 @@ static __always_inline bool gomem_mspan_locate(const struct gomem_mspan *span, c
 	return gomem_magic_divide(span->magic, p - span->base, index);
 }
 
+/* The state of the object that starts at @p, small or large, if it is just GOMEM_LIVE. */
+static __always_inline u8 *gomem_mspan_plain(struct gomem_mspan *span, const void *p)
+{
+	size_t index;
+
+	if (!gomem_mspan_locate(span, p, &index) && p != span->base)
+		return NULL;
+	return READ_ONCE(span->state[index]) == GOMEM_LIVE ? &span->state[index] : NULL;
+}
+
 /* Slots that the owner can take without a sweep. */
 static inline unsigned int gomem_mspan_available(const struct gomem_mspan *span)
 {

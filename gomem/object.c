@@ -31,7 +31,7 @@ void gomem_object_at(struct gomem_mspan *span, size_t index, struct gomem_object
 
 static enum gomem_fault find_tiny(const void *p, struct gomem_object *obj)
 {
-	const struct gomem_marks *marks = (struct gomem_marks *)obj->span->aux + obj->index;
+	const struct gomem_marks *marks = gomem_tiny_marks(obj->span, obj->slot.addr);
 	unsigned int objects = gomem_tiny_objects(marks, READ_ONCE(*obj->slot.state));
 	unsigned int start, size;
 

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The calls that allocate and copy. */
+#include "arena.h"
 #include "free.h"
 #include "hooks.h"
 #include "malloc.h"
@@ -57,7 +58,7 @@ static void *alloc_roomy(const struct gomem_object *old, size_t size, gfp_t gfp,
 	return p;
 }
 
-static void *reallocate(const void *p, size_t size, gfp_t gfp, bool kv, unsigned long ip)
+static noinline void *reallocate(const void *p, size_t size, gfp_t gfp, bool kv, unsigned long ip)
 {
 	struct gomem_object old;
 	void *new;
@@ -92,6 +93,28 @@ static void *reallocate(const void *p, size_t size, gfp_t gfp, bool kv, unsigned
 	return new;
 }
 
+/* The usual case, without the cost of describing the object: it is plain, and it fits. */
+static __always_inline bool resize_in_place(const void *p, size_t size, gfp_t gfp)
+{
+	struct gomem_mspan *span;
+	size_t usable = 0;
+
+	if (gomem_hooked() || (gfp & __GFP_DMA) ||
+	    !IS_ALIGNED((unsigned long)p, gomem_natural_align(size)) || !size)
+		return false;
+
+	preempt_disable();
+	span = gomem_arena_span(&gomem_arenas, p);
+	if (gomem_mspan_plain(span, p))
+		usable = span->class->size ?: span->bytes;
+	preempt_enable();
+	if (size > usable)
+		return false;
+	if (gomem_wants_zero(span->class, gfp))
+		memset((void *)p + size, 0, usable - size);
+	return true;
+}
+
 /**
  * gomem_realloc() - resize an object
  * @p: the object, or %NULL to allocate one
@@ -106,7 +129,7 @@ static void *reallocate(const void *p, size_t size, gfp_t gfp, bool kv, unsigned
  */
 void *gomem_realloc(const void *p, size_t size, gfp_t gfp)
 {
-	return reallocate(p, size, gfp, false, _RET_IP_);
+	return resize_in_place(p, size, gfp) ? (void *)p : reallocate(p, size, gfp, false, _RET_IP_);
 }
 EXPORT_SYMBOL_GPL(gomem_realloc);
 

@@ -75,12 +75,6 @@ static __always_inline void *hand_out(void *p, size_t size, bool zeroed, gfp_t g
 	return want_init_on_alloc(gfp) && !zeroed ? memset(p, 0, size) : p;
 }
 
-/* KASAN needs objects in granules of their own, with a gap between them. */
-static __always_inline size_t footprint(size_t size)
-{
-	return GOMEM_KASAN ? round_up(size + 1, GOMEM_KASAN_GRANULE) : size;
-}
-
 static noinline void *alloc_slow(struct gomem_region *region, size_t size, size_t align, gfp_t gfp)
 {
 	size_t least = round_up(size, max(size, align) <= GOMEM_GRAIN ? GOMEM_GRAIN :
@@ -108,7 +102,7 @@ static noinline void *alloc_slow(struct gomem_region *region, size_t size, size_
 
 	/* Go on with whichever span has more room left. */
 	end = (unsigned long)span->base + span->bytes;
-	next = min((unsigned long)span->base + footprint(size), end);
+	next = min((unsigned long)span->base + gomem_kasan_footprint(size), end);
 	if (shared && !(span->heap->kind & GOMEM_HEAP_RESERVE) &&
 	    end - next >= region->end - region->next) {
 		region->next = next;
@@ -144,10 +138,11 @@ void *gomem_region_alloc(struct gomem_region *region, size_t size, size_t align,
 	p = round_up(region->next, align);
 	/* Within these bounds nothing wraps. */
 	if (unlikely(((size - 1) | (align - 1)) >= MAX_CHUNK || (align & (align - 1)) ||
-		     p + footprint(size) > region->end || (gfp & (__GFP_DMA | __GFP_THISNODE))))
+		     p + gomem_kasan_footprint(size) > region->end ||
+		     (gfp & (__GFP_DMA | __GFP_THISNODE))))
 		return alloc_slow(region, size, align, gfp);
 
-	region->next = p + footprint(size);
+	region->next = p + gomem_kasan_footprint(size);
 	return hand_out((void *)p, size, region->zeroed, gfp);
 }
 EXPORT_SYMBOL_GPL(gomem_region_alloc);

@@ -9,7 +9,7 @@ const struct gomem_size_class gomem_size_classes[GOMEM_NR_SIZE_CLASSES] = {
 };
 GOMEM_EXPORT_FOR_TESTS(gomem_size_classes);
 
-struct gomem_class *__gomem_classes[2][__GOMEM_NR_SIZES] __ro_after_init;
+struct gomem_cache *__gomem_classes[2][__GOMEM_NR_SIZES] __ro_after_init;
 EXPORT_SYMBOL_GPL(__gomem_classes);
 
 struct gomem_class *gomem_span_classes[GOMEM_NR_SPAN_CLASSES] __ro_after_init;
@@ -85,9 +85,10 @@ int __init gomem_sizeclasses_init(void)
 		return -ENOMEM;
 
 	for (size = 8; size <= GOMEM_MAX_SMALL; size += 8) {
-		i = first_fit(size) << 1;
-		__gomem_classes[0][__gomem_size_index(size)] = gomem_span_classes[i];
-		__gomem_classes[1][__gomem_size_index(size)] = gomem_span_classes[i | 1];
+		struct gomem_class **pair = &gomem_span_classes[first_fit(size) << 1];
+
+		for (i = 0; i < 2; i++)
+			__gomem_classes[i][__gomem_size_index(size)] = gomem_class_cache(pair[i]);
 	}
 
 	/* Debugging needs a slot per object; so does DMA, where kmalloc gives it a line. */

@@ -3,9 +3,7 @@
 #ifndef GOMEM_SIZECLASS_H
 #define GOMEM_SIZECLASS_H
 
-#include "class.h"
-
-#include <linux/gomem.h>
+#include "cache.h"
 
 /* Size class 0 is for large objects. */
 #define GOMEM_NR_SIZE_CLASSES	68
@@ -31,7 +29,7 @@ extern size_t gomem_max_tiny;
 static __always_inline struct gomem_class *gomem_class_for(size_t size, bool noscan)
 {
 	if (likely(size <= GOMEM_MAX_SMALL))
-		return __gomem_classes[noscan][__gomem_size_index(size)];
+		return gomem_cache_class(__gomem_classes[noscan][__gomem_size_index(size)]);
 	return gomem_span_classes[noscan];
 }
 

@@ -1,21 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "tiny.h"
 
-/* Give up the room that is left. Returns the block if the caller must free it. */
-void *gomem_tiny_close(struct gomem_tiny *tiny)
-{
-	void *next = tiny->next;
-
-	if (!next)
-		return NULL;
-	tiny->next = NULL;
-	WRITE_ONCE(*tiny->state, GOMEM_TINY_FULL);
-	if (gomem_tiny_free(tiny->marks, gomem_tiny_offset(next)) != GOMEM_TINY_EMPTY)
-		return NULL;
-	return next - gomem_tiny_offset(next);
-}
-GOMEM_EXPORT_FOR_TESTS(gomem_tiny_close);
-
 /* Is this an open block with no live object? Another CPU's may be read under RCU. */
 bool gomem_tiny_unused(const struct gomem_tiny *tiny)
 {

@@ -10,6 +10,7 @@
 #ifndef GOMEM_TINY_H
 #define GOMEM_TINY_H
 
+#include "compat/kasan.h"
 #include "mspan.h"
 
 #define GOMEM_TINY_BLOCK 16
@@ -43,12 +44,36 @@ static inline unsigned int gomem_tiny_room(const struct gomem_tiny *tiny)
 	return tiny->next ? GOMEM_TINY_BLOCK - gomem_tiny_offset(tiny->next) : 0;
 }
 
-static inline void gomem_tiny_open(struct gomem_tiny *tiny, struct gomem_slot block,
-				   struct gomem_marks *marks)
+static __always_inline struct gomem_marks *gomem_tiny_marks(const struct gomem_mspan *span,
+							    const void *p)
 {
+	return (struct gomem_marks *)span->aux + (size_t)(p - span->base) / GOMEM_TINY_BLOCK;
+}
+
+static __always_inline void gomem_tiny_open(struct gomem_tiny *tiny, struct gomem_slot block,
+					    struct gomem_marks *marks)
+{
+	/* Two stores now spare each object the question whether to zero. */
+	gomem_kasan_open(block.addr, GOMEM_TINY_BLOCK);
+	memset(block.addr, 0, GOMEM_TINY_BLOCK);
+	gomem_kasan_fence(block.addr, 0, GOMEM_TINY_BLOCK);
+
 	*marks = (struct gomem_marks) { .starts = BIT(0) };
 	*block.state = GOMEM_TINY_OPEN;
 	*tiny = (struct gomem_tiny) { block.addr, marks, block.state };
+}
+
+/* Start an open block afresh if all of its objects have been freed. */
+static __always_inline bool gomem_tiny_rewind(struct gomem_tiny *tiny)
+{
+	unsigned int offset = gomem_tiny_offset(tiny->next);
+
+	/* Pairs with the cmpxchg() in gomem_tiny_free(), a free's last touch of the block. */
+	if (!tiny->next ||
+	    (smp_load_acquire(&tiny->marks->freed) | 1U << offset) != tiny->marks->starts)
+		return false;
+	gomem_tiny_open(tiny, (struct gomem_slot) { tiny->next - offset, tiny->state }, tiny->marks);
+	return true;
 }
 
 static __always_inline void *gomem_tiny_alloc(struct gomem_tiny *tiny, unsigned int size)
@@ -102,7 +127,21 @@ static __always_inline enum gomem_tiny_result gomem_tiny_free(struct gomem_marks
 	return new == starts ? GOMEM_TINY_EMPTY : GOMEM_TINY_IN_USE;
 }
 
-void *gomem_tiny_close(struct gomem_tiny *tiny);
+/* Give up the room that is left. Returns the block if the caller must free it. */
+static __always_inline struct gomem_slot gomem_tiny_close(struct gomem_tiny *tiny)
+{
+	unsigned int offset = gomem_tiny_offset(tiny->next);
+	struct gomem_slot block = { .state = tiny->state };
+
+	if (tiny->next) {
+		WRITE_ONCE(*tiny->state, GOMEM_TINY_FULL);
+		if (gomem_tiny_free(tiny->marks, offset) == GOMEM_TINY_EMPTY)
+			block.addr = tiny->next - offset;
+		tiny->next = NULL;
+	}
+	return block;
+}
+
 bool gomem_tiny_unused(const struct gomem_tiny *tiny);
 void gomem_tiny_piece(const struct gomem_marks *marks, unsigned int offset, unsigned int *start,
 		      unsigned int *size);

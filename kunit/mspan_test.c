@@ -105,7 +105,7 @@ static void multiplying_divides_every_offset(struct kunit *test)
 	}
 	/* For a named cache of any size, the edges of each slot. */
 	for (stride = 8; stride <= SZ_128K; stride += 8) {
-		bytes = gomem_span_bytes_for(stride);
+		bytes = max_t(u32, gomem_span_bytes_for(stride), stride > SZ_1K ? 48 * SZ_1K : 0);
 		for (offset = 0; offset < bytes; offset += stride) {
 			check_offset(test, stride, bytes / stride, offset);
 			check_offset(test, stride, bytes / stride, offset + 1);

@@ -8,7 +8,7 @@
 
 static void the_last_piece_frees_the_block(struct kunit *test)
 {
-	void *block = (void *)PAGE_OFFSET;	/* never touched */
+	void *block = test_array(test, GOMEM_TINY_BLOCK / sizeof(void *));
 	unsigned int start, size;
 	struct gomem_marks marks;
 	struct gomem_tiny tiny;
@@ -27,14 +27,17 @@ static void the_last_piece_frees_the_block(struct kunit *test)
 	EXPECT_EQ(gomem_tiny_free(&marks, 4), GOMEM_TINY_TWICE);
 	EXPECT_EQ(gomem_tiny_free(&marks, 0), GOMEM_TINY_IN_USE);
 	EXPECT(!gomem_tiny_unused(&tiny));
-	EXPECT(!gomem_tiny_close(&tiny));
+	EXPECT(!gomem_tiny_rewind(&tiny));
+	EXPECT(!gomem_tiny_close(&tiny).addr);
 	EXPECT_EQ(gomem_tiny_free(&marks, 8), GOMEM_TINY_EMPTY);
 
 	gomem_tiny_open(&tiny, (struct gomem_slot) { block, &state }, &marks);
 	EXPECT(gomem_tiny_alloc(&tiny, 15) == block);
 	EXPECT_EQ(gomem_tiny_free(&marks, 0), GOMEM_TINY_IN_USE);
 	EXPECT(gomem_tiny_unused(&tiny));
-	EXPECT(gomem_tiny_close(&tiny) == block);
+	EXPECT(gomem_tiny_rewind(&tiny) && gomem_tiny_room(&tiny) == GOMEM_TINY_BLOCK);
+	EXPECT(gomem_tiny_close(&tiny).addr == block);
+	gomem_kasan_open(block, GOMEM_TINY_BLOCK);
 }
 
 static void mixed_sizes_are_aligned_and_apart(struct kunit *test)

@@ -27,6 +27,12 @@ static inline void gomem_kasan_open(const void *p, size_t size)
 	gomem_kasan_mark(p, size, 0);
 }
 
+/* The room that a packed object needs: granules of its own, and a byte to fence it with. */
+static __always_inline size_t gomem_kasan_footprint(size_t size)
+{
+	return GOMEM_KASAN ? round_up(size + 1, GOMEM_KASAN_GRANULE) : size;
+}
+
 /* Of @extent open bytes at @p, leave only the first @size open. */
 static inline void gomem_kasan_fence(const void *p, size_t size, size_t extent)
 {

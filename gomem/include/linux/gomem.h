@@ -18,7 +18,6 @@
 #include <linux/slab.h>
 
 struct gomem_cache;
-struct gomem_class;
 struct gomem_region;
 
 /* Up to this size objects come from a size class; above it, whole pages. */
@@ -32,7 +31,7 @@ struct gomem_region;
  * sizes just below it.
  */
 #define __GOMEM_NR_SIZES	624
-extern struct gomem_class *__gomem_classes[2][__GOMEM_NR_SIZES];
+extern struct gomem_cache *__gomem_classes[2][__GOMEM_NR_SIZES];
 
 static __always_inline size_t __gomem_size_index(size_t size)
 {
@@ -41,7 +40,7 @@ static __always_inline size_t __gomem_size_index(size_t size)
 	return (size - 1) / 128 + size / 128 + 112;
 }
 
-void *__gomem_alloc_class(size_t size, gfp_t gfp, struct gomem_class *class);
+void *__gomem_alloc_class(size_t size, gfp_t gfp, struct gomem_cache *class);
 void __gomem_free_rcu(const void *p, struct rcu_head *head);
 
 void *gomem_alloc(size_t size, gfp_t gfp);
