@@ -11,8 +11,9 @@
 
 enum gomem_event {
 	GOMEM_LOCKS,
-	GOMEM_TINY_ALLOCS,
+	GOMEM_TINY_ALLOCS,	/* packed into a block */
 	GOMEM_TINY_FREES,
+	GOMEM_TINY_ALONE,	/* in a slot, whose class counts them too */
 	GOMEM_ALLOC_FAILURES,
 	GOMEM_BAD_FREES,
 	GOMEM_CORRUPTIONS,

@@ -202,22 +202,24 @@ static __always_inline void **push_many(struct gomem_class *class, void **p, voi
 	end = p + min(end - p, bin->end - top);
 	while (p != end) {
 		struct gomem_mspan *span = near_span(*p);
-		size_t bytes = span->bytes;
 		void *base = span->base, *addr = *p;
+		size_t bytes = span->bytes, offset = addr - base;
 		u32 magic = span->magic;
 		u8 *state;
 
 		if (span->class != class || span->heap != bin->heap)
 			break;
 		do {
-			if (!is_plain(span, magic, addr - base, &state))
+			if (!is_plain(span, magic, offset, &state))
 				goto out;
 			*top++ = (struct gomem_slot) { addr, state };
 			*state = GOMEM_FREED;
 			if (++p == end)
 				goto out;
 			addr = *p;
-		} while ((size_t)(addr - base) < bytes);
+			offset = addr - base;
+			OPTIMIZER_HIDE_VAR(offset);	/* or gcc computes it twice */
+		} while (offset < bytes);
 	}
 out:
 	if (top != bin->top) {

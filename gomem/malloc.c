@@ -22,7 +22,7 @@
  *	5. If no pages are idle, grow the heap (supply.c has the details).
  *
  * A large object is a span of its own, and starts at 4 unless this CPU has just
- * freed one like it. Tiny objects (noscan, under 16 bytes) share a small one.
+ * freed one like it. The tiniest noscan objects share a 16-byte block.
  *
  * Freeing:
  *
@@ -211,23 +211,18 @@ void *gomem_alloc_node(size_t size, gfp_t gfp, int node)
 }
 EXPORT_SYMBOL_GPL(gomem_alloc_node);
 
-static __always_inline void *tiny_done(void *p, unsigned long lane)
-{
-	gomem_count(GOMEM_TINY_ALLOCS, 1);
-	gomem_mcache_leave(lane);
-	return p;
-}
-
-/* This CPU's block has no room. Takes over the mcache section of its caller. */
+/* Swap this CPU's block, which has no room, for a new one. Ends its caller's mcache section. */
 static noinline void *tiny_in_new_block(unsigned int size, gfp_t gfp, unsigned long lane)
 {
-	struct gomem_mcache *mc;
+	struct gomem_mcache *mc = gomem_mcache(lane);
+	struct gomem_slot block = {};
 	struct gomem_mspan *span;
-	struct gomem_slot block;
 	struct gomem_tiny tiny;
-	void *p;
 
-	if (unlikely(!gomem_bin_pop(gomem_bin(gomem_tiny_class, lane), &block))) {
+	/* If all that was in the old block has been freed, it is the new one. */
+	if (likely(mc))
+		block = gomem_tiny_close(&mc->tiny);
+	if (!block.addr && unlikely(!gomem_bin_pop(gomem_bin(gomem_tiny_class, lane), &block))) {
 		struct gomem_slot supplied;
 
 		gomem_mcache_leave(lane);
@@ -235,25 +230,23 @@ static noinline void *tiny_in_new_block(unsigned int size, gfp_t gfp, unsigned l
 			return gomem_alloc_failed();
 		block = supplied;
 		lane = gomem_mcache_enter();
+		mc = gomem_mcache(lane);
 	}
-	span = gomem_arena_span(&gomem_arenas, block.addr);
-	gomem_tiny_open(&tiny, block, gomem_tiny_marks(span, block.addr));
-	p = gomem_tiny_alloc(&tiny, size);
 
-	/* Keep whichever block has more room, and close the other. */
-	mc = gomem_mcache(lane);
-	if (mc && mc->heap == span->heap && gomem_tiny_room(&tiny) > gomem_tiny_room(&mc->tiny)) {
-		swap(tiny, mc->tiny);
+	span = gomem_arena_span(&gomem_arenas, block.addr);
+	gomem_tiny_open(&tiny, block, gomem_tiny_marks(span, block.addr), size);
+	if (likely(mc && !mc->tiny.next && mc->heap == span->heap)) {
+		mc->tiny = tiny;
 		mc->uses++;
+	} else {
+		gomem_tiny_close(&tiny);
 	}
-	tiny_done(p, lane);
-	block = gomem_tiny_close(&tiny);
-	if (unlikely(block.addr))
-		gomem_mcache_free(gomem_arena_span(&gomem_arenas, block.addr), block);
-	return p;
+	gomem_count(GOMEM_TINY_ALLOCS, 1);
+	gomem_mcache_leave(lane);
+	return block.addr;
 }
 
-static __always_inline void *alloc_tiny(unsigned int size, gfp_t gfp)
+static noinline void *alloc_tiny(unsigned int size, gfp_t gfp)
 {
 	struct gomem_mcache *mc;
 	unsigned long lane;
@@ -262,14 +255,11 @@ static __always_inline void *alloc_tiny(unsigned int size, gfp_t gfp)
 	gomem_might_alloc(gfp);
 	lane = gomem_mcache_enter();
 	mc = gomem_mcache(lane);
-	if (likely(mc)) {
-		p = gomem_tiny_alloc(&mc->tiny, size);
-		if (!p && gomem_tiny_rewind(&mc->tiny))
-			p = gomem_tiny_alloc(&mc->tiny, size);
-		if (p)
-			return tiny_done(p, lane);
-	}
-	return tiny_in_new_block(size, gfp, lane);
+	if (unlikely(!mc) || !gomem_tiny_alloc(&mc->tiny, size, &p))
+		return tiny_in_new_block(size, gfp, lane);
+	gomem_count(GOMEM_TINY_ALLOCS, 1);
+	gomem_mcache_leave(lane);
+	return p;
 }
 
 static noinline void *alloc_tiny_hooked(size_t size, gfp_t gfp, unsigned long ip)
@@ -282,25 +272,34 @@ static noinline void *alloc_tiny_hooked(size_t size, gfp_t gfp, unsigned long ip
 	return p;
 }
 
+static noinline void *alloc_tiny_alone(size_t size, gfp_t gfp, unsigned long ip)
+{
+	void *p = alloc_fast(size, gfp, gomem_class_for(size, true), ip);
+
+	gomem_count(GOMEM_TINY_ALONE, !!p);
+	return p;
+}
+
 /**
  * gomem_alloc_noscan() - allocate memory that will hold no pointers
  * @size: bytes wanted
  * @gfp: GFP flags
  *
  * Such objects never share a span with structures that hold pointers, and
- * kmemleak does not scan them. Under 16 bytes they are packed several to a
- * block, and aligned only to the largest power of two that divides @size.
+ * kmemleak does not scan them. Under 16 bytes they are tiny: packed as tightly
+ * as pays, and aligned only to the largest power of two that divides @size.
  *
  * Context: Any context that @gfp allows.
  * Return: as gomem_alloc().
  */
 void *gomem_alloc_noscan(size_t size, gfp_t gfp)
 {
+	if (size - 1 >= GOMEM_TINY_BLOCK - 1)
+		return alloc_size(size, gfp, true);
 	/* An object that is to be sampled needs a state of its own. */
-	if (size - 1 < gomem_max_tiny && likely(!(gfp & GFP_PLACEMENT)) && !gomem_profile_due(size))
-		return gomem_hooked() ? alloc_tiny_hooked(size, gfp, _RET_IP_) :
-					alloc_tiny(size, gfp);
-	return alloc_size(size, gfp, true);
+	if (size > gomem_max_tiny || unlikely(gfp & GFP_PLACEMENT) || gomem_profile_due(size))
+		return alloc_tiny_alone(size, gfp, _RET_IP_);
+	return gomem_hooked() ? alloc_tiny_hooked(size, gfp, _RET_IP_) : alloc_tiny(size, gfp);
 }
 EXPORT_SYMBOL_GPL(gomem_alloc_noscan);
 

@@ -119,6 +119,8 @@ static __always_inline struct gomem_mcache *gomem_mcache(unsigned long lane)
 {
 	struct gomem_mcache *mc = raw_cpu_ptr(&gomem_mcaches);
 
+	if (!mc)
+		__builtin_unreachable();
 	/* Pairs with the release in gomem_mcache_drain(). */
 	return likely(lane && smp_load_acquire(&mc->open)) ? mc : NULL;
 }

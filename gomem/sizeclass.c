@@ -93,6 +93,6 @@ int __init gomem_sizeclasses_init(void)
 
 	/* Debugging needs a slot per object; so does DMA, where kmalloc gives it a line. */
 	if (!gomem_debug_flags && gomem_align_for(8) == 8)
-		gomem_max_tiny = GOMEM_TINY_BLOCK - 1;
+		gomem_max_tiny = GOMEM_MAX_PACKED;
 	return 0;
 }

@@ -99,6 +99,7 @@ void gomem_read_stats(struct gomem_stats *stats)
 	stats->frees += gomem_events_sum(GOMEM_TINY_FREES);
 	stats->tiny_allocs = gomem_events_sum(GOMEM_TINY_ALLOCS);
 	stats->mallocs += stats->tiny_allocs;
+	stats->tiny_allocs += gomem_events_sum(GOMEM_TINY_ALONE);
 	stats->frees = min(stats->frees, stats->mallocs);
 	stats->heap_objects = stats->mallocs - stats->frees;
 

@@ -15,6 +15,13 @@
 
 #define GOMEM_TINY_BLOCK 16
 
+/*
+ * From 8 bytes up an object hardly ever finds company in a block, and a slot of
+ * its own is both faster and smaller than a block with its marks. It also follows
+ * that a new block always has more room left than the one that was too full.
+ */
+#define GOMEM_MAX_PACKED 7
+
 /* A bit for each byte of a block, in its span's aux. */
 struct gomem_marks {
 	u16 starts;	/* a piece starts here; written by the block's CPU alone */
@@ -39,61 +46,48 @@ static inline unsigned int gomem_tiny_offset(const void *p)
 	return (unsigned long)p % GOMEM_TINY_BLOCK;
 }
 
-static inline unsigned int gomem_tiny_room(const struct gomem_tiny *tiny)
-{
-	return tiny->next ? GOMEM_TINY_BLOCK - gomem_tiny_offset(tiny->next) : 0;
-}
-
 static __always_inline struct gomem_marks *gomem_tiny_marks(const struct gomem_mspan *span,
 							    const void *p)
 {
 	return (struct gomem_marks *)span->aux + (size_t)(p - span->base) / GOMEM_TINY_BLOCK;
 }
 
+/* Start allocating from @block, whose first @size bytes are the first object. */
 static __always_inline void gomem_tiny_open(struct gomem_tiny *tiny, struct gomem_slot block,
-					    struct gomem_marks *marks)
+					    struct gomem_marks *marks, unsigned int size)
 {
 	/* Two stores now spare each object the question whether to zero. */
 	gomem_kasan_open(block.addr, GOMEM_TINY_BLOCK);
 	memset(block.addr, 0, GOMEM_TINY_BLOCK);
 	gomem_kasan_fence(block.addr, 0, GOMEM_TINY_BLOCK);
 
-	*marks = (struct gomem_marks) { .starts = BIT(0) };
+	*marks = (struct gomem_marks) { .starts = 1 | 1U << size };
 	*block.state = GOMEM_TINY_OPEN;
-	*tiny = (struct gomem_tiny) { block.addr, marks, block.state };
+	*tiny = (struct gomem_tiny) { block.addr + size, marks, block.state };
 }
 
-/* Start an open block afresh if all of its objects have been freed. */
-static __always_inline bool gomem_tiny_rewind(struct gomem_tiny *tiny)
-{
-	unsigned int offset = gomem_tiny_offset(tiny->next);
-
-	/* Pairs with the cmpxchg() in gomem_tiny_free(), a free's last touch of the block. */
-	if (!tiny->next ||
-	    (smp_load_acquire(&tiny->marks->freed) | 1U << offset) != tiny->marks->starts)
-		return false;
-	gomem_tiny_open(tiny, (struct gomem_slot) { tiny->next - offset, tiny->state }, tiny->marks);
-	return true;
-}
-
-static __always_inline void *gomem_tiny_alloc(struct gomem_tiny *tiny, unsigned int size)
+static __always_inline bool gomem_tiny_alloc(struct gomem_tiny *tiny, unsigned int size, void **p)
 {
 	void *next = tiny->next;
 	unsigned int offset = gomem_tiny_offset(next);
-	unsigned int start = round_up(offset, size & -size), end = start + size;
+	unsigned int padding = -offset & ((size & -size) - 1);
+	unsigned int end = offset + padding + size, starts;
 
 	if (!next || end > GOMEM_TINY_BLOCK)
-		return NULL;
+		return false;
 
-	WRITE_ONCE(tiny->marks->starts,
-		   (tiny->marks->starts ^ 1U << offset) | 1U << start | 1U << end);
+	starts = tiny->marks->starts | 1U << end;
+	if (padding)
+		starts ^= (1 | 1U << padding) << offset;
+	WRITE_ONCE(tiny->marks->starts, starts);
+
+	*p = next + padding;
+	tiny->next = *p + size;
 	if (end == GOMEM_TINY_BLOCK) {
 		WRITE_ONCE(*tiny->state, GOMEM_TINY_FULL);
 		tiny->next = NULL;
-	} else {
-		tiny->next = next - offset + end;
 	}
-	return next - offset + start;
+	return true;
 }
 
 /* The bits of the pieces that are objects, live or freed, in a block in @state. */

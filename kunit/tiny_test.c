@@ -12,13 +12,13 @@ static void the_last_piece_frees_the_block(struct kunit *test)
 	unsigned int start, size;
 	struct gomem_marks marks;
 	struct gomem_tiny tiny;
+	void *p;
 	u8 state;
 
-	gomem_tiny_open(&tiny, (struct gomem_slot) { block, &state }, &marks);
-	EXPECT(gomem_tiny_alloc(&tiny, 3) == block);
-	EXPECT(gomem_tiny_alloc(&tiny, 4) == block + 4);
-	EXPECT(gomem_tiny_alloc(&tiny, 1) == block + 8);
-	EXPECT(!gomem_tiny_alloc(&tiny, 8));
+	gomem_tiny_open(&tiny, (struct gomem_slot) { block, &state }, &marks, 3);
+	EXPECT(gomem_tiny_alloc(&tiny, 4, &p) && p == block + 4);
+	EXPECT(gomem_tiny_alloc(&tiny, 2, &p) && p == block + 8);
+	EXPECT(!gomem_tiny_alloc(&tiny, 7, &p));
 	EXPECT_EQ(gomem_tiny_objects(&marks, state), BIT(0) | BIT(4) | BIT(8));
 	gomem_tiny_piece(&marks, 3, &start, &size);
 	EXPECT(start == 0 && size == 4);
@@ -27,15 +27,12 @@ static void the_last_piece_frees_the_block(struct kunit *test)
 	EXPECT_EQ(gomem_tiny_free(&marks, 4), GOMEM_TINY_TWICE);
 	EXPECT_EQ(gomem_tiny_free(&marks, 0), GOMEM_TINY_IN_USE);
 	EXPECT(!gomem_tiny_unused(&tiny));
-	EXPECT(!gomem_tiny_rewind(&tiny));
 	EXPECT(!gomem_tiny_close(&tiny).addr);
 	EXPECT_EQ(gomem_tiny_free(&marks, 8), GOMEM_TINY_EMPTY);
 
-	gomem_tiny_open(&tiny, (struct gomem_slot) { block, &state }, &marks);
-	EXPECT(gomem_tiny_alloc(&tiny, 15) == block);
+	gomem_tiny_open(&tiny, (struct gomem_slot) { block, &state }, &marks, 7);
 	EXPECT_EQ(gomem_tiny_free(&marks, 0), GOMEM_TINY_IN_USE);
 	EXPECT(gomem_tiny_unused(&tiny));
-	EXPECT(gomem_tiny_rewind(&tiny) && gomem_tiny_room(&tiny) == GOMEM_TINY_BLOCK);
 	EXPECT(gomem_tiny_close(&tiny).addr == block);
 	gomem_kasan_open(block, GOMEM_TINY_BLOCK);
 }
@@ -85,7 +82,7 @@ static void objects_are_packed_and_counted(struct kunit *test)
 	EXPECT_EQ(test_stats().heap_alloc, 0);
 }
 
-static void the_block_with_more_room_is_kept(struct kunit *test)
+static void a_larger_object_leaves_the_block_open(struct kunit *test)
 {
 	void *objects[3];
 
@@ -101,4 +98,4 @@ GOMEM_SUITE(tiny,
 	    KUNIT_CASE(the_last_piece_frees_the_block),
 	    KUNIT_CASE(mixed_sizes_are_aligned_and_apart),
 	    KUNIT_CASE(objects_are_packed_and_counted),
-	    KUNIT_CASE(the_block_with_more_room_is_kept));
+	    KUNIT_CASE(a_larger_object_leaves_the_block_open));

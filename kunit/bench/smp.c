@@ -132,7 +132,8 @@ int bench_smp(void)
 		return -ENOMEM;
 	for_each_online_cpu(cpu) {
 		workers[i] = (struct worker) { .index = i, .cpu = cpu };
-		INIT_WORK(&workers[i++].work, work_fn);
+		INIT_WORK(&workers[i].work, work_fn);
+		i++;
 	}
 	nr_workers = min_t(unsigned int, round_down(i, 2), MAX_OBJECTS / PER_ARRAY);
 

@@ -259,6 +259,8 @@ static const struct row table[] = {
 	ROW("more",  "zeroed-batch",	batch,	700,	10000,	__GFP_ZERO),
 	ROW("more",  "tiny-pair",	tiny,	15,	1),
 	ROW("more",  "tiny-batch",	tiny,	15,	10000),
+	ROW("more",  "tiny-pair-7",	tiny,	7,	1),
+	ROW("more",  "tiny-batch-7",	tiny,	7,	10000),
 	ROW("more",  "realloc-64k",	grow,	16,	4096),
 	ROW("more",  "realloc-1m",	grow,	SZ_4K,	256),
 	ROW("more",  "cold",		cold,	SZ_64M),

@@ -12,6 +12,7 @@ free_pages() {
 
 # Threads that start at boot would be counted as ours.
 sleep 3
+load empty
 before=$(free_pages)
 # shellcheck disable=SC2086
 load gomem ${GOMEM_ARGS:-}

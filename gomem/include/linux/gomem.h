@@ -164,14 +164,14 @@ void gomem_region_destroy(struct gomem_region *region);
  * @mallocs: objects allocated since loading
  * @frees: objects freed since loading
  * @heap_objects: live objects
- * @heap_alloc: bytes in live objects, at their rounded size; tiny objects
+ * @heap_alloc: bytes in live objects, at their rounded size; packed objects
  *	count as the 16-byte blocks that they keep alive
  * @heap_inuse: bytes in spans, whether their objects are live or not
  * @heap_idle: bytes in pages that gomem holds and no span uses
  * @heap_released: bytes of heap given back to the kernel since loading
  * @meta_sys: bytes of bookkeeping
  * @sys: all bytes held from the kernel: @heap_inuse + @heap_idle + @meta_sys
- * @tiny_allocs: those of @mallocs that were packed into a block
+ * @tiny_allocs: those of @mallocs that were noscan and under 16 bytes
  * @bad_frees: frees that were reported and ignored
  * @alloc_failures: allocations that returned %NULL
  * @corruptions: overflows and writes after free that debugging found
