@@ -38,8 +38,8 @@ bench: ## compare gomem with SLUB [KERNEL= PARTS= JSON=<file> CHART=<file>]
 	$(VM) bench $(KERNEL:%=--kernel=%) $(PARTS:%=--parts=%) $(JSON:%=--json='%') \
 		$(CHART:%=--chart='%')
 
-lint: ## run checkpatch, W=1, sparse, kernel-doc, shellcheck, flake8 and mypy
-	$(VM) lint
+lint: ## run checkpatch, W=1, sparse, kernel-doc, shellcheck, flake8 and mypy [ONLY=]
+	$(VM) lint $(ONLY:%=--only=%)
 
 docs: ## build the manual into build/html
 	$(VM) docs

@@ -49,6 +49,25 @@ static void what_a_cpu_keeps_is_bounded(struct kunit *test)
 			GOMEM_LARGE_BYTES + 64 * GOMEM_PAGE_SIZE + 3 * GOMEM_BIN_BYTES);
 }
 
+static void only_a_bulk_user_gets_wide_spans(struct kunit *test)
+{
+	struct gomem_cache *cache = test_cache(test, 2000, 0);
+	struct gomem_class *class = gomem_cache_class(cache);
+	void **objects = test_array(test, OBJECTS);
+	struct gomem_totals totals;
+
+	ASSERT(gomem_cache_alloc_bulk(cache, GFP_KERNEL, 8, objects));
+	gomem_class_totals(class, &totals);
+	EXPECT_EQ(totals.sum.span_bytes, totals.sum.spans * class->usual.bytes);
+
+	ASSERT(gomem_cache_alloc_bulk(cache, GFP_KERNEL, OBJECTS - 8, objects + 8));
+	gomem_class_totals(class, &totals);
+	KUNIT_EXPECT_GT(test, totals.sum.span_bytes, totals.sum.spans * class->usual.bytes);
+	EXPECT_EQ(gomem_verify(), 0);
+	test_free_all(objects, OBJECTS);
+	gomem_cache_destroy(cache);
+}
+
 static long free_objects(void *objects)
 {
 	test_free_all(objects, OBJECTS);
@@ -164,6 +183,7 @@ static void interrupting_the_fast_path(struct kunit *test)
 GOMEM_SUITE(mcache,
 	    KUNIT_CASE(a_hit_takes_no_lock_and_reuses_the_newest),
 	    KUNIT_CASE(what_a_cpu_keeps_is_bounded),
+	    KUNIT_CASE(only_a_bulk_user_gets_wide_spans),
 	    KUNIT_CASE(any_cpu_may_free),
 	    KUNIT_CASE(under_a_spinlock),
 	    KUNIT_CASE(in_a_softirq),

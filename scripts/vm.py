@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 from typing import Iterable
 
-from harness import bench, matrix, results
+from harness import bench, coverage, lint, matrix, results
 from harness.host import Error, say
 from harness.scenario import Scenario
 
@@ -90,6 +90,16 @@ def main() -> None:
     command.add_argument("--chart", type=Path)
     command.set_defaults(action=lambda args: bench.run(
         args.kernel, args.parts.split(","), args.json, args.chart))
+
+    command = commands.add_parser("coverage")
+    command.set_defaults(action=lambda _: coverage.measure(matrix.covering()))
+
+    command = commands.add_parser("lint")
+    command.add_argument("--only", default="")
+    command.set_defaults(action=lambda args: lint.lint(args.only))
+
+    command = commands.add_parser("docs")
+    command.set_defaults(action=lambda _: lint.docs())
 
     args = parser.parse_args()
     try:

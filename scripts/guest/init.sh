@@ -19,6 +19,16 @@ dmesg -n "${LOGLEVEL:-7}"
 sh /script.sh
 status=$?
 
+if [ -n "${GCOV:-}" ]; then
+	# debugfs shows the counters as empty files, so tar needs copies.
+	mkdir /tmp/gcov
+	for file in "/sys/kernel/debug/gcov$GCOV"/*.gcda; do
+		cat "$file" >"/tmp/gcov/${file##*/}"
+	done
+	dmesg -n 1
+	tar -cz -C /tmp/gcov . | base64 | sed 's/^/gcov: /'
+fi
+
 # stty waits for the script's output to leave the serial port.
 stty onlcr
 dmesg -n 7

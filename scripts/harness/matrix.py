@@ -18,4 +18,13 @@ def stock() -> list[Scenario]:
 
 
 def everything() -> list[Scenario]:
-    return stock()
+    return [
+        kunit("debug"),
+        kunit("debug", "all-modes", "debug=all"),
+        kunit("debug-rt"),
+        kunit("lean-7.3"),
+        kunit("lean-7.3", "all-modes", "debug=all"),
+        kunit("lean-7.3", "init", append="init_on_alloc=1 init_on_free=1"),
+        kunit("lean-7.3", "numa", append="numa=fake=2"),
+        kunit("arm64"),
+        *stock()]

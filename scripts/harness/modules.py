@@ -54,6 +54,4 @@ class Build:
 
     def client(self, name: str) -> list[Path]:
         """Build a folder of the tree that is a module of its own."""
-        # kbuild would not notice that gomem's symbol versions have changed.
-        (self.tree / name / "Module.symvers").unlink(missing_ok=True)
         return self.make(self.tree / name)
