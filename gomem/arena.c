@@ -28,9 +28,10 @@ static size_t leaf_part(const void *p, const void *end)
 
 static void set_near(struct gomem_arena_map *map, unsigned long number, struct gomem_leaf *leaf)
 {
+	if (number - map->first >= map->nr_near)
+		return;
 	/* Pairs with the address dependency in gomem_arena_span(). */
-	if (number - map->first < map->nr_near)
-		smp_store_release(&map->near[number - map->first], leaf);
+	smp_store_release(&map->near[number - map->first], leaf);
 }
 
 struct gomem_leaf *gomem_arena_far(struct gomem_arena_map *map, const void *p)

@@ -17,14 +17,16 @@
 #define GOMEM_PAGE_SIZE		(1UL << GOMEM_PAGE_SHIFT)
 
 /* The smallest span: a kernel page, where that is less than a heap page. */
-#define GOMEM_GRAIN_SHIFT	(PAGE_SHIFT < GOMEM_PAGE_SHIFT ? PAGE_SHIFT : GOMEM_PAGE_SHIFT)
-#define GOMEM_GRAIN		(1UL << GOMEM_GRAIN_SHIFT)
+#define GOMEM_GRAIN		(PAGE_SHIFT == 12 ? PAGE_SIZE : GOMEM_PAGE_SIZE)
 
 #if IS_ENABLED(CONFIG_KUNIT)
 #define GOMEM_EXPORT_FOR_TESTS(symbol) EXPORT_SYMBOL_GPL(symbol)
 #else
-#define GOMEM_EXPORT_FOR_TESTS(symbol) static_assert(true)
+#define GOMEM_EXPORT_FOR_TESTS(symbol) static_assert(sizeof(#symbol))
 #endif
+
+/* Read what another CPU owns, for a statistic or a hint that may be a little off. */
+#define gomem_peek(x) data_race(READ_ONCE(x))
 
 /* For the verifier: log a broken invariant, and evaluate to 1 if it is. */
 #define gomem_broken(invariant)							\

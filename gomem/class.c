@@ -182,15 +182,15 @@ void gomem_class_totals(struct gomem_class *class, struct gomem_totals *totals)
 	for_each_possible_cpu(cpu) {
 		const struct gomem_counts *counts = per_cpu_ptr(class->counts, cpu);
 
-		sum->allocs += data_race(counts->allocs);
-		sum->frees += data_race(counts->frees);
-		sum->large_bytes += data_race(counts->large_bytes);
-		sum->spans += data_race(counts->spans);
-		sum->span_bytes += data_race(counts->span_bytes);
-		sum->slots += data_race(counts->slots);
+		sum->allocs += gomem_peek(counts->allocs);
+		sum->frees += gomem_peek(counts->frees);
+		sum->large_bytes += gomem_peek(counts->large_bytes);
+		sum->spans += gomem_peek(counts->spans);
+		sum->span_bytes += gomem_peek(counts->span_bytes);
+		sum->slots += gomem_peek(counts->slots);
 		if (class->size) {
-			sum->allocs += data_race(per_cpu_ptr(class->cpu_bins, cpu)->allocs);
-			sum->frees += data_race(per_cpu_ptr(class->cpu_bins, cpu)->frees);
+			sum->allocs += gomem_peek(per_cpu_ptr(class->cpu_bins, cpu)->allocs);
+			sum->frees += gomem_peek(per_cpu_ptr(class->cpu_bins, cpu)->frees);
 		}
 	}
 	/* A busy class can show a free whose allocation was read too early. */

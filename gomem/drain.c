@@ -33,10 +33,11 @@ static bool close_bin(struct gomem_class *class, int cpu, bool idle_only)
 {
 	struct gomem_bin *bin = per_cpu_ptr(class->cpu_bins, cpu);
 
-	if (data_race(bin->top == bin->slots && !bin->span) &&
+	if (gomem_peek(bin->top) == bin->slots && !gomem_peek(bin->span) &&
 	    bin->heap == gomem_home_heap(cpu, class->flags))
 		return false;
-	if (idle_only && !has_been_idle(&bin->idle, data_race(bin->allocs + bin->frees)))
+	if (idle_only &&
+	    !has_been_idle(&bin->idle, gomem_peek(bin->allocs) + gomem_peek(bin->frees)))
 		return false;
 	rcu_assign_pointer(class->bins[gomem_lane_of(cpu)], &gomem_closed_bin);
 	return true;
@@ -46,10 +47,10 @@ static bool close_mcache(int cpu, bool idle_only)
 {
 	struct gomem_mcache *mc = per_cpu_ptr(&gomem_mcaches, cpu);
 
-	if (data_race(!mc->tiny.next && !mc->pages.free && !mc->nr_large) &&
-	    mc->heap == gomem_home_heap(cpu, 0))
+	if (!gomem_peek(mc->tiny.next) && !gomem_peek(mc->pages.free) &&
+	    !gomem_peek(mc->nr_large) && mc->heap == gomem_home_heap(cpu, 0))
 		return false;
-	if (idle_only && !has_been_idle(&mc->idle, data_race(mc->uses)))
+	if (idle_only && !has_been_idle(&mc->idle, gomem_peek(mc->uses)))
 		return false;
 	WRITE_ONCE(mc->open, false);
 	return true;

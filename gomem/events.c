@@ -14,7 +14,7 @@ unsigned long gomem_events_sum(enum gomem_event event)
 	int cpu;
 
 	for_each_possible_cpu(cpu)
-		sum += data_race(per_cpu(gomem_events, cpu)[event]);
+		sum += gomem_peek(per_cpu(gomem_events, cpu)[event]);
 	return sum;
 }
 

@@ -18,7 +18,7 @@ struct chunk {
 
 static struct chunk *chunk_of(struct page *page)
 {
-	BUILD_BUG_ON(PAGE_SIZE > U16_MAX + 1);
+	BUILD_BUG_ON(PAGE_SHIFT > 16);
 	return (struct chunk *)&page->private;
 }
 
@@ -123,7 +123,7 @@ void gomem_fixalloc_trim(struct gomem_fixalloc *fix)
 	unsigned long flags;
 	LIST_HEAD(pages);
 
-	if (data_race(list_empty(&fix->empty)))
+	if (gomem_peek(fix->empty.next) == &fix->empty)
 		return;
 	gomem_lock(&fix->lock, flags);
 	list_splice_init(&fix->empty, &pages);

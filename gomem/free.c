@@ -135,6 +135,7 @@ static __always_inline bool is_plain(struct gomem_mspan *span, u32 magic, size_t
 	if (unlikely(!gomem_magic_divide(magic, offset, &index)))
 		return false;
 	*state = &span->state[index];
+	/* Only a bad free races with anything here. */
 	return likely(data_race(**state) == GOMEM_LIVE);
 }
 

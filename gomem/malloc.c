@@ -41,7 +41,7 @@
  *	      mheap->lock
  *	        fixalloc->lock
  *
- * The locks of the arena map, the quarantine, the sites and the samples are
+ * The locks of the arena map, the quarantine, debugging and the profile are
  * taken outside the mcache, with none of the spinlocks above.
  */
 #include "malloc.h"
@@ -64,6 +64,17 @@ static __always_inline void *make_live(struct gomem_slot slot, size_t size, bool
 
 	*slot.state = GOMEM_LIVE;
 	return zero && !clean ? memset(slot.addr, 0, size) : slot.addr;
+}
+
+/* Architectures clear whole pages faster than memset() can. */
+static void make_large_live(struct gomem_slot slot, size_t size, bool zero)
+{
+	size_t done = 0;
+
+	if (zero && *slot.state != GOMEM_ZEROED && PAGE_ALIGNED((unsigned long)slot.addr | size))
+		for (; done < size; done += PAGE_SIZE)
+			clear_page(slot.addr + done);
+	make_live(slot, size, zero && !done);
 }
 
 static __always_inline bool get_large(struct gomem_class *class, size_t size, gfp_t gfp, int node,
@@ -99,8 +110,10 @@ static __always_inline void *attempt(size_t size, gfp_t gfp, struct gomem_class 
 
 	if (gomem_hooked())
 		gomem_hook_alloc(slot.addr, size, usable, gfp, node, ip);
-	else
+	else if (class->size)
 		make_live(slot, usable, gomem_wants_zero(class, gfp));
+	else
+		make_large_live(slot, usable, gomem_wants_zero(class, gfp));
 	if (gomem_profile_due(size)) {
 		/* A tiny sample has a slot to itself; the objects it stands for do not. */
 		bool tiny = (class->flags & GOMEM_NOSCAN) && size <= gomem_max_tiny;
@@ -393,16 +406,17 @@ void *gomem_cache_alloc_node(struct gomem_cache *cache, gfp_t gfp, int node)
 }
 EXPORT_SYMBOL_GPL(gomem_cache_alloc_node);
 
-/* Pop up to @n objects that need nothing done to them, and return how many. */
-static __always_inline size_t pop_many(struct gomem_class *class, gfp_t gfp, size_t n, void **array)
+/* Pop up to @n objects, if hits are possible at all, and return how many. */
+static __always_inline size_t pop_many(struct gomem_class *class, gfp_t gfp, size_t n, void **array,
+				       bool zero)
 {
 	struct gomem_slot *slot;
 	struct gomem_bin *bin;
 	unsigned long lane;
 	size_t i;
 
-	if (unlikely(gfp & GFP_PLACEMENT) || unlikely(gomem_wants_zero(class, gfp)) ||
-	    gomem_hooked() || static_branch_unlikely(&gomem_profile_key))
+	if (unlikely(gfp & GFP_PLACEMENT) || gomem_hooked() ||
+	    static_branch_unlikely(&gomem_profile_key))
 		return 0;
 
 	lane = gomem_mcache_enter();
@@ -414,11 +428,19 @@ static __always_inline size_t pop_many(struct gomem_class *class, gfp_t gfp, siz
 		bin->allocs += n;
 		for (i = 0; i < n; i++) {
 			slot--;
-			array[i] = slot->addr;
+			/* Zeroing waits until preemption is on; bit 0 marks those that are zero. */
+			array[i] = slot->addr + (zero && *slot->state == GOMEM_ZEROED);
 			*slot->state = GOMEM_LIVE;
 		}
 	}
 	gomem_mcache_leave(lane);
+
+	for (i = 0; zero && i < n; i++) {
+		if ((unsigned long)array[i] & 1)
+			array[i]--;
+		else
+			memset(array[i], 0, class->size);
+	}
 	return n;
 }
 
@@ -427,16 +449,20 @@ static noinline int alloc_bulk_slow(struct gomem_cache *cache, gfp_t gfp, size_t
 {
 	struct gomem_class *class = gomem_cache_class(cache);
 
-	while (done < n) {
+	for (;; done++) {
+		if (gomem_wants_zero(class, gfp))
+			done += pop_many(class, gfp, n - done, array + done, true);
+		else
+			done += pop_many(class, gfp, n - done, array + done, false);
+		if (done == n)
+			return n;
+
 		array[done] = n <= INT_MAX ? alloc_fast(class->asked, gfp, class, ip) : NULL;
 		if (unlikely(!array[done])) {
 			gomem_cache_free_bulk(cache, done, array);
 			return 0;
 		}
-		done++;
-		done += pop_many(class, gfp, n - done, array + done);
 	}
-	return n;
 }
 
 /**
@@ -451,10 +477,12 @@ static noinline int alloc_bulk_slow(struct gomem_cache *cache, gfp_t gfp, size_t
  */
 int gomem_cache_alloc_bulk(struct gomem_cache *cache, gfp_t gfp, size_t n, void **array)
 {
-	size_t done;
+	struct gomem_class *class = gomem_cache_class(cache);
+	size_t done = 0;
 
 	gomem_might_alloc(gfp);
-	done = pop_many(gomem_cache_class(cache), gfp, n, array);
+	if (likely(!gomem_wants_zero(class, gfp)))
+		done = pop_many(class, gfp, n, array, false);
 	return likely(done == n) ? n : alloc_bulk_slow(cache, gfp, n, array, done, _RET_IP_);
 }
 EXPORT_SYMBOL_GPL(gomem_cache_alloc_bulk);

@@ -103,7 +103,7 @@ unsigned int gomem_mcentral_take(struct gomem_mcentral *central, struct gomem_ms
 	unsigned long flags;
 	unsigned int n = 0;
 
-	if (!span && !data_race(central->nr_partial))
+	if (!span && !gomem_peek(central->nr_partial))
 		return 0;
 
 	gomem_lock(&central->lock, flags);
@@ -176,7 +176,7 @@ void *gomem_mcentral_any_live(struct gomem_mcentral *central)
 	for (i = 0; i < GOMEM_NR_LISTS && !span; i++)
 		span = list_first_entry_or_null(&central->spans[i], struct gomem_mspan, list);
 	for (i = 0; span && i < span->nelems && !live; i++)
-		if (data_race(span->state[i]) & GOMEM_LIVE)
+		if (gomem_peek(span->state[i]) & GOMEM_LIVE)
 			live = span->base + i * span->class->stride;
 	gomem_unlock(&central->lock, flags);
 	return live;

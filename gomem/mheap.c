@@ -237,7 +237,7 @@ bool gomem_mheap_grow(struct gomem_mheap *heap, const struct gomem_shape *shape,
 		      struct gomem_run *run)
 {
 	gfp_t cheap = gomem_gfp_optional(gfp & __GFP_HARDWALL) | __GFP_THISNODE;
-	size_t step = data_race(heap->pages.nr_owned) * GOMEM_PAGE_SIZE / STEP_DIVISOR;
+	size_t step = gomem_peek(heap->pages.nr_owned) * GOMEM_PAGE_SIZE / STEP_DIVISOR;
 	int order, least = least_order(shape);
 
 	if (heap->kind & GOMEM_HEAP_DMA)
@@ -249,7 +249,7 @@ bool gomem_mheap_grow(struct gomem_mheap *heap, const struct gomem_shape *shape,
 	order = min_t(int, ilog2(step) - PAGE_SHIFT, KMALLOC_MAX_ORDER);
 
 	/* A node that had nothing a moment ago is not worth the whole descent. */
-	if (order < least || READ_ONCE(heap->refused_at) == jiffies)
+	if (order < least || time_is_after_eq_jiffies(READ_ONCE(heap->refused_at)))
 		order = least;
 
 	for (; order >= least; order--) {
@@ -443,7 +443,7 @@ size_t gomem_mheap_surplus(struct gomem_mheap *heap)
 {
 	unsigned long flags, keep, surplus;
 
-	if (!data_race(heap->pages.nr_owned))
+	if (!gomem_peek(heap->pages.nr_owned))
 		return 0;
 
 	gomem_lock(&heap->lock, flags);

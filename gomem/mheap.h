@@ -62,7 +62,7 @@ static inline unsigned long gomem_page_number(const void *p)
 /* A snapshot, for decisions that may be a little off. */
 static inline size_t gomem_mheap_idle_bytes(struct gomem_mheap *heap)
 {
-	return data_race(heap->pages.nr_free) * GOMEM_PAGE_SIZE;
+	return gomem_peek(heap->pages.nr_free) * GOMEM_PAGE_SIZE;
 }
 
 int gomem_heaps_init(void);

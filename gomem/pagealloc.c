@@ -443,7 +443,7 @@ static unsigned long last_free_group(const struct gomem_pagenode *node, unsigned
 	unsigned long page = GOMEM_NO_PAGE;
 	int i;
 
-	static_assert(GOMEM_ARENA_PAGES == FANOUT * 64);
+	static_assert(BITS_TO_LONGS(GOMEM_ARENA_PAGES) == FANOUT);
 	if (node->base >= below)
 		return page;
 	for (i = FANOUT - 1; i >= 0 && page == GOMEM_NO_PAGE; i--) {

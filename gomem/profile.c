@@ -69,6 +69,7 @@ int gomem_profile_set_rate(unsigned long rate)
 		return 0;
 	}
 	for_each_possible_cpu(cpu)
+		/* The CPU may overwrite it, which only puts off the new rate by one sample. */
 		data_race(per_cpu(gomem_next_sample, cpu) = random_distance(rate));
 	static_branch_enable(&gomem_profile_key);
 	return 0;

@@ -62,7 +62,7 @@ static void update(const struct gomem_object *new, size_t max_bytes)
 		if (evict)
 			let_go(&old);
 		rcu_read_unlock();
-	} while (data_race(held_bytes) > max_bytes && --budget);
+	} while (gomem_peek(held_bytes) > max_bytes && --budget);
 }
 
 void gomem_quarantine_add(const struct gomem_object *obj)

@@ -246,7 +246,7 @@ static int module_event(struct notifier_block *nb, unsigned long state, void *mo
 	if (state != MODULE_STATE_LIVE && state != MODULE_STATE_GOING)
 		return NOTIFY_DONE;
 	for (site = newest_site(); site; site = site->older)
-		if (!data_race(site->names) && calls_through(site, module))
+		if (!gomem_peek(site->names) && calls_through(site, module))
 			save_names(site);
 	return NOTIFY_OK;
 }

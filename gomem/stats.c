@@ -12,8 +12,8 @@ void gomem_read_cpu_stats(int cpu, struct gomem_cpu_stats *stats)
 
 	lockdep_assert_held(&gomem_class_mutex);
 	*stats = (struct gomem_cpu_stats) {};
-	stats->page_bytes = hweight64(data_race(mc->pages.free)) * GOMEM_PAGE_SIZE;
-	stats->cached_bytes = stats->page_bytes + data_race(mc->large_bytes);
+	stats->page_bytes = hweight64(gomem_peek(mc->pages.free)) * GOMEM_PAGE_SIZE;
+	stats->cached_bytes = stats->page_bytes + gomem_peek(mc->large_bytes);
 
 	gomem_for_each_class(class) {
 		unsigned long refills, slots;
@@ -23,17 +23,17 @@ void gomem_read_cpu_stats(int cpu, struct gomem_cpu_stats *stats)
 		if (!class->size)
 			continue;
 		bin = per_cpu_ptr(class->cpu_bins, cpu);
-		refills = data_race(bin->refills);
+		refills = gomem_peek(bin->refills);
 		stats->refills += refills;
-		stats->hits += max(data_race(bin->allocs), refills) - refills;
-		stats->frees += data_race(bin->frees);
+		stats->hits += max(gomem_peek(bin->allocs), refills) - refills;
+		stats->frees += gomem_peek(bin->frees);
 
 		rcu_read_lock();
-		span = data_race(bin->span);
-		slots = span ? data_race((u16)(span->nelems - span->alloc_count)) : 0;
+		span = gomem_peek(bin->span);
+		slots = span ? (u16)(gomem_peek(span->nelems) - gomem_peek(span->alloc_count)) : 0;
 		rcu_read_unlock();
-		slots = min_t(unsigned long, slots, class->usual.nelems);
-		stats->cached_bytes += (slots + (data_race(bin->top) - bin->slots)) * class->stride;
+		slots = min_t(unsigned long, slots, class->wide.nelems);
+		stats->cached_bytes += (slots + (gomem_peek(bin->top) - bin->slots)) * class->stride;
 	}
 }
 

@@ -6,9 +6,10 @@ bool gomem_tiny_unused(const struct gomem_tiny *tiny)
 {
 	const struct gomem_marks *marks;
 
-	if (!data_race(tiny->next))
+	if (!gomem_peek(tiny->next))
 		return false;
-	marks = data_race(tiny->marks);
+	marks = gomem_peek(tiny->marks);
+	/* The block may be in its next life by now, which only blurs a statistic. */
 	return marks && data_race(gomem_tiny_objects(marks, GOMEM_TINY_OPEN) == marks->freed);
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_tiny_unused);

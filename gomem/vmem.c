@@ -89,7 +89,7 @@ struct gomem_mspan *gomem_vmem_span(const void *p)
 	 * For a pointer that is not ours, the descriptor is some other object's
 	 * and may be reused at any moment. Trust it only if it is still in place.
 	 */
-	if (!span || (size_t)(p - data_race(span->base)) >= data_race(span->bytes))
+	if (!span || (size_t)(p - gomem_peek(span->base)) >= gomem_peek(span->bytes))
 		return &gomem_no_span;
 	smp_rmb();	/* pairs with the unlock in xa_erase_irq(), before the reuse */
 	return xa_load(&spans, key) == span ? span : &gomem_no_span;

@@ -10,7 +10,7 @@
 static void skip_if_debugging(struct kunit *test)
 {
 	if (gomem_debug_flags)
-		kunit_skip(test, "debugging takes locks and delays reuse");
+		kunit_skip(test, "debugging changes what is cached");
 }
 
 static void a_hit_takes_no_lock_and_reuses_the_newest(struct kunit *test)
@@ -51,11 +51,14 @@ static void what_a_cpu_keeps_is_bounded(struct kunit *test)
 
 static void only_a_bulk_user_gets_wide_spans(struct kunit *test)
 {
-	struct gomem_cache *cache = test_cache(test, 2000, 0);
-	struct gomem_class *class = gomem_cache_class(cache);
 	void **objects = test_array(test, OBJECTS);
 	struct gomem_totals totals;
+	struct gomem_cache *cache;
+	struct gomem_class *class;
 
+	skip_if_debugging(test);
+	cache = test_cache(test, 2000, 0);
+	class = gomem_cache_class(cache);
 	ASSERT(gomem_cache_alloc_bulk(cache, GFP_KERNEL, 8, objects));
 	gomem_class_totals(class, &totals);
 	EXPECT_EQ(totals.sum.span_bytes, totals.sum.spans * class->usual.bytes);

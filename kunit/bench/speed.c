@@ -8,11 +8,16 @@
 #define PAIRS		20000
 #define CHURN_STEPS	50000
 
+struct row;
+
+/* Returns the time taken. */
+typedef u64 (*workload_t)(const struct row *row, u64 *operations);
+
 /* Sizes come from here at run time, so neither allocator resolves them at compile time. */
 struct row {
 	const char *group;
 	const char *name;
-	u64 (*run[2])(const struct row *row, u64 *operations);	/* SLUB, gomem */
+	workload_t run[2];	/* SLUB, gomem */
 	size_t size;
 	unsigned int count;
 	gfp_t gfp;

@@ -25,6 +25,7 @@ class Boot:
     unit: str = ""      # keep only these rows
     gomem_args: str = ""
     init_on_alloc: int = 0
+    kernel: str = ""    # instead of the one asked for
 
 
 PARTS = {
@@ -35,8 +36,9 @@ PARTS = {
     "profile": [Boot("profile_rate=512K", "churn",
                      gomem_args="profile_rate=512K")],
     "smp": [Boot(f"time on {HOST_CPUS} CPUs", "smp", HOST_CPUS, "ns")],
-    "locks": [Boot(f"locks on {n} CPUs", "smp", n, "locks/1000")
-              for n in (2, 8, 32)],
+    # It takes a kernel with ACPI to find 32 CPUs.
+    "locks": [Boot(f"locks on {n} CPUs", "smp", n, "locks/1000",
+                   kernel="stock-6.12") for n in (2, 8, 32)],
     "memory": [Boot("memory, on 4 CPUs", "memory", 4)],
 }
 
@@ -53,7 +55,8 @@ class Row:
 
 def _measure(kernel: str, part: str, boot: Boot) -> Iterator[Row]:
     scenario = Scenario(
-        "bench", kernel, f"{part}-{boot.cpus}", clients=["kunit/bench"],
+        "bench", boot.kernel or kernel, f"{part}-{boot.cpus}",
+        clients=["kunit/bench"],
         env={"ROWS": boot.rows, "GOMEM_ARGS": boot.gomem_args},
         append=f"init_on_alloc={boot.init_on_alloc}", cpus=boot.cpus,
         memory=2048)

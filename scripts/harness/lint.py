@@ -14,6 +14,9 @@ from .modules import Build, is_source
 CHECKPATCH_IGNORES = {
     # Reports start with "BUG:" rather than with the module's name.
     "gomem/report.c": "PREFER_PR_LEVEL",
+    # It cannot parse DEFINE_FREE(), and takes <kunit/test.h> for our own.
+    "gomem/include/linux/gomem.h": "SUSPECT_CODE_INDENT",
+    "kunit/test.h": "EMBEDDED_FILENAME",
     # The compat layer is where versions are tested.
     "gomem/compat/": "LINUX_VERSION_CODE,CONSTANT_COMPARISON",
     "gomem/include/linux/gomem_dropin":
