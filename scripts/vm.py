@@ -8,17 +8,19 @@ from pathlib import Path
 from typing import Iterable
 
 from harness import bench, coverage, lint, matrix, results
-from harness.host import Error, say
+from harness.host import BUILD, Error, say
 from harness.scenario import Scenario
 
 
 def run_example(args: argparse.Namespace) -> None:
-    scenario = Scenario("run", args.kernel, clients=[matrix.EXAMPLE],
+    leak = ["Documentation/leak"] if args.command == "shell" else []
+    scenario = Scenario("run", args.kernel, clients=[matrix.EXAMPLE, *leak],
                         env={"LOGLEVEL": "4"}, append="quiet", timeout=120)
     guest = scenario.guest()
     say(f"booting {args.kernel}")
     if args.command == "shell":
         guest.env["INTERACTIVE"] = "1"
+        guest.inbox = BUILD / "debugfs"
         guest.interact()
         return
 

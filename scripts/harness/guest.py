@@ -54,6 +54,8 @@ class Guest:
     icount: bool = False        # make a nanosecond an instruction
     qemu: list[str] = field(default_factory=list)
     timeout: int = 600
+    # Is replaced by the .tar.gz that the script sends, in base64, to ttyS1.
+    inbox: Optional[Path] = None
 
     def _initramfs(self, tmp: Path) -> Path:
         root = tmp / "root"
@@ -92,17 +94,25 @@ class Guest:
     def _command(self, tmp: Path) -> list[str]:
         need("cpio")
         qemu, append = self._machine()
+        port = ["-serial", f"file:{tmp}/sent"] if self.inbox else []
         return [*qemu, "-nodefaults", "-display", "none", "-no-reboot",
-                "-serial", "mon:stdio", "-m", str(self.memory),
+                "-serial", "mon:stdio", *port, "-m", str(self.memory),
                 "-smp", f"{self.cpus},sockets={self.cpus}",
                 "-kernel", str(self.kernel.image),
                 "-initrd", str(self._initramfs(tmp)), "-append",
                 f"{append} loglevel=5 panic=-1 oops=panic printk.devkmsg=on "
                 f"printk.time=0 {self.append}", *self.qemu]
 
+    def _receive(self, sent: Path) -> None:
+        if self.inbox and sent.exists() and sent.stat().st_size:
+            shutil.rmtree(self.inbox, ignore_errors=True)
+            self.inbox.mkdir(parents=True)
+            run("sh", "-c", 'base64 -di "$0" | tar xzmo', sent, cwd=self.inbox)
+
     def interact(self) -> None:
         with tempfile.TemporaryDirectory(dir=BUILD) as tmp:
             subprocess.run(self._command(Path(tmp)), check=True)
+            self._receive(Path(tmp, "sent"))
 
     def run(self, log: Path,
             watch: Optional[Callable[[str], None]] = None) -> list[str]:
@@ -125,6 +135,7 @@ class Guest:
             finally:
                 timer.cancel()
                 qemu.kill()
+            self._receive(Path(tmp, "sent"))
         if not lines:
             raise Error("QEMU printed nothing: it did not start the kernel")
         return lines
