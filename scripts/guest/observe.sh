@@ -4,7 +4,7 @@
 # be judged by suite_observe.py. What needs the live files is tested here.
 . /lib.sh
 
-EVENTS=/sys/kernel/tracing/events/gomem
+TRACING=/sys/kernel/tracing
 mkdir -p /out /etc
 echo nobody:x:65534:65534::/:/bin/sh >/etc/passwd
 
@@ -29,7 +29,7 @@ mix() {
 }
 
 steady_stats() {
-	grep -v lock_acquisitions $DEBUGFS/stats
+	grep -v lock_acquisitions "$DEBUGFS/stats"
 }
 
 # save NAME: copy the files until the scavenger has kept still meanwhile.
@@ -40,7 +40,7 @@ save() {
 	for _ in $(seq 100); do
 		before=$(steady_stats)
 		for file in stats classes slabinfo usage cpus arenas profile leaks; do
-			cat $DEBUGFS/$file >"/out/$1/$file" || return
+			cat "$DEBUGFS/$file" >"/out/$1/$file" || return
 		done
 		[ "$before" = "$(steady_stats)" ] && return
 	done
@@ -49,7 +49,7 @@ save() {
 
 root_only() {
 	local file
-	chmod 755 /sys/kernel/debug && as_nobody ls $DEBUGFS >/dev/null || return
+	chmod 755 /sys/kernel/debug && as_nobody ls "$DEBUGFS" >/dev/null || return
 	for file in "$DEBUGFS"/*; do
 		refuses "Permission denied" as_nobody cat "$file" &&
 			refuses "Permission denied" as_nobody "echo 1 >$file" || return
@@ -58,14 +58,17 @@ root_only() {
 }
 
 read_with_slabtop() {
-	mount --bind $DEBUGFS/slabinfo /proc/slabinfo &&
+	mount --bind "$DEBUGFS/slabinfo" /proc/slabinfo &&
 		slabtop --once >"/out/$1/slabtop" && umount /proc/slabinfo
 }
 
+# record-cmd would patch the running scheduler, which QEMU's emulation can get wrong.
 trace_the_mix() {
-	echo 0 >$EVENTS/../../options/hash-ptr && echo 1 >$EVENTS/enable && mix 4096 &&
-		echo 1 >$DEBUGFS/trim && save trace && echo 0 >$EVENTS/enable &&
-		cat $EVENTS/../../trace >/out/trace/events && rmmod gomem_observe
+	echo 0 >$TRACING/options/record-cmd && echo 0 >$TRACING/options/hash-ptr &&
+		echo 1 >$TRACING/events/gomem/enable &&
+		mix 4096 && echo 1 >"$DEBUGFS/trim" && save trace &&
+		echo 0 >$TRACING/events/gomem/enable &&
+		cat $TRACING/trace >/out/trace/events && rmmod gomem_observe
 }
 
 # The client comes and goes until top has seen an interval with allocations in it.
@@ -126,12 +129,12 @@ if [ -n "${GOMEMCTL:-}" ]; then
 	check "gomemctl without debugfs" refuses "mount -t debugfs" gomemctl stats
 	mount -t debugfs none /sys/kernel/debug
 fi
-echo 2K >$PARAMS/profile_rate
+echo 2K >"$PARAMS/profile_rate"
 check "the mix runs with a rate set later" mix $((3000 * 2048))
 check "the files can be read then" save at-run-time
 rmmod gomem_observe gomem
 
-if [ -e /sys/kernel/tracing/trace ]; then
+if [ -e $TRACING/trace ]; then
 	load gomem
 	check "the mix runs traced" trace_the_mix
 	rmmod gomem

@@ -17,9 +17,10 @@ if [ -n "${INTERACTIVE:-}" ]; then
 	echo "'exit' saves gomem's debugfs files to the host's build/debugfs."
 	cd $DEBUGFS
 	setsid -c sh -i || true
+	[ -d "$DEBUGFS" ] || { echo "gomem is not loaded: nothing is saved."; exit; }
 	# tar would believe that these files are empty, and trim cannot be read.
 	mkdir -p /tmp/debugfs
-	find $DEBUGFS -type f -perm -400 -exec cp {} /tmp/debugfs \; &&
-		chmod 644 /tmp/debugfs/* &&
-		tar cz -C /tmp/debugfs . | base64 >/dev/ttyS1
+	find "$DEBUGFS" -type f -perm -400 -exec cp {} /tmp/debugfs \;
+	chmod 644 /tmp/debugfs/*
+	tar cz -C /tmp/debugfs . | base64 >/dev/ttyS1
 fi

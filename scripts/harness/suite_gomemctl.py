@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-"""gomemctl, run as a user would on the files that suite_observe's guest sent."""
+"""Run gomemctl as a user would, on the files from suite_observe's guest."""
 
 import contextlib
 import json
@@ -76,9 +76,10 @@ def read_truth(folder: Path) -> dict[str, dict[str, int]]:
 
 
 def start(*argv: Arg, **options: Any) -> subprocess.CompletedProcess[str]:
+    options.setdefault("stdout", subprocess.PIPE)
     return subprocess.run(
         [GOMEMCTL, *argv], stdin=subprocess.DEVNULL, stderr=subprocess.PIPE,
-        text=True, timeout=PATIENCE, **{"stdout": subprocess.PIPE, **options})
+        text=True, timeout=PATIENCE, **options)
 
 
 def output(*argv: Arg) -> str:
@@ -142,8 +143,8 @@ def pprof_reads_leaks(out: Path) -> None:
 
 def pprof_reads_profile(out: Path) -> None:
     with scratch(out) as tmp:
-        for key, options in (("live_bytes", []),
-                             ("total_bytes", ["--value", "total_bytes"])):
+        for key in "live_bytes", "total_bytes":
+            options = [] if key == "live_bytes" else ["--value", key]
             with (tmp / "out").open("w") as file:
                 start("-d", tmp, "profile", *options, stdout=file, check=True)
             top = pprof_top(tmp / "out")
@@ -205,7 +206,8 @@ def top_sorts(out: Path) -> None:
         "held": lambda row: row["span_bytes"],
         "waste": lambda row: row["span_bytes"] - row["live_bytes"]}
     for sort, key in keys.items():
-        names = list(top_rows(output("-d", out / "at-load", "top", "-s", sort)))
+        text = output("-d", out / "at-load", "top", "-s", sort)
+        names = list(top_rows(text))
         assert len(names) >= 4, names
         equal(names, sorted(names, key=lambda name: (-key(usage[name]), name)))
 
@@ -312,7 +314,8 @@ def reads_resaved_files(out: Path) -> None:
         lambda text: f"# caf\xe9\n{text}".encode("cp1252")]
     with scratch(out) as tmp:
         for name, command in READERS.items():
-            text, wanted = (tmp / name).read_text(), output("-d", tmp, *command)
+            text = (tmp / name).read_text()
+            wanted = output("-d", tmp, *command)
             for form in forms:
                 (tmp / name).write_bytes(form(text))
                 equal(output("-d", tmp, *command), wanted)

@@ -30,9 +30,9 @@ Test = Callable[[Path], None]
 def read_sites(path: Path) -> list[tuple[dict[str, int], list[str]]]:
     """Each site's figures and frames; not with gomemctl, which is on trial."""
     text = path.read_text()
+    records = re.findall(r"(live_.*)\n((?:    .*\n)+)", text)
     sites = [({key: int(n) for key, n in re.findall(r"(\w+) (\d+)", head)},
-              stack.strip().split("\n    "))
-             for head, stack in re.findall(r"(live_.*)\n((?:    .*\n)+)", text)]
+              stack.strip().split("\n    ")) for head, stack in records]
     assert f"sites {len(sites)}\n" in text and text.endswith("\nend\n"), path
     return sites
 
