@@ -62,11 +62,9 @@ read_with_slabtop() {
 		slabtop --once >"/out/$1/slabtop" && umount /proc/slabinfo
 }
 
-# record-cmd would patch the running scheduler, which QEMU's emulation can get wrong.
 trace_the_mix() {
-	echo 0 >$TRACING/options/record-cmd && echo 0 >$TRACING/options/hash-ptr &&
-		echo 1 >$TRACING/events/gomem/enable &&
-		mix 4096 && echo 1 >"$DEBUGFS/trim" && save trace &&
+	echo 1 >$TRACING/events/gomem/enable && mix 4096 &&
+		echo 1 >"$DEBUGFS/trim" && save trace &&
 		echo 0 >$TRACING/events/gomem/enable &&
 		cat $TRACING/trace >/out/trace/events && rmmod gomem_observe
 }

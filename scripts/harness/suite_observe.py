@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Callable, Iterable
 
 from . import suite_gomemctl
-from .guest import Guest, with_libraries
+from .guest import Guest, have_kvm, with_libraries
 from .host import BUILD, TOP, need
 from .kernels import Kernel
 from .modules import Build
@@ -299,11 +299,15 @@ def scenario(kernel: str, python: bool = False) -> Scenario:
         tests[:] = tests_for(build.kernel)
         guest.inbox = out
         guest.files |= with_libraries("/usr/bin/slabtop")
+        # With a thread for each CPU, QEMU can miss a static key's patching.
+        if not have_kvm():
+            guest.qemu += ["-accel", "tcg,thread=single"]
         if python:
             guest.files |= suite_gomemctl.with_python(build.tree)
             guest.env["GOMEMCTL"] = "1"
 
-    return Scenario("observe", kernel,
+    # Not the trace option hash-ptr: with that off, 6.1 prints strings empty.
+    return Scenario("observe", kernel, append="no_hash_pointers",
                     clients=["kunit/observe", "Documentation/leak"],
                     prepare=prepare, examine=lambda _: judge(tests, out))
 
