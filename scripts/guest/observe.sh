@@ -114,9 +114,7 @@ rmmod gomem
 load gomem
 check "the mix runs unprofiled" mix 40000
 check "the files can be read with profiling off" save off
-if [ -e /proc/slabinfo ]; then
-	check "slabtop reads slabinfo" read_with_slabtop off
-fi
+check "slabtop reads slabinfo" read_with_slabtop off
 rmmod gomem_observe
 if [ -n "${GOMEMCTL:-}" ]; then
 	check "gomemctl reads the live files" gomemctl_reads_live_files

@@ -263,15 +263,13 @@ def manual_has_every_name(out: Path) -> None:
            if f" * @{key}: " not in header], [])
 
 
-def tests_for(kernel: Kernel) -> list[Test]:
+def tests_for(kernel: Kernel, depot: bool) -> list[Test]:
     tests: list[Test] = [
         profile_from_load, profile_from_run_time, profile_outlives_client,
-        stacks_are_deep if kernel.has("STACKDEPOT") else stacks_have_one_frame,
+        stacks_are_deep if depot else stacks_have_one_frame,
         leaks_are_exact, largest_is_first, manual_finds_its_leak,
-        classes_are_the_table, usage_is_the_mix, files_agree,
+        classes_are_the_table, usage_is_the_mix, files_agree, slabtop_agrees,
         manual_has_every_name, *suite_gomemctl.TESTS]
-    if kernel.has("SLUB_DEBUG"):    # or there is no /proc/slabinfo to cover
-        tests.append(slabtop_agrees)
     if kernel.has("EVENT_TRACING"):
         tests += [objects_are_traced, slow_paths_are_traced]
     return tests
@@ -289,19 +287,31 @@ def judge(tests: list[Test], out: Path) -> Results:
     return found
 
 
-def scenario(kernel: str, python: bool = False) -> Scenario:
+def without_depot(build: Build) -> list[Path]:
+    """Every kernel that we boot has the stack depot, so hide it from gomem."""
+    return Build(build.kernel, "no-depot", [
+        "CONFIG_GOMEM_KUNIT_TEST=",
+        f"KCFLAGS=-include {build.tree}/kunit/observe/no_depot.h"]).modules
+
+
+def scenario(kernel: str, python: bool = False,
+             depot: bool = True) -> Scenario:
     """With python, gomemctl runs in the guest too."""
     out = BUILD / "logs" / f"observe-{kernel}"
     tests: list[Test] = []
 
     def prepare(build: Build, guest: Guest) -> None:
         need("procps", "golang-go")
-        tests[:] = tests_for(build.kernel)
+        tests[:] = tests_for(build.kernel, depot)
         guest.inbox = out
         guest.files |= with_libraries("/usr/bin/slabtop")
         # With a thread for each CPU, QEMU can miss a static key's patching.
         if not have_kvm():
             guest.qemu += ["-accel", "tcg,thread=single"]
+        if not depot:
+            guest.modules = [ko for ko in guest.modules
+                             if ko.name != "gomem.ko"]
+            guest.modules += without_depot(build)
         if python:
             guest.files |= suite_gomemctl.with_python(build.tree)
             guest.env["GOMEMCTL"] = "1"
@@ -317,4 +327,4 @@ def stock() -> list[Scenario]:
 
 
 def extra() -> list[Scenario]:
-    return [scenario("stock-6.1"), scenario("lean-7.3")]
+    return [scenario("stock-6.1"), scenario("lean-7.3", depot=False)]
