@@ -49,7 +49,7 @@ static struct site {
 	void **kept;
 	size_t nr_kept;
 } sites[] = {
-	{ site_tiny,	12,	2, 2 },
+	{ site_tiny,	6,	2, 2 },
 	{ site_large,	40000,	6, 2 },
 	{ site_freed,	1000,	2, 0 },
 	{ site_cache,	200,	4, 1 },

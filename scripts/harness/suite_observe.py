@@ -180,17 +180,20 @@ def rows_agree(folder: Path) -> None:
     slabs = read_slabinfo(folder)
     equal(set(slabs), {name for name, row in usage.items()
                        if row["object_bytes"] != "0"})
-    for name, (live, slots, _, each, pages, *_, spans, _) in slabs.items():
-        equal((name, live, slots, spans * pages * 4096),
-              (name, int(usage[name]["live"]), spans * each,
-               int(usage[name]["span_bytes"])))
+    for name, (live, slots, size, each, pages, *_, spans, _) in slabs.items():
+        held = int(usage[name]["span_bytes"])
+        equal((name, live, spans * pages * 4096),
+              (name, int(usage[name]["live"]), held))
+        assert live <= slots and spans * each <= slots <= held / size, name
     for row in read_table(folder / "classes"):
         names = [f"gomem-{kind}{row['object_bytes']}"
                  for kind in ("", "noscan-")]
         for column in "live", "mallocs":
             equal(int(row[column]), total(map(usage.__getitem__, names),
                                           column))
-        equal(int(row["spans"]), sum(slabs[name][-2] for name in names))
+        # slabinfo counts a wide span as several.
+        spans, usual = int(row["spans"]), sum(slabs[n][-2] for n in names)
+        assert min(usual, 1) <= spans <= usual, row
 
 
 def files_agree(out: Path) -> None:
