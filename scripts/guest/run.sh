@@ -10,12 +10,12 @@ load gomem_example
 dmesg | grep gomem_example:
 logged "with 0 errors"
 echo "$DEBUGFS/stats:"
-cat $DEBUGFS/stats
+cat "$DEBUGFS/stats"
 
 if [ -n "${INTERACTIVE:-}" ]; then
 	echo "The modules are in /modules. Leave with 'exit', or Ctrl-A X."
 	echo "'exit' saves gomem's debugfs files to the host's build/debugfs."
-	cd $DEBUGFS
+	cd "$DEBUGFS"
 	setsid -c sh -i || true
 	[ -d "$DEBUGFS" ] || { echo "gomem is not loaded: nothing is saved."; exit; }
 	# tar would believe that these files are empty, and trim cannot be read.
