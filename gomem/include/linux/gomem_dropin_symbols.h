@@ -1,0 +1,88 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * Part of <linux/gomem_dropin.h>: the kernel's functions that must not be given
+ * a gomem object. Only their linker names change, so a variable or a member
+ * with the same name is left alone, as is a name that this kernel lacks.
+ */
+#ifndef _LINUX_GOMEM_DROPIN_SYMBOLS_H
+#define _LINUX_GOMEM_DROPIN_SYMBOLS_H
+
+/* To a function of the same type in gomem/dropin.c. */
+#define __gomem_route(name)	__gomem_pragma(redefine_extname name __gomem_##name)
+
+/* To nothing: modpost stops the build, and quotes the name. */
+#define __gomem_refuse(name)	__gomem_pragma(redefine_extname name gomem_dropin_refuses_##name)
+
+__gomem_route(kfree)
+__gomem_route(kfree_const)
+__gomem_route(kfree_link)
+__gomem_route(kfree_sensitive)
+__gomem_route(kvfree)
+__gomem_route(kvfree_call_rcu)
+__gomem_route(kvfree_sensitive)
+__gomem_route(vfree)
+__gomem_route(ksize)
+
+__gomem_route(__kmem_cache_create_args)
+__gomem_route(kmem_cache_destroy)
+__gomem_route(kmem_cache_free)
+__gomem_route(kmem_cache_free_bulk)
+__gomem_route(kmem_cache_shrink)
+#ifdef __GOMEM_NO_CACHE_ARGS
+__gomem_route(kmem_cache_create)
+__gomem_route(kmem_cache_create_usercopy)
+#endif
+
+/* mempool.c knows its own callbacks by address, and tells KASAN that their objects are SLUB's. */
+__gomem_route(mempool_alloc_slab)
+__gomem_route(mempool_free_slab)
+__gomem_route(mempool_kmalloc)
+__gomem_route(mempool_kfree)
+__gomem_route(mempool_kvmalloc)
+__gomem_route(mempool_kvfree)
+
+/* These kfree() a buffer that the module may have allocated. */
+__gomem_route(bitmap_free)
+__gomem_route(build_skb)
+__gomem_route(__kfifo_free)
+__gomem_route(seq_release_private)
+
+/* What is left of realloc when the macros are bypassed, and calls that gomem has no form of. */
+__gomem_refuse(krealloc)
+__gomem_refuse(krealloc_noprof)
+__gomem_refuse(krealloc_node_align_noprof)
+__gomem_refuse(kvrealloc)
+__gomem_refuse(kvrealloc_noprof)
+__gomem_refuse(kvrealloc_node_align_noprof)
+__gomem_refuse(kfree_call_rcu_nolock)
+__gomem_refuse(kmem_cache_charge)
+__gomem_refuse(kvfree_atomic)
+__gomem_refuse(__ksize)
+
+/* After these the core kernel frees an object of the module's, so it must be gomem_slub()'s. */
+#ifndef GOMEM_DROPIN_HANDOVER
+__gomem_refuse(__serio_register_port)
+__gomem_refuse(dev_coredumpsg)
+__gomem_refuse(dma_fence_chain_init)
+__gomem_refuse(dma_fence_free)
+__gomem_refuse(dma_fence_init)
+__gomem_refuse(dma_fence_init64)
+__gomem_refuse(drm_atomic_helper_connector_destroy_state)
+__gomem_refuse(drm_atomic_helper_crtc_destroy_state)
+__gomem_refuse(drm_atomic_helper_plane_destroy_state)
+__gomem_refuse(input_ff_create)
+__gomem_refuse(input_ff_create_memless)
+__gomem_refuse(kfree_strarray)
+__gomem_refuse(pinctrl_utils_free_map)
+__gomem_refuse(slab_build_skb)
+__gomem_refuse(tty_port_put)
+__gomem_refuse(video_device_release)
+
+/* The same for a flag, once <linux/usb.h> has defined it. */
+#define URB_FREE_BUFFER gomem_dropin_refuses_URB_FREE_BUFFER
+__gomem_push("URB_FREE_BUFFER")
+#undef URB_FREE_BUFFER
+#define usb_anchor_resume_wakeups __gomem_pop("URB_FREE_BUFFER") usb_anchor_resume_wakeups
+#endif
+
+#endif /* _LINUX_GOMEM_DROPIN_SYMBOLS_H */

@@ -1,0 +1,123 @@
+# SPDX-License-Identifier: GPL-2.0
+"""<linux/gomem_dropin.h>, on a test client and on the kernel's own source."""
+
+import lzma
+import shutil
+from pathlib import Path
+
+from . import kernels
+from .guest import Guest, with_libraries
+from .host import Error, need
+from .modules import Build
+from .results import Results
+from .scenario import Scenario
+
+KERNELS = [*kernels.STOCK, "debug"]
+SOURCE = {"stock-6.1": "6.1", "lean-7.3": "newest"}
+
+# What a build of kunit/dropin/refused is given, and what it must fail with.
+# With no message, it must succeed.
+REFUSALS: dict[str, dict[str, list[str]]] = {
+    "stock-6.12": {
+        "-DBYPASS": ["refuses_krealloc", "refuses___serio_register_port",
+                     "refuses_tty_port_put", "refuses_input_ff_create"],
+        "-DFLAGS": ["refuses_URB_FREE_BUFFER", "not its creation"],
+        "-include linux/slab.h": ["must be first"],
+        "-DGOMEM_DROPIN_HANDOVER": [],
+    },
+    "lean-7.3": {
+        "-DBYPASS": ["refuses_krealloc"],
+        "-DSMALL_HEAD": ["refuses_kfree_rcu"],
+    },
+}
+
+
+def in_tree(build: Build, path: str, *modules: str) -> list[Path]:
+    """Build a file or folder of Debian's kernel source, unedited."""
+    source = kernels.source(SOURCE.get(build.kernel.name, "6.12")) / path
+    folder = build.tree / "dropin" / source.stem
+    folder.mkdir(parents=True, exist_ok=True)
+    kbuild = ["include $(GOMEM_MK)",
+              "ccflags-y += -include linux/gomem_dropin.h -Werror"]
+    if source.is_dir():
+        shutil.copytree(source, folder, dirs_exist_ok=True)
+        kbuild.append(f"include {folder}/Makefile")
+    else:
+        shutil.copy2(source, folder)
+    kbuild.append("obj-m := " + " ".join(f"{name}.o" for name in modules))
+    (folder / "Kbuild").write_text("\n".join(kbuild) + "\n")
+    return build.make(folder)
+
+
+def packaged(build: Build, name: str) -> Path:
+    """One of a stock kernel's own modules, uncompressed."""
+    found = next(build.kernel.root.glob(f"**/kernel/**/{name}.ko*"))
+    if found.suffix == ".ko":
+        return found
+    module = build.tree / "dropin" / found.stem
+    module.write_bytes(lzma.decompress(found.read_bytes()))
+    return module
+
+
+def check_refusals(kernel: str) -> Results:
+    build, results = Build(kernels.get(kernel)), Results()
+    folder = build.tree / "kunit/dropin/refused"
+    for case, messages in REFUSALS[kernel].items():
+        try:
+            build.make(folder, f"CASE={case}")
+            right = not messages
+        except Error:
+            log = (folder / "make.log").read_text()
+            right = bool(messages) and all(text in log for text in messages)
+        if right:
+            results.passed += 1
+        else:
+            results.failures.append(f"with {case}, the build should " + (
+                f"fail with {messages}" if messages else "succeed"))
+    return results
+
+
+def calls(kernel: str) -> Scenario:
+    def prepare(build: Build, guest: Guest) -> None:
+        guest.modules += in_tree(build, "lib/test_meminit.c", "test_meminit")
+
+    return Scenario(
+        "dropin", kernel, clients=["kunit/dropin"], cpus=2,
+        append="init_on_alloc=1", prepare=prepare,
+        examine=(lambda _: check_refusals(kernel))
+        if kernel in REFUSALS else None)
+
+
+def fat(kernel: str) -> Scenario:
+    helpers = ["loop", "nls_cp437", "nls_ascii"] * (kernel in kernels.STOCK)
+
+    def prepare(build: Build, guest: Guest) -> None:
+        guest.modules += in_tree(build, "fs/fat", "fat", "vfat")
+        guest.modules += [packaged(build, name) for name in helpers]
+
+    return Scenario("dropin-fs", kernel, "fat", cpus=2, prepare=prepare, env={
+        "FS": "vfat", "OPTIONS": "iocharset=ascii", "MKFS": "mkdosfs",
+        "CACHE": "fat_inode_cache",
+        "MODULES": " ".join([*helpers, "fat", "vfat"])})
+
+
+def minix(kernel: str) -> Scenario:
+    """On a RAM disk whose driver uses gomem too."""
+    def prepare(build: Build, guest: Guest) -> None:
+        need("util-linux")
+        guest.files |= with_libraries("/sbin/mkfs.minix")
+        guest.modules += in_tree(build, "drivers/block/brd.c", "brd")
+        guest.modules += in_tree(build, "fs/minix", "minix")
+
+    return Scenario("dropin-fs", kernel, "minix", cpus=2, prepare=prepare,
+                    env={"FS": "minix", "OPTIONS": "rw",
+                         "MKFS": "/sbin/mkfs.minix -3",
+                         "CACHE": "minix_inode_cache", "MODULES": "brd minix"})
+
+
+def stock() -> list[Scenario]:
+    return [*map(calls, KERNELS), *map(fat, KERNELS)]
+
+
+def extra() -> list[Scenario]:
+    return [calls("lean-7.3"), minix("stock-6.1"), minix("stock-6.12")]
