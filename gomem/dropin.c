@@ -6,7 +6,7 @@
  *
  * A module's struct kmem_cache is a real SLUB cache with a gomem cache as its
  * twin. The module's own allocations go to the twin. Whoever else is given the
- * handle (sheaves, dst_ops, another module) allocates from SLUB, correctly.
+ * handle (through dst_ops, say) allocates from SLUB, correctly.
  */
 #include "malloc.h"
 

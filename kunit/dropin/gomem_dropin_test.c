@@ -258,10 +258,14 @@ static void test_caches(void)
 	use_cache(kmem_cache_create("item", sizeof(struct item),
 				    &(struct kmem_cache_args) { .ctor = construct }, 0));
 #endif
+#ifdef kmem_cache_alloc_from_sheaf
+	use_cache(kmem_cache_create("item", sizeof(struct item),
+				    &(struct kmem_cache_args) { .sheaf_capacity = 8 }, 0));
+#endif
 	kmem_cache_destroy(NULL);
 }
 
-static void test_caches_of_slub(void)
+static void test_left_with_slub(void)
 {
 	struct kmem_cache *s = kmem_cache_create("dma32", 64, 0, SLAB_CACHE_DMA32, NULL);
 	void *p = kmem_cache_alloc(s, GFP);
@@ -274,26 +278,13 @@ static void test_caches_of_slub(void)
 	p = __getname();
 	EXPECT(p);
 	__putname(p);
-}
 
-#ifdef kmem_cache_alloc_from_sheaf
-static void test_sheaves(void)
-{
-	struct kmem_cache_args args = { .sheaf_capacity = 8 };
-	struct kmem_cache *s = kmem_cache_create("sheaves", 64, &args, 0);
-	struct slab_sheaf *sheaf = kmem_cache_prefill_sheaf(s, GFP, 1);
-	void *p = kmem_cache_alloc_from_sheaf(s, GFP, sheaf);
-
-	EXPECT(p && !gomem_owns(p));
-	kmem_cache_free(s, p);
-	kmem_cache_return_sheaf(s, GFP, sheaf);
-	kmem_cache_destroy(s);
-
+#ifdef kmalloc_nolock
 	p = kmalloc_nolock(64, 0, NUMA_NO_NODE);
 	EXPECT(!gomem_owns(p));
 	kfree_nolock(p);
-}
 #endif
+}
 
 static void use_pool(mempool_t *pool)
 {
@@ -385,11 +376,8 @@ static const struct {
 	void (*run)(void);
 } cases[] = {
 	CASE(kmalloc), CASE(constant_sizes), CASE(kvmalloc), CASE(copies), CASE(realloc),
-	CASE(frees), CASE(rcu), CASE(caches), CASE(caches_of_slub), CASE(mempools),
+	CASE(frees), CASE(rcu), CASE(caches), CASE(left_with_slub), CASE(mempools),
 	CASE(inlines), CASE(handover), CASE(build_skb),
-#ifdef kmem_cache_alloc_from_sheaf
-	CASE(sheaves),
-#endif
 };
 
 static int __init dropin_init(void)
