@@ -143,19 +143,18 @@ static void test_copies(void)
 #ifdef __GOMEM_NO_CACHE_ARGS
 #define kvgrow(p, old, size) kvrealloc(p, old, size, GFP)
 #else
-#define kvgrow(p, old, size) kvrealloc(p, size, GFP)
+#define kvgrow(p, old, size) kvrealloc(p, max(old, size), GFP)
 #endif
 
 static void test_realloc(void)
 {
-	char *ours = kstrdup("ours", GFP), *theirs = gomem_slub(kstrdup("theirs", GFP));
+	char *ours = krealloc(kstrdup("ours", GFP), 1000, GFP);
+	char *theirs = krealloc(gomem_slub(kstrdup("theirs", GFP)), 1000, GFP);
 
 	PLAIN(krealloc(NULL, 100, GFP), kfree);
 	PLAIN(krealloc_array(NULL, 25, 4, GFP), kfree);
 	PLAIN(kvgrow(NULL, 0, 100), kvfree);
 
-	ours = krealloc(ours, 1000, GFP);
-	theirs = krealloc(theirs, 1000, GFP);
 	EXPECT(gomem_owns(ours) && !gomem_owns(theirs));
 	ours = kvgrow(ours, 1000, SZ_64K);
 	theirs = kvgrow(theirs, 1000, SZ_64K);
@@ -196,12 +195,14 @@ static void test_frees(void)
 	kfree(ZERO_SIZE_PTR);
 }
 
+#define new_item(alloc) ((struct item *)alloc(sizeof(struct item), GFP))
+
 static void test_rcu(void)
 {
-	struct item *item = kmalloc(sizeof(*item), GFP);
+	struct item *item = new_item(kmalloc);
 
-	BOTH((struct item *)kmalloc(sizeof(struct item), GFP), true, kfree_rcu(p, rcu));
-	BOTH((struct item *)kvmalloc(SZ_64K, GFP), true, kvfree_rcu(p, rcu));
+	BOTH(new_item(kmalloc), true, kfree_rcu(p, rcu));
+	BOTH(new_item(kvmalloc), true, kvfree_rcu(p, rcu));
 	PLAIN(kmalloc(100, GFP), kfree_rcu_mightsleep);
 	PLAIN(kvmalloc(100, GFP), kvfree_rcu_mightsleep);
 
@@ -380,17 +381,26 @@ static const struct {
 	CASE(inlines), CASE(handover), CASE(build_skb),
 };
 
+static void say_hello(void)
+{
+	pr_debug("DEBUG is on\n");
+}
+
+/* Results have no prefix. */
+#undef pr_fmt
+#define pr_fmt(fmt) fmt
+
 static int __init dropin_init(void)
 {
 	unsigned int i;
 
-	pr_debug("DEBUG is on\n");
+	say_hello();
 	for (i = 0; i < ARRAY_SIZE(cases); i++) {
 		failed = false;
 		cases[i].run();
 		rcu_barrier();
 		EXPECT(!live());
-		printk(KERN_INFO "%s %u %s\n", failed ? "not ok" : "ok", i + 1, cases[i].name);
+		pr_info("%s %u %s\n", failed ? "not ok" : "ok", i + 1, cases[i].name);
 	}
 	hold_objects();
 	return 0;

@@ -29,7 +29,7 @@ format() {
 }
 
 mount_it() {
-	mount -t "$FS" -o "$OPTIONS" $disk /mnt
+	mount -t "$FS" -o "$OPTIONS" "$disk" /mnt
 }
 
 # Inodes are put on the lists of the cgroup that made them, which must be set up.
@@ -59,7 +59,7 @@ compare_file() {
 }
 
 inodes() {
-	awk -v name="$CACHE" '$1 == name { print $2 }' $DEBUGFS/slabinfo
+	awk -v name="$CACHE" '$1 == name { print $2 }' "$DEBUGFS/slabinfo"
 }
 
 # Inodes are freed after a grace period.
@@ -87,7 +87,7 @@ check "it mounts again" mount_it
 check "the files read back equal" each_file compare_file
 check "the large file reads back equal" cmp /bin/busybox /mnt/large
 check "it unmounts again" umount /mnt
-[ $disk = /dev/ram0 ] || losetup -d $disk
+[ "$disk" = /dev/ram0 ] || losetup -d "$disk"
 check "the modules unload" unload_all
 check "gomem served them" test "$(gomem_stat mallocs)" -gt $((2 * FILES))
 check "no free was bad" test "$(gomem_stat bad_frees)" = 0

@@ -5,7 +5,7 @@
 
 # The innermost frame of each stack in "leaks".
 sites() {
-	awk '/^live_bytes/ { getline; sub(/[.+].*/, "", $1); print $1 }' $DEBUGFS/leaks | xargs
+	awk '/^live_bytes/ { getline; sub(/[.+].*/, "", $1); print $1 }' "$DEBUGFS/leaks" | xargs
 }
 
 check "gomem loads with tracking" load gomem debug=track
