@@ -46,7 +46,7 @@ def in_tree(build: Build, path: str, *modules: str) -> list[Path]:
         shutil.copy2(source, folder)
     kbuild.append("obj-m := " + " ".join(f"{name}.o" for name in modules))
     (folder / "Kbuild").write_text("\n".join(kbuild) + "\n")
-    return build.make(folder)
+    return build.client(f"dropin/{source.stem}")
 
 
 def packaged(build: Build, name: str) -> Path:

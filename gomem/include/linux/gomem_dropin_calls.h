@@ -12,7 +12,6 @@
 struct __kfifo;
 struct file;
 struct gomem_cache;
-struct gomem_class;
 struct inode;
 struct kmem_cache;
 struct kmem_cache_args;
@@ -24,7 +23,7 @@ struct sk_buff;
  * other names, with kmalloc()'s __alloc_size() for FORTIFY_SOURCE.
  */
 void *__gomem_sized(size_t size, gfp_t gfp) asm("gomem_alloc") __alloc_size(1);
-void *__gomem_sized_class(size_t size, gfp_t gfp, struct gomem_class *class)
+void *__gomem_sized_class(size_t size, gfp_t gfp, struct gomem_cache *class)
 	asm("__gomem_alloc_class") __alloc_size(1);
 void *__gomem_sized_node(size_t size, gfp_t gfp, int node) asm("gomem_alloc_node") __alloc_size(1);
 void *__gomem_sized_kv(size_t size, gfp_t gfp) asm("gomem_kvalloc") __alloc_size(1);
@@ -32,7 +31,7 @@ void *__gomem_named(struct gomem_cache *cache, gfp_t gfp) asm("gomem_cache_alloc
 void *__gomem_named_node(struct gomem_cache *cache, gfp_t gfp, int node)
 	asm("gomem_cache_alloc_node") __malloc;
 size_t __gomem_size_roundup(size_t size) asm("gomem_size_roundup");
-extern struct gomem_class *__gomem_scan_classes[] asm("__gomem_classes");
+extern struct gomem_cache *__gomem_scan_classes[] asm("__gomem_classes");
 
 /* And its __gomem_size_index(), for sizes from 1 to __GOMEM_DROPIN_SMALL. */
 #define __GOMEM_DROPIN_SMALL 32768
