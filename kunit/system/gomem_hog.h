@@ -1,0 +1,10 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef GOMEM_HOG_H
+#define GOMEM_HOG_H
+
+void gomem_hog_fill(void);
+void gomem_hog_top_up(void);
+void gomem_hog_fragment(void);
+void gomem_hog_release(void);
+
+#endif /* GOMEM_HOG_H */

@@ -1,0 +1,75 @@
+# SPDX-License-Identifier: GPL-2.0
+# shellcheck shell=dash
+# Disturb the machine while gomem_torture runs: for at least DURATION seconds,
+# OPERATIONS operations and one whole round, resting PAUSE seconds after each.
+. /lib.sh
+
+TORTURE=/sys/module/gomem_torture/parameters
+HOG=/sys/module/gomem_hog/parameters/full
+KMEMLEAK=/sys/kernel/debug/kmemleak
+cpus=$(nproc) rounds=0
+
+# briefly FILE VALUE BACK: write VALUE, let the torture feel it, and write BACK.
+briefly() {
+	echo "$2" >"$1" || return
+	sleep 0.1
+	echo "$3" >"$1"
+}
+
+disturb() {
+	rounds=$((rounds + 1))
+	echo $((rounds % 2 * 65536)) >$PARAMS/profile_rate &&
+		briefly /sys/devices/system/cpu/cpu$((1 + rounds % (cpus - 1)))/online 0 1 &&
+		echo 2 >/proc/sys/vm/drop_caches &&
+		briefly $PARAMS/fail_rate 1% 0 &&
+		briefly $PARAMS/limit 8M 0 &&
+		(cd $DEBUGFS && cat stats classes slabinfo cpus arenas profile leaks >/dev/null) &&
+		echo 1 >$DEBUGFS/trim &&
+		{ [ -n "${KMEMLEAK_ON:-}" ] || briefly $HOG 1 0; }
+}
+
+long_enough() {
+	local now operations
+	IFS=. read -r now _ </proc/uptime
+	read -r operations <$TORTURE/operations
+	[ $((now - start)) -ge "${DURATION:-0}" ] && [ "$operations" -ge "${OPERATIONS:-0}" ]
+}
+
+torture() {
+	IFS=. read -r start _ </proc/uptime
+	while disturb; do
+		# Last, because gomem_verify() needs kswapd to have gone back to sleep.
+		sleep "${PAUSE:-1}"
+		long_enough && return
+	done
+	return 1
+}
+
+# An object counts as leaked only once two scans have seen it unchanged.
+kmemleak_finds_nothing() {
+	echo scan >$KMEMLEAK && echo scan >$KMEMLEAK && ! grep -m 40 . $KMEMLEAK
+}
+
+if [ -e /sys/kernel/debug/kcsan ]; then
+	# The host tells gomem's races from the kernel's own.
+	allow "BUG: KCSAN"
+	echo on >/sys/kernel/debug/kcsan
+fi
+# Do not announce each drop_caches.
+echo 4 >/proc/sys/vm/drop_caches
+
+set -e
+# shellcheck disable=SC2086
+load gomem ${GOMEM_ARGS:-}
+load gomem_hog
+load gomem_torture seed="${SEED:-0}"
+set +e
+
+check "every disturbance works" torture
+log "# $rounds rounds"
+[ -z "${KMEMLEAK_ON:-}" ] || check "no live object looks leaked" kmemleak_finds_nothing
+rmmod gomem_torture
+check "the torture finds no error" logged "gomem_torture: done: .* 0 errors"
+check "the heap is empty" heap_is_empty
+check "gomem unloads" rmmod gomem
+[ -z "${KMEMLEAK_ON:-}" ] || check "nothing has leaked" kmemleak_finds_nothing

@@ -1,0 +1,70 @@
+# SPDX-License-Identifier: GPL-2.0
+"""Runs of kunit/torture. SEED in the environment repeats a run's dice."""
+
+import os
+import re
+
+from .host import say
+from .results import Results
+from .scenario import Scenario
+
+DONE = re.compile(r"gomem_torture: done: (\d+) operations")
+
+# In a KCSAN report: a racing access, and the frames of its stack.
+ACCESS = re.compile(r"^(?:read|write|assert).* to 0x.*:\n((?: .*\n)+)", re.M)
+# Library code, which works on its caller's data.
+HELPER = re.compile(r" _*(mem|str|bitmap_|find_|list_|llist_|rb_|sort|tsan_)")
+
+
+def operations(lines: list[str]) -> int:
+    """How many operations the torture did, by a guest's console."""
+    return sum(int(n) for line in lines for n in DONE.findall(line))
+
+
+def _our_races(lines: list[str]) -> list[str]:
+    """The accesses in KCSAN's reports that gomem or its tests made.
+
+    A race inside, say, the page allocator is the kernel's own, whoever called.
+    """
+    makers = [next((frame for frame in stack.splitlines()
+                    if not HELPER.match(frame)), "")
+              for stack in ACCESS.findall("\n".join(lines) + "\n")]
+    return sorted({frame.strip() for frame in makers if "[gomem" in frame})
+
+
+def _examine(lines: list[str]) -> Results:
+    say(f"{operations(lines):,} operations")
+    return Results(failures=[f"data race in {f}" for f in _our_races(lines)])
+
+
+def _torture(kernel: str, variant: str = "", append: str = "",
+             **env: object) -> Scenario:
+    """A small guest, so that the hog is quick to fill it."""
+    env["SEED"] = os.environ.get("SEED", 0)
+    return Scenario("torture", kernel, variant, append=append,
+                    clients=["kunit/torture", "kunit/system"],
+                    env={key: str(value) for key, value in env.items()},
+                    memory=384, timeout=1800, examine=_examine)
+
+
+def stock() -> list[Scenario]:
+    return [
+        _torture("debug", DURATION=10),
+        _torture("stock-6.1", DURATION=8),
+        _torture("stock-6.12-rt", DURATION=8),
+        _torture("stock-6.12", "debug-all", GOMEM_ARGS="debug=all",
+                 DURATION=8),
+    ]
+
+
+def extra() -> list[Scenario]:
+    return [
+        _torture("kcsan", DURATION=40),
+        _torture("debug-rt", DURATION=20),
+        _torture("debug", "kmemleak", "kmemleak=on", KMEMLEAK_ON=1,
+                 DURATION=20),
+        _torture("lean-7.3", "init-on-free", "init_on_free=1", DURATION=15),
+        _torture("lean-7.3", "numa", "numa=fake=2", OPERATIONS=20_000_000,
+                 PAUSE=3),
+        _torture("lean-7.3", "long", OPERATIONS=80_000_000, PAUSE=3),
+    ]
