@@ -89,6 +89,14 @@ static void nothing(void *data)
 {
 }
 
+/* Wait for the contexts that the thread has set off. */
+static void quiesce(struct worker *w)
+{
+	timer_delete_sync(&w->timer);
+	smp_call_function_single(w->neighbour, nothing, NULL, true);
+	irq_work_sync(&w->irq_work);
+}
+
 static int work(void *data)
 {
 	struct worker *w = data;
@@ -103,12 +111,36 @@ static int work(void *data)
 		smp_call_function_single_async(w->neighbour, &w->ipi);
 		actor_run(w->actors[THREAD], THREAD_TURN);
 		cond_resched();
+		if (kthread_should_park()) {
+			quiesce(w);
+			kthread_parkme();
+		}
 	}
-	timer_delete_sync(&w->timer);
-	smp_call_function_single(w->neighbour, nothing, NULL, true);
-	irq_work_sync(&w->irq_work);
+	quiesce(w);
 	return 0;
 }
+
+static int set_paused(const char *text, const struct kernel_param *kp)
+{
+	static bool paused;
+	struct worker *w;
+	bool pause;
+
+	if (kstrtobool(text, &pause) || pause == paused || THIS_MODULE->state != MODULE_STATE_LIVE)
+		return -EINVAL;
+	paused = pause;
+	for_each_worker(w) {
+		if (w->thread && pause)
+			kthread_park(w->thread);
+		else if (w->thread)
+			kthread_unpark(w->thread);
+	}
+	return 0;
+}
+
+static const struct kernel_param_ops paused_ops = { .set = set_paused };
+module_param_cb(paused, &paused_ops, NULL, 0200);
+MODULE_PARM_DESC(paused, "Write 1 to halt all operations, 0 to go on");
 
 static unsigned long count_operations(unsigned int context)
 {

@@ -28,10 +28,8 @@ static void construct(void *p)
 
 static bool create(struct pool *pool, struct rnd_state *random)
 {
-	static const slab_flags_t choices[] = {
-		0, 0, SLAB_HWCACHE_ALIGN, SLAB_TYPESAFE_BY_RCU, SLAB_TYPESAFE_BY_RCU,
-		SLAB_RED_ZONE | SLAB_POISON,
-	};
+	/* No debugging flags: one such cache takes the whole heap off the fast paths. */
+	static const slab_flags_t choices[] = { 0, SLAB_HWCACHE_ALIGN, SLAB_TYPESAFE_BY_RCU };
 	char name[16];
 
 	snprintf(name, sizeof(name), "torture-%td", pool - pools);

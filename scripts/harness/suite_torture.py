@@ -4,7 +4,9 @@
 import os
 import re
 
+from .guest import Guest, have_kvm
 from .host import say
+from .modules import Build
 from .results import Results
 from .scenario import Scenario
 
@@ -37,6 +39,14 @@ def _examine(lines: list[str]) -> Results:
     return Results(failures=[f"data race in {f}" for f in _our_races(lines)])
 
 
+def _prepare(build: Build, guest: Guest) -> None:
+    """Code can be patched under load only if emulated CPUs take turns."""
+    if have_kvm():
+        guest.env["PATCH_LIVE"] = "1"
+    elif "PATCH_LIVE" in guest.env:
+        guest.qemu += ["-accel", "tcg,thread=single"]
+
+
 def _torture(kernel: str, variant: str = "", append: str = "",
              **env: object) -> Scenario:
     """A small guest, so that the hog is quick to fill it."""
@@ -44,7 +54,8 @@ def _torture(kernel: str, variant: str = "", append: str = "",
     return Scenario("torture", kernel, variant, append=append,
                     clients=["kunit/torture", "kunit/system"],
                     env={key: str(value) for key, value in env.items()},
-                    memory=384, timeout=1800, examine=_examine)
+                    memory=384, timeout=1800, prepare=_prepare,
+                    examine=_examine)
 
 
 def stock() -> list[Scenario]:
@@ -64,6 +75,7 @@ def extra() -> list[Scenario]:
         _torture("debug", "kmemleak", "kmemleak=on", KMEMLEAK_ON=1,
                  DURATION=20),
         _torture("lean-7.3", "init-on-free", "init_on_free=1", DURATION=15),
+        _torture("lean-7.3", "live-patching", PATCH_LIVE=1, DURATION=15),
         _torture("lean-7.3", "numa", "numa=fake=2", OPERATIONS=20_000_000,
                  PAUSE=3),
         _torture("lean-7.3", "long", OPERATIONS=80_000_000, PAUSE=3),
