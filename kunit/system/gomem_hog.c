@@ -68,7 +68,7 @@ void gomem_hog_top_up(void)
 	int order;
 
 	for (order = BLOCK_ORDER; order >= 0; order--)
-		while (take(NOW_OR_NEVER, order))
+		while (take(NOW_OR_NEVER | __GFP_NOMEMALLOC, order))
 			;
 }
 EXPORT_SYMBOL_GPL(gomem_hog_top_up);

@@ -1,0 +1,55 @@
+# SPDX-License-Identifier: GPL-2.0
+"""Tests that need a whole machine: the parts scripts/guest/system_*.sh."""
+
+from .guest import SCRIPTS, Guest
+from .modules import Build
+from .scenario import Scenario
+
+# Two nodes with memory and one without, for a guest of 4 CPUs and 512 MiB.
+THREE_NODES = """
+    -object memory-backend-ram,id=m0,size=256M -numa node,cpus=0-1,memdev=m0
+    -object memory-backend-ram,id=m1,size=256M -numa node,cpus=2,memdev=m1
+    -numa node,cpus=3"""
+
+
+def _system(kernel: str, variant: str, parts: str, append: str = "",
+            memory: int = 512, qemu: str = "", **env: int) -> Scenario:
+    def prepare(build: Build, guest: Guest) -> None:
+        guest.qemu += qemu.split()
+        for part in parts.split():
+            guest.files[f"/system_{part}.sh"] = SCRIPTS / f"system_{part}.sh"
+
+    return Scenario("system", kernel, variant, clients=["kunit/system"],
+                    env={"PARTS": parts,
+                         **{key: str(value) for key, value in env.items()}},
+                    append=append, memory=memory, prepare=prepare)
+
+
+def _nodes(kernel: str, parts: str, append: str) -> Scenario:
+    return _system(kernel, "nodes", f"hotplug numa {parts}",
+                   f"maxcpus=3 {append}", qemu=THREE_NODES)
+
+
+def stock() -> list[Scenario]:
+    return [
+        _nodes("stock-6.12", "hardening params", "init_on_alloc=1"),
+        _system("stock-6.12", "idle", "idle hardening", "init_on_alloc=0",
+                memory=1024),
+        _system("stock-6.1", "unload", "hardening cycles faults unload",
+                "init_on_alloc=0 init_on_free=1", CYCLES=10, STRIDE=61),
+        _system("debug", "pressure", "pressure", memory=384),
+        _system("debug", "kmemleak", "kmemleak", "kmemleak=on", memory=384),
+    ]
+
+
+def extra() -> list[Scenario]:
+    return [
+        _system("lean-7.3", "cycles", "cycles faults", CYCLES=200, STRIDE=1),
+        _system("lean-7.3", "all", "hotplug params hardening idle pressure "
+                "unload", "maxcpus=3", memory=1024),
+        _nodes("stock-6.1", "pressure", "init_on_alloc=0"),
+        _system("debug-rt", "pressure", "hotplug pressure unload",
+                "maxcpus=3"),
+        _system("debug", "faults", "numa faults kmemleak unload",
+                "numa=fake=2 kmemleak=on", STRIDE=61),
+    ]
