@@ -42,13 +42,13 @@ static bool take(gfp_t gfp, unsigned int order)
 	return page;
 }
 
-/* Free about @pages, and say how many. */
-static unsigned long give(unsigned long pages)
+/* Free about a megabyte, and say how many pages. */
+unsigned long gomem_hog_yield(void)
 {
 	unsigned long given = 0;
 
 	spin_lock(&lock);
-	while (held && given < pages) {
+	while (held && given < 1UL << BLOCK_ORDER) {
 		struct page *page = list_first_entry(&blocks, struct page, lru);
 		unsigned int order = page_private(page);
 
@@ -61,6 +61,7 @@ static unsigned long give(unsigned long pages)
 	spin_unlock(&lock);
 	return given;
 }
+EXPORT_SYMBOL_GPL(gomem_hog_yield);
 
 /* Take all that can be had without reclaim or the reserves. */
 void gomem_hog_top_up(void)
@@ -106,7 +107,7 @@ EXPORT_SYMBOL_GPL(gomem_hog_fragment);
 
 void gomem_hog_release(void)
 {
-	while (give(1UL << BLOCK_ORDER))
+	while (gomem_hog_yield())
 		cond_resched();
 }
 EXPORT_SYMBOL_GPL(gomem_hog_release);
@@ -114,7 +115,7 @@ EXPORT_SYMBOL_GPL(gomem_hog_release);
 static int on_oom(struct notifier_block *nb, unsigned long unused, void *freed)
 {
 	atomic_inc(&ooms);
-	*(unsigned long *)freed += give(1UL << BLOCK_ORDER);
+	*(unsigned long *)freed += gomem_hog_yield();
 	return NOTIFY_OK;
 }
 

@@ -5,6 +5,7 @@
 void gomem_hog_fill(void);
 void gomem_hog_top_up(void);
 void gomem_hog_fragment(void);
+unsigned long gomem_hog_yield(void);
 void gomem_hog_release(void);
 
 #endif /* GOMEM_HOG_H */

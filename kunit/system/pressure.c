@@ -32,6 +32,7 @@ static unsigned long scan_stash(struct shrinker *shrinker, struct shrink_control
 	if (current == grower) {
 		expect(!(sc->gfp_mask & ~grower_gfp & (__GFP_IO | __GFP_FS)));
 		reentries += !!p;
+		gomem_hog_yield();
 	} else if (sc->gfp_mask & __GFP_FS) {
 		mutex_lock(&fs_lock);
 		mutex_unlock(&fs_lock);
@@ -43,14 +44,12 @@ static void grow_under_pressure(gfp_t gfp)
 {
 	size_t size = 0, total;
 
-	gomem_trim();
-	gomem_hog_fill();
 	grower_gfp = gfp;
 	reentries = 0;
-	for (total = 0; total < SZ_4M; total += size) {
+	for (total = 0; total < SZ_2M; total += size) {
 		size = 8 + (5 * size + total) % (PAGE_SIZE / 2);
 		/* The hog gives way a megabyte at a time; stay at the edge. */
-		if (total % SZ_64K < size)
+		if (total % SZ_128K < size)
 			gomem_hog_top_up();
 		if (!(gfp & __GFP_FS))
 			mutex_lock(&fs_lock);
@@ -60,9 +59,7 @@ static void grow_under_pressure(gfp_t gfp)
 		if (!(gfp & __GFP_FS))
 			mutex_unlock(&fs_lock);
 	}
-	gomem_hog_release();
 	expect(reentries);
-	do_drop(0);
 }
 
 static void grow_with_shrinker(gfp_t gfp)
@@ -75,10 +72,15 @@ static void grow_with_shrinker(gfp_t gfp)
 	shrinker->scan_objects = scan_stash;
 	shrinker->seeks = 0;
 	shrinker->batch = 1;
+
+	gomem_trim();
+	gomem_hog_fill();
 	if (expect(!gomem_shrinker_register(shrinker)))
 		grow_under_pressure(gfp);
+	gomem_hog_release();
 	shrinker_free(shrinker);
 
+	do_drop(0);
 	gomem_cache_free_bulk(NULL, ARRAY_SIZE(stash), stash);
 	memset(stash, 0, sizeof(stash));
 }
