@@ -48,11 +48,12 @@ forget_log() {
 	dmesg -c >/dev/null
 }
 
-# In KiB. MemFree leaves out the per-CPU lists, and those can hold megabytes.
+# In KiB. The per-CPU lists and SLUB's caches swing by megabytes, so they count as
+# free. gomem itself warns at unload if it has not freed all it had from kmalloc().
 free_memory() {
 	echo 2 >/proc/sys/vm/drop_caches
 	echo 1 >/proc/sys/vm/stat_refresh
-	awk '/pages free|count:/ { pages += $NF } END { print 4 * pages }' /proc/zoneinfo
+	awk '/pages free|count:|nr_slab_/ { n += $NF } END { print 4 * n }' /proc/zoneinfo
 }
 
 # lost_under KIB BEFORE: is free memory nearly back at BEFORE?
