@@ -7,12 +7,22 @@
 
 #include <linux/module.h>
 
-#define COMMAND_ENTRY(name) { #name, do_##name },
+#define COMMAND(name) { #name, do_##name }
 
 static const struct {
 	const char *name;
 	void (*run)(unsigned long arg);
-} commands[] = { COMMANDS(COMMAND_ENTRY) };
+} commands[] = {
+	COMMAND(drop), COMMAND(verify),
+	COMMAND(probe), COMMAND(workout),
+	COMMAND(usercopy), COMMAND(cleared_on_alloc), COMMAND(cleared_on_free),
+	COMMAND(hide), COMMAND(unhide),
+	COMMAND(peak), COMMAND(touch), COMMAND(steady),
+	COMMAND(placement),
+	COMMAND(grow), COMMAND(grow_nofs), COMMAND(grow_noio),
+	COMMAND(reserves), COMMAND(single_pages),
+	COMMAND(free_rcu), COMMAND(abandon),
+};
 
 static atomic_t failures;
 static void *held;	/* chained through their first words */

@@ -16,17 +16,26 @@ bool client_expect(bool holds, const char *condition, const char *where);
 /* Keep an object of at least a pointer's size until do_drop(). Returns it; it may be NULL. */
 void *hold(void *p);
 
-/* What a script can ask for. Each is a function do_<name>() of one number. */
-#define COMMANDS(X)								\
-	X(drop) X(verify)							\
-	X(probe) X(workout)							\
-	X(usercopy) X(cleared_on_alloc) X(cleared_on_free) X(hide) X(unhide)	\
-	X(peak) X(touch) X(steady)						\
-	X(placement)								\
-	X(grow_noio) X(grow_nofs) X(grow) X(reserves) X(single_pages)		\
-	X(free_rcu) X(abandon)
-
-#define DECLARE_COMMAND(name) void do_##name(unsigned long arg);
-COMMANDS(DECLARE_COMMAND)
+/* What a script can ask for. */
+void do_drop(unsigned long unused);
+void do_verify(unsigned long unused);
+void do_probe(unsigned long nofail);
+void do_workout(unsigned long keeps_stacks);
+void do_usercopy(unsigned long unused);
+void do_cleared_on_alloc(unsigned long unused);
+void do_cleared_on_free(unsigned long unused);
+void do_hide(unsigned long unused);
+void do_unhide(unsigned long unused);
+void do_peak(unsigned long mib);
+void do_touch(unsigned long cpu);
+void do_steady(unsigned long unused);
+void do_placement(unsigned long unused);
+void do_grow(unsigned long unused);
+void do_grow_nofs(unsigned long unused);
+void do_grow_noio(unsigned long unused);
+void do_reserves(unsigned long unused);
+void do_single_pages(unsigned long unused);
+void do_free_rcu(unsigned long unused);
+void do_abandon(unsigned long unused);
 
 #endif /* GOMEM_CLIENT_H */

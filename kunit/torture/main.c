@@ -43,12 +43,9 @@ static unsigned long operations;
 module_param(operations, ulong, 0444);
 MODULE_PARM_DESC(operations, "For reading: the operations done so far");
 
-static unsigned int caches;
-module_param(caches, uint, 0444);
-MODULE_PARM_DESC(caches, "For reading: the named caches created so far");
-
 static struct worker *workers;
 static struct task_struct *keeper;
+static unsigned int caches;
 static atomic_t errors;
 
 #define for_each_worker(w) for (w = workers; w != workers + nr_cpu_ids; w++)
@@ -149,6 +146,7 @@ static unsigned long count_operations(unsigned int context)
 
 	for_each_worker(w)
 		if (w->actors[context])
+			/* Exact once the workers have stopped. */
 			sum += data_race(w->actors[context]->operations);
 	return sum;
 }
@@ -164,7 +162,7 @@ static int keep_pools(void *unused)
 
 	prandom_seed_state(&random, seed);
 	while (!kthread_should_stop()) {
-		WRITE_ONCE(caches, caches + pools_churn(&random));
+		caches += pools_churn(&random);
 		WRITE_ONCE(operations, count_all_operations());
 		msleep(CHURN_MS);
 	}

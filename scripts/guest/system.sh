@@ -4,8 +4,8 @@
 . /lib.sh
 
 CLIENT=/sys/module/gomem_client/parameters
-HOG=/sys/module/gomem_hog/parameters
-MIB=$((1 << 20))
+# shellcheck disable=SC2034
+HOG=/sys/module/gomem_hog/parameters MIB=$((1 << 20))
 
 # client COMMAND [NUMBER]: see kunit/system/client.h.
 client() {

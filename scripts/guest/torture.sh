@@ -20,7 +20,7 @@ briefly() {
 # for each CPU may go on running code that is being patched, and crash the guest.
 hooks() {
 	[ -n "${PATCH_LIVE:-}" ] || echo 1 >$TORTURE/paused || return
-	echo "$1" >$PARAMS/profile_rate && echo "$2" >$PARAMS/fail_rate || return
+	echo "$1" >"$PARAMS/profile_rate" && echo "$2" >"$PARAMS/fail_rate" || return
 	[ -n "${PATCH_LIVE:-}" ] || echo 0 >$TORTURE/paused
 }
 
@@ -28,11 +28,11 @@ disturb() {
 	rounds=$((rounds + 1))
 	briefly /sys/devices/system/cpu/cpu$((1 + rounds % (cpus - 1)))/online 0 1 &&
 		echo 2 >/proc/sys/vm/drop_caches &&
-		briefly $PARAMS/limit 8M 0 &&
+		briefly "$PARAMS/limit" 8M 0 &&
 		hooks 64K 1% &&
-		(cd $DEBUGFS && cat stats classes slabinfo cpus arenas profile leaks >/dev/null) &&
+		(cd "$DEBUGFS" && cat stats classes slabinfo cpus arenas profile leaks >/dev/null) &&
 		hooks 0 0 &&
-		echo 1 >$DEBUGFS/trim &&
+		echo 1 >"$DEBUGFS/trim" &&
 		{ [ -n "${KMEMLEAK_ON:-}" ] || briefly $HOG 1 0; }
 }
 
