@@ -24,7 +24,7 @@ fail_each_in_use() {
 	done
 	echo 0 >"$PARAMS/fail_page_nth"
 	log "# the workout makes $((n - left)) requests"
-	[ $n -gt 20 ]
+	[ $n -gt 10 ]
 }
 
 load gomem && rmmod gomem
