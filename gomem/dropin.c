@@ -25,7 +25,6 @@ static_assert(__same_type(__gomem_sized_node, gomem_alloc_node));
 static_assert(__same_type(__gomem_sized_kv, gomem_kvalloc));
 static_assert(__same_type(__gomem_named, gomem_cache_alloc));
 static_assert(__same_type(__gomem_named_node, gomem_cache_alloc_node));
-static_assert(__GOMEM_DROPIN_SMALL == GOMEM_MAX_SMALL);
 
 void *__gomem_slub_alloc(size_t size, gfp_t gfp, int node, bool kv)
 {
@@ -50,16 +49,8 @@ EXPORT_SYMBOL_GPL(__gomem_kvalloc_node);
 /* For the calls that have more to do afterwards; @ip is the module's call site. */
 static void *alloc(size_t size, gfp_t gfp, bool kv, bool slub, unsigned long ip)
 {
-	void *p = NULL;
-
-	if (slub)
-		return __gomem_slub_alloc(size, gfp, NUMA_NO_NODE, kv);
-	if (!size)
-		return ZERO_SIZE_PTR;
-	if (gomem_may_alloc(gfp))
-		p = kv ? gomem_try_kvalloc(size, gfp, false, ip) :
-			 gomem_try_alloc(size, gfp, false, ip);
-	return p ?: gomem_alloc_failed();
+	return slub ? __gomem_slub_alloc(size, gfp, NUMA_NO_NODE, kv) :
+		      gomem_alloc_for(size, gfp, kv, ip);
 }
 
 void *__gomem_kmemdup(const void *src, size_t size, gfp_t gfp, bool kv, bool slub)

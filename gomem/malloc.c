@@ -316,24 +316,30 @@ void *gomem_alloc_noscan(size_t size, gfp_t gfp)
 }
 EXPORT_SYMBOL_GPL(gomem_alloc_noscan);
 
-/* One attempt for a @size above 0, with no failure injected or counted. */
-void *gomem_try_alloc(size_t size, gfp_t gfp, bool noscan, unsigned long ip)
+/* For a @size above 0, with no failure injected or counted. @kv: vmalloc memory will do. */
+void *gomem_try_alloc(size_t size, gfp_t gfp, bool noscan, bool kv, unsigned long ip)
 {
-	return attempt(size, gfp, gomem_class_for(size, noscan), NUMA_NO_NODE, ip);
+	struct gomem_class *class = gomem_class_for(size, noscan);
+	gfp_t first = gfp;
+	void *p;
+
+	kv = kv && size > PAGE_SIZE && gfpflags_allow_blocking(gfp) && !(gfp & GFP_PLACEMENT);
+	if (kv) {
+		first = (gfp & ~__GFP_NOFAIL) | __GFP_NOWARN;
+		if (!(gfp & __GFP_RETRY_MAYFAIL))
+			first |= __GFP_NORETRY;
+	}
+	p = attempt(size, first, class, NUMA_NO_NODE, ip);
+	return p || !kv ? p : attempt(size, gfp, gomem_vmalloc_class, NUMA_NO_NODE, ip);
 }
 
-/* The same for gomem_kvalloc(). */
-void *gomem_try_kvalloc(size_t size, gfp_t gfp, bool noscan, unsigned long ip)
+/* gomem_alloc() or gomem_kvalloc() on behalf of the call site @ip. */
+void *gomem_alloc_for(size_t size, gfp_t gfp, bool kv, unsigned long ip)
 {
-	gfp_t first = (gfp & ~__GFP_NOFAIL) | __GFP_NOWARN;
-
-	if (size <= PAGE_SIZE || !gfpflags_allow_blocking(gfp) || (gfp & GFP_PLACEMENT))
-		return gomem_try_alloc(size, gfp, noscan, ip);
-
-	if (!(gfp & __GFP_RETRY_MAYFAIL))
-		first |= __GFP_NORETRY;
-	return gomem_try_alloc(size, first, noscan, ip) ?:
-	       attempt(size, gfp, gomem_vmalloc_class, NUMA_NO_NODE, ip);
+	if (!size)
+		return ZERO_SIZE_PTR;
+	return (gomem_may_alloc(gfp) ? gomem_try_alloc(size, gfp, false, kv, ip) : NULL) ?:
+	       gomem_alloc_failed();
 }
 
 /**
@@ -349,12 +355,9 @@ void *gomem_try_kvalloc(size_t size, gfp_t gfp, bool noscan, unsigned long ip)
  */
 void *gomem_kvalloc(size_t size, gfp_t gfp)
 {
-	void *p;
-
 	if (size <= PAGE_SIZE)
 		return alloc_size(size, gfp, false);
-	p = gomem_may_alloc(gfp) ? gomem_try_kvalloc(size, gfp, false, _RET_IP_) : NULL;
-	return p ?: gomem_alloc_failed();
+	return gomem_alloc_for(size, gfp, true, _RET_IP_);
 }
 EXPORT_SYMBOL_GPL(gomem_kvalloc);
 

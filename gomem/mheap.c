@@ -125,7 +125,8 @@ void gomem_heaps_exit(void)
 	gomem_sysmem_zfree(gomem_heaps, gomem_nr_heaps() * sizeof(*gomem_heaps));
 	gomem_arena_destroy(&gomem_arenas);
 	rcu_barrier();
-	WARN_ON(gomem_sysmem_bytes(GOMEM_SYS_META));
+	/* The descriptor of a region that was never destroyed stays with its owner. */
+	WARN_ON(gomem_sysmem_bytes(GOMEM_SYS_META) && !gomem_events_sum(GOMEM_REGIONS));
 }
 
 static noinline unsigned long take_locked(struct gomem_mheap *heap, struct gomem_pagecache *cache,

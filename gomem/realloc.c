@@ -8,20 +8,6 @@
 #include "sizeclass.h"
 #include "sysmem.h"
 
-static void *try_alloc(size_t size, gfp_t gfp, bool noscan, bool kv, unsigned long ip)
-{
-	return kv ? gomem_try_kvalloc(size, gfp, noscan, ip) :
-		    gomem_try_alloc(size, gfp, noscan, ip);
-}
-
-static void *alloc_for(size_t size, gfp_t gfp, bool kv, unsigned long ip)
-{
-	if (!size)
-		return ZERO_SIZE_PTR;
-	return (gomem_may_alloc(gfp) ? try_alloc(size, gfp, false, kv, ip) : NULL) ?:
-	       gomem_alloc_failed();
-}
-
 /* Does the object, as it lies, keep the promises that a new one of @size would? */
 static bool fits(const struct gomem_object *obj, size_t size, gfp_t gfp, bool kv)
 {
@@ -50,7 +36,7 @@ static void *alloc_roomy(const struct gomem_object *old, size_t size, gfp_t gfp,
 		return NULL;
 	p = gomem_try_alloc(roundup_pow_of_two(size),
 			    gomem_gfp_optional(gfp) & ~__GFP_RECLAIM,
-			    old->class->flags & GOMEM_NOSCAN, ip);
+			    old->class->flags & GOMEM_NOSCAN, false, ip);
 	if (p && gomem_hooked()) {
 		gomem_object_find(p, &obj);
 		gomem_hook_resize(&obj, size, false);
@@ -64,7 +50,7 @@ static noinline void *reallocate(const void *p, size_t size, gfp_t gfp, bool kv,
 	void *new;
 
 	if (ZERO_OR_NULL_PTR(p))
-		return alloc_for(size, gfp, kv, ip);
+		return gomem_alloc_for(size, gfp, kv, ip);
 	if (!gomem_check_free(p, NULL, &old, ip))
 		return NULL;
 	if (!size) {
@@ -83,7 +69,7 @@ static noinline void *reallocate(const void *p, size_t size, gfp_t gfp, bool kv,
 	if (!gomem_may_alloc(gfp))
 		return gomem_alloc_failed();
 	new = alloc_roomy(&old, size, gfp, ip) ?:
-	      try_alloc(size, gfp, old.class->flags & GOMEM_NOSCAN, kv, ip);
+	      gomem_try_alloc(size, gfp, old.class->flags & GOMEM_NOSCAN, kv, ip);
 	if (!new)
 		return gomem_alloc_failed();
 	if (gomem_hooked())
@@ -159,7 +145,7 @@ EXPORT_SYMBOL_GPL(gomem_kvrealloc);
  */
 void *gomem_memdup(const void *src, size_t size, gfp_t gfp)
 {
-	void *p = alloc_for(size, gfp, false, _RET_IP_);
+	void *p = gomem_alloc_for(size, gfp, false, _RET_IP_);
 
 	return ZERO_OR_NULL_PTR(p) ? p : memcpy(p, src, size);
 }
@@ -181,7 +167,7 @@ char *gomem_strdup(const char *s, gfp_t gfp)
 	if (!s)
 		return NULL;
 	len = strlen(s);
-	p = alloc_for(len + 1, gfp, false, _RET_IP_);
+	p = gomem_alloc_for(len + 1, gfp, false, _RET_IP_);
 	if (p) {
 		memcpy(p, s, len);
 		p[len] = '\0';

@@ -100,17 +100,13 @@ static void test_kmalloc(void)
 	EXPECT(gomem_slub(kmalloc_size_roundup(size)) == 128);
 }
 
-static void test_constant_sizes(void)
+static void test_fortify_knows_the_size(void)
 {
-	size_t size;
 	char *p = kmalloc(100, GFP);
 
 	if (IS_ENABLED(CONFIG_CC_IS_GCC))
 		EXPECT(__builtin_object_size(p, 0) == 100);
 	kfree(p);
-	for (size = 1; size <= GOMEM_MAX_SMALL; size++)
-		if (!EXPECT(__gomem_dropin_index(size) == __gomem_size_index(size)))
-			break;
 }
 
 static void test_kvmalloc(void)

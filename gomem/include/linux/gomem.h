@@ -14,31 +14,12 @@
 #define _LINUX_GOMEM_H
 
 #include <linux/err.h>
+#include <linux/gomem_sizes.h>
 #include <linux/overflow.h>
 #include <linux/slab.h>
 
 struct gomem_cache;
 struct gomem_region;
-
-/* Up to this size objects come from a size class; above it, whole pages. */
-#define GOMEM_MAX_SMALL		32768
-
-/*
- * Not for direct use: what lets a constant size find its class at compile time.
- *
- * Up to 1 KiB the table has an entry per 8 bytes. Above, it has two per 128
- * bytes, because an exact multiple may need a better aligned class than the
- * sizes just below it.
- */
-#define __GOMEM_NR_SIZES	624
-extern struct gomem_cache *__gomem_classes[2][__GOMEM_NR_SIZES];
-
-static __always_inline size_t __gomem_size_index(size_t size)
-{
-	if (likely(size - 1 < 1024))
-		return (size - 1) / 8;
-	return (size - 1) / 128 + size / 128 + 112;
-}
 
 void *__gomem_alloc_class(size_t size, gfp_t gfp, struct gomem_cache *class);
 void __gomem_free_rcu(const void *p, struct rcu_head *head);

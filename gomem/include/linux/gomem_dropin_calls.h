@@ -6,6 +6,7 @@
 #ifndef _LINUX_GOMEM_DROPIN_CALLS_H
 #define _LINUX_GOMEM_DROPIN_CALLS_H
 
+#include <linux/gomem_sizes.h>
 #include <linux/stdarg.h>
 #include <linux/types.h>
 
@@ -31,12 +32,6 @@ void *__gomem_named(struct gomem_cache *cache, gfp_t gfp) asm("gomem_cache_alloc
 void *__gomem_named_node(struct gomem_cache *cache, gfp_t gfp, int node)
 	asm("gomem_cache_alloc_node") __malloc;
 size_t __gomem_size_roundup(size_t size) asm("gomem_size_roundup");
-extern struct gomem_cache *__gomem_scan_classes[] asm("__gomem_classes");
-
-/* And its __gomem_size_index(), for sizes from 1 to __GOMEM_DROPIN_SMALL. */
-#define __GOMEM_DROPIN_SMALL 32768
-#define __gomem_dropin_index(size) \
-	((size) <= 1024 ? ((size) - 1) / 8 : ((size) - 1) / 128 + (size) / 128 + 112)
 
 void *__gomem_slub_alloc(size_t size, gfp_t gfp, int node, bool kv) __alloc_size(1);
 void *__gomem_kvalloc_node(size_t size, gfp_t gfp, int node) __alloc_size(1);
@@ -48,9 +43,9 @@ static __always_inline void *__gomem_kmalloc(size_t size, gfp_t gfp, int node, b
 		return __gomem_slub_alloc(size, gfp, node, false);
 	if (node >= 0)
 		return __gomem_sized_node(size, gfp, node);
-	if (__builtin_constant_p(size) && size && size <= __GOMEM_DROPIN_SMALL)
+	if (__builtin_constant_p(size) && size && size <= GOMEM_MAX_SMALL)
 		return __gomem_sized_class(size, gfp,
-					   __gomem_scan_classes[__gomem_dropin_index(size)]);
+					   __gomem_classes[0][__gomem_size_index(size)]);
 	return __gomem_sized(size, gfp);
 }
 
