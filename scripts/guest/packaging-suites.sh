@@ -1,0 +1,7 @@
+# SPDX-License-Identifier: GPL-2.0
+# shellcheck shell=dash
+# On a kernel with KUnit, "make install" installs the suites too.
+set -e
+
+modprobe gomem_kunit
+test -s /sys/kernel/debug/kunit/gomem_sizeclass/results
