@@ -31,5 +31,7 @@ ifeq ($(gomem-symvers),)
 $(error gomem is not built for Linux $(KERNELRELEASE): $(gomem-remedy) for that kernel)
 endif
 KBUILD_EXTRA_SYMBOLS += $(gomem-symvers)
+# Or the client would keep the symbol versions of an earlier gomem.
+$(obj)/Module.symvers: $(gomem-symvers)
 endif
 endif

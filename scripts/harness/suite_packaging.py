@@ -16,11 +16,11 @@ from .guest import SCRIPTS, Guest
 from .host import (BUILD, CACHE, JOBS, TOP, Arg, Error, locked, need, run,
                    run_long, say)
 from .kernels import Kernel
-from .modules import Build
-from .scenario import Scenario
 
 VERSION = (TOP / "VERSION").read_text().strip()
 EXAMPLE = "Documentation/example"
+KERNEL_TOOLS = ("make", "gcc", "libc6-dev", "flex", "bison", "bc",
+                "libelf-dev")
 
 
 def _release(kernel: Kernel) -> str:
@@ -242,6 +242,9 @@ def _install(test: HostTest) -> None:
         run(*build, f"KDIR={kernel.kdir}")
         test.check_vermagic(client / "gomem_example.ko", kernel)
         run(*make, "clean")
+    (modules / "updates/gomem/Module.symvers").touch()
+    test.check("the client follows a change of gomem's symbols",
+               "MODPOST" in run(*build, f"KDIR={kernel.kdir}"))
 
     system = shutil.copytree(root, test.folder / "system")
     shutil.copy(client / "gomem_example.ko",
@@ -270,7 +273,7 @@ def _suites(test: HostTest) -> None:
 
 
 def _in_tree(test: HostTest) -> None:
-    need("make", "gcc", "flex", "bison", "bc", "libelf-dev", "qemu-system-x86")
+    need(*KERNEL_TOOLS, "qemu-system-x86")
     tree = CACHE / "in-tree-6.12"
     kunit: list[Arg] = ["env", "-C", tree, "python3", "-B",
                         "tools/testing/kunit/kunit.py"]
@@ -303,25 +306,36 @@ def _in_tree(test: HostTest) -> None:
                    run("modinfo", "-F", "depends", suites).strip() == "gomem")
 
 
+def _prepare(test: HostTest, what: str, flag: str, options: str) -> Path:
+    """As much of a kernel as compiling a module takes."""
+    need(*KERNEL_TOOLS)
+    kdir = test.folder / "kernel"
+    make: list[Arg] = ["make", "-C", kernels.source("6.12"), f"O={kdir}", flag]
+    run(*make, "allnoconfig")
+    with (kdir / ".config").open("a") as config:
+        config.write(options)
+    test.step(f"preparing {what}", *make, JOBS, "olddefconfig",
+              "modules_prepare")
+    return kdir
+
+
 def _clang(test: HostTest) -> None:
-    need("clang")
-    build = Build(kernels.get("stock-6.12"), "clang",
-                  ["CC=clang", "KCFLAGS=-Werror"])
-    test.check("clang compiled gomem", "clang version" in
-               run("readelf", "-p", ".comment", build.modules[0]))
-    test.found.add(Scenario("example", "stock-6.12", "clang",
-                            [EXAMPLE]).run(build), "clang")
+    """A kernel that was configured for gcc passes options that clang lacks."""
+    need("clang", "lld", "llvm")
+    kdir = _prepare(test, "a kernel for clang", "LLVM=1", "".join(
+        (TOP / f"scripts/configs/{name}.config").read_text()
+        for name in ("lean", "full")))
+    clone = test.clone(test.folder / "clone")
+    test.step("building with clang", "make", "-C", clone, JOBS, f"KDIR={kdir}",
+              "LLVM=1", "W=1", "KCFLAGS=-Werror", "KBUILD_MODPOST_WARN=1")
+    for module in "gomem/gomem.ko", "kunit/gomem_kunit.ko":
+        test.check(f"clang builds {module} with no warning", "clang version"
+                   in run("readelf", "-p", ".comment", clone / module))
 
 
 def _unsupported(test: HostTest) -> None:
-    need("make", "gcc", "flex", "bison", "bc", "libelf-dev")
-    clone, kdir = test.clone(test.folder / "clone"), test.folder / "kernel"
-    make: list[Arg] = ["make", "-C", kernels.source("6.12"), f"O={kdir}", JOBS]
-    run(*make, "ARCH=i386", "tinyconfig")
-    with (kdir / ".config").open("a") as config:
-        config.write("CONFIG_MODULES=y\n")
-    test.step("preparing a 32-bit kernel", *make, "ARCH=i386", "olddefconfig",
-              "modules_prepare")
+    kdir = _prepare(test, "a 32-bit kernel", "ARCH=i386", "CONFIG_MODULES=y\n")
+    clone = test.clone(test.folder / "clone")
     test.refused("a 32-bit kernel is refused", "gomem needs a 64-bit kernel",
                  "make", "-C", clone, f"KDIR={kdir}", "ARCH=i386")
 
