@@ -309,12 +309,10 @@ def _in_tree(test: HostTest) -> None:
 def _prepare(test: HostTest, what: str, flag: str, options: str) -> Path:
     """As much of a kernel as compiling a module takes."""
     need(*KERNEL_TOOLS)
-    kdir = test.folder / "kernel"
-    make: list[Arg] = ["make", "-C", kernels.source("6.12"), f"O={kdir}", flag]
-    run(*make, "allnoconfig")
-    with (kdir / ".config").open("a") as config:
-        config.write(options)
-    test.step(f"preparing {what}", *make, JOBS, "olddefconfig",
+    kdir, config = test.folder / "kernel", test.folder / "config"
+    config.write_text(options)
+    test.step(f"preparing {what}", "make", "-C", kernels.source("6.12"), JOBS,
+              f"O={kdir}", flag, f"KCONFIG_ALLCONFIG={config}", "allnoconfig",
               "modules_prepare")
     return kdir
 
