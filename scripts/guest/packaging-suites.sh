@@ -4,4 +4,4 @@
 set -e
 
 modprobe gomem_kunit
-test -s /sys/kernel/debug/kunit/gomem_sizeclass/results
+grep -q "^ok 1 gomem_sizeclass" /sys/kernel/debug/kunit/gomem_sizeclass/results
