@@ -122,7 +122,7 @@ class Chroot:
         debian.bookworm().unpack(["dkms"], root)
         for name in ("host/usr", "dev", "proc", "tmp", "boot", "usr/src",
                      "usr/lib/modules", "var/lib/dkms", "var/lib/dpkg",
-                     "var/log", "var/cache/debconf", CACHE.relative_to("/")):
+                     "var/log", "var/cache/debconf", f".{CACHE}"):
             (root / name).mkdir(parents=True, exist_ok=True)
         for name in "bin", "sbin", "lib", "lib64":
             (root / name).symlink_to(f"usr/{name}")
