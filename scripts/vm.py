@@ -33,7 +33,7 @@ def run_example(args: argparse.Namespace) -> None:
         raise Error("; ".join(problems))
 
 
-def run_tests(scenarios: Iterable[Scenario]) -> None:
+def run_tests(scenarios: Iterable[matrix.Test]) -> None:
     total = results.Results()
     for scenario in scenarios:
         try:

@@ -40,10 +40,10 @@ def _lines(build: Build, log: Path) -> Iterator[tuple[str, int, bool]]:
 
 
 def measure(scenarios: list[Scenario]) -> None:
-    build = Build(kernels.get("debug"), "gcov", ["GCOV_PROFILE=y"])
+    build = Build(kernels.get("gcov"), "profiled", ["GCOV_PROFILE=y"])
     ran: dict[str, dict[int, bool]] = defaultdict(lambda: defaultdict(bool))
     for scenario in scenarios:
-        scenario = replace(scenario, variant=f"{scenario.variant}-gcov", env={
+        scenario = replace(scenario, env={
             **scenario.env, "GCOV": str(build.tree / "gomem")})
         if failures := scenario.run(build).failures:
             raise Error(f"{scenario.name}: {'; '.join(failures)}")

@@ -22,6 +22,7 @@ BUILT = {
     "debug": ("6.12", "x86_64", ["lean", "full", "lockdep", "kasan"]),
     "debug-rt": ("6.12", "x86_64", ["lean", "full", "lockdep", "rt"]),
     "kcsan": ("6.12", "x86_64", ["lean", "kcsan"]),
+    "gcov": ("6.12", "x86_64", ["lean", "full", "gcov"]),
     "arm64": ("6.12", "arm64", ["lean", "arm64"]),
     "lean-7.3": ("newest", "x86_64", ["lean"]),
 }

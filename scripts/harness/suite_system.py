@@ -53,3 +53,8 @@ def extra() -> list[Scenario]:
         _system("debug", "faults", "numa faults kmemleak unload",
                 "numa=fake=2 kmemleak=on", STRIDE=61),
     ]
+
+
+def covering() -> list[Scenario]:
+    return [_system("", "all", "hotplug numa params hardening faults pressure "
+                    "unload", "maxcpus=3 numa=fake=2", STRIDE=61)]
