@@ -75,7 +75,12 @@ set +e
 
 check "every disturbance works" torture
 log "# $rounds rounds"
-[ -z "${KMEMLEAK_ON:-}" ] || check "no live object looks leaked" kmemleak_finds_nothing
+if [ -n "${KMEMLEAK_ON:-}" ]; then
+	# A scan would miss the objects that change hands behind it.
+	echo 1 >$TORTURE/paused
+	check "no live object looks leaked" kmemleak_finds_nothing
+	echo 0 >$TORTURE/paused
+fi
 rmmod gomem_torture
 check "the torture finds no error" logged "gomem_torture: done: .* 0 errors"
 check "the heap is empty" heap_is_empty
