@@ -13,7 +13,7 @@ from .scenario import Scenario
 DONE = re.compile(r"gomem_torture: done: (\d+) operations")
 
 # In a KCSAN report: a racing access, and the frames of its stack.
-ACCESS = re.compile(r"^(?:read|write|assert).* to 0x.*:\n((?: .*\n)+)", re.M)
+ACCESS = re.compile(r" to 0x\w+ of \d+ bytes by .*:\n((?: .*\n)+)")
 # Library code, which works on its caller's data.
 HELPER = re.compile(r" _*(mem|str|bitmap_|find_|list_|llist_|rb_|sort|tsan_)")
 
