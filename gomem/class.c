@@ -7,7 +7,7 @@
 
 #include <linux/ctype.h>
 
-/* A wide span is as many usual ones as it takes to reach either of these. */
+/* A wide span is enough usual ones for this many objects, within this many bytes. */
 #define WIDE_OBJECTS	16U
 #define WIDE_BYTES	(48U * SZ_1K)
 
@@ -146,7 +146,6 @@ struct gomem_class *gomem_class_create(const struct gomem_class_spec *spec)
 	mutex_unlock(&gomem_class_mutex);
 	return class;
 }
-GOMEM_EXPORT_FOR_TESTS(gomem_class_create);
 
 static void unregister_class(struct gomem_class *class)
 {

@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "debug.h"
-#include "events.h"
 #include "report.h"
 
 #include <linux/poison.h>
@@ -54,20 +53,14 @@ void gomem_debug_alloc(const struct gomem_object *obj, size_t asked, bool zeroed
 /* Move the redzone. What it uncovers is zero, as a zeroed object's spare room must be. */
 void gomem_debug_resize(const struct gomem_object *obj, size_t asked)
 {
-	/* gomem_size() comes here, and its callers do not expect to need a lock. */
-	static DEFINE_RAW_SPINLOCK(lock);
-	unsigned long flags;
-	size_t old;
+	size_t old = gomem_object_track(obj)->asked;
 
-	gomem_lock(&lock, flags);
-	old = gomem_object_track(obj)->asked;
-	if (asked != old) {
-		check_redzone(obj);
-		if ((obj->class->flags & GOMEM_REDZONE) && asked > old)
-			memset(obj->slot.addr + old, 0, asked - old);
-		set_redzone(obj, asked);
-	}
-	gomem_unlock(&lock, flags);
+	if (asked == old)
+		return;
+	check_redzone(obj);
+	if ((obj->class->flags & GOMEM_REDZONE) && asked > old)
+		memset(obj->slot.addr + old, 0, asked - old);
+	set_redzone(obj, asked);
 }
 
 void gomem_debug_free(const struct gomem_object *obj, unsigned long ip)

@@ -116,7 +116,6 @@ void gomem_drain_idle(void)
 {
 	drain(&(struct choice) { .cpus = cpu_possible_mask, .idle_only = true });
 }
-GOMEM_EXPORT_FOR_TESTS(gomem_drain_idle);
 
 /*
  * Both callbacks run in a thread on @cpu. While it is not online its lane is 0,

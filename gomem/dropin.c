@@ -37,12 +37,7 @@ EXPORT_SYMBOL_GPL(__gomem_slub_alloc);
 
 void *__gomem_kvalloc_node(size_t size, gfp_t gfp, int node)
 {
-	gfp_t first = (gfp & ~__GFP_NOFAIL) | __GFP_NOWARN | __GFP_NORETRY;
-
-	if (size <= PAGE_SIZE || !gfpflags_allow_blocking(gfp) || (gfp & __GFP_THISNODE))
-		return gomem_alloc_node(size, gfp, node);
-	return (size <= KMALLOC_MAX_SIZE ? gomem_alloc_node(size, first, node) : NULL) ?:
-	       gomem_kvalloc(size, gfp);
+	return gomem_alloc_for(size, gfp, true, node, _RET_IP_);
 }
 EXPORT_SYMBOL_GPL(__gomem_kvalloc_node);
 
@@ -50,7 +45,7 @@ EXPORT_SYMBOL_GPL(__gomem_kvalloc_node);
 static void *alloc(size_t size, gfp_t gfp, bool kv, bool slub, unsigned long ip)
 {
 	return slub ? __gomem_slub_alloc(size, gfp, NUMA_NO_NODE, kv) :
-		      gomem_alloc_for(size, gfp, kv, ip);
+		      gomem_alloc_for(size, gfp, kv, NUMA_NO_NODE, ip);
 }
 
 void *__gomem_kmemdup(const void *src, size_t size, gfp_t gfp, bool kv, bool slub)
@@ -143,9 +138,10 @@ EXPORT_SYMBOL_GPL(__gomem_krealloc);
 
 void *__gomem_kvrealloc(const void *p, size_t old, size_t size, gfp_t gfp, bool slub)
 {
-	/* The form that is told the old size never shrinks an object. */
+	/* The form that is told the old size never shrinks an object, and keeps only that much. */
 	size = max(size, old);
-
+	if (old && (gfp & __GFP_ZERO) && gomem_size(p) > old)
+		memset((void *)p + old, 0, gomem_size(p) - old);
 	if (gomem_owns(p))
 		return slub ? move_to_slub(p, size, gfp, true) : gomem_kvrealloc(p, size, gfp);
 	if (ZERO_OR_NULL_PTR(p) && !slub)
@@ -449,11 +445,27 @@ int __gomem_seq_release_private(struct inode *inode, struct file *file)
 }
 EXPORT_SYMBOL_GPL(__gomem_seq_release_private);
 
-/* Most callers pass pages, so this cannot be refused when the module is built. */
+/* Most callers pass pages, so these cannot be refused when the module is built. */
+static bool may_build_skb(const void *data)
+{
+	return !WARN_ONCE(gomem_owns(data), "gomem: build_skb() needs a buffer from gomem_slub()\n");
+}
+
 struct sk_buff *__gomem_build_skb(void *data, unsigned int frag_size)
 {
-	if (WARN_ONCE(gomem_owns(data), "gomem: build_skb() needs a buffer from gomem_slub()\n"))
-		return NULL;
-	return IS_ENABLED(CONFIG_NET) ? build_skb(data, frag_size) : NULL;
+	return may_build_skb(data) && IS_ENABLED(CONFIG_NET) ? build_skb(data, frag_size) : NULL;
 }
 EXPORT_SYMBOL_GPL(__gomem_build_skb);
+
+struct sk_buff *__gomem_napi_build_skb(void *data, unsigned int frag_size)
+{
+	return may_build_skb(data) && IS_ENABLED(CONFIG_NET) ? napi_build_skb(data, frag_size) : NULL;
+}
+EXPORT_SYMBOL_GPL(__gomem_napi_build_skb);
+
+struct sk_buff *__gomem_build_skb_around(struct sk_buff *skb, void *data, unsigned int frag_size)
+{
+	return may_build_skb(data) && IS_ENABLED(CONFIG_NET) ?
+	       build_skb_around(skb, data, frag_size) : NULL;
+}
+EXPORT_SYMBOL_GPL(__gomem_build_skb_around);

@@ -33,7 +33,7 @@ static inline void gomem_count(enum gomem_event event, long n)
 unsigned long gomem_events_sum(enum gomem_event event);
 
 /*
- * gomem's spinlocks are raw, so that a CPU can refill and flush its cache with
+ * These spinlocks are raw, so that a CPU can refill and flush its cache with
  * preemption off on PREEMPT_RT too. In return, all work under them is bounded
  * and none calls the page allocator.
  */

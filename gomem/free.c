@@ -10,22 +10,44 @@
 #include "report.h"
 #include "sizeclass.h"
 
-/* Find the object that @p may free, of @class if that is set; or else report why not. */
-bool gomem_check_free(const void *p, const struct gomem_class *class, struct gomem_object *obj,
-		      unsigned long ip)
+/* Off the fast path a free can take long. Of two that race, only one may win. */
+static bool claim(const struct gomem_object *obj)
+{
+	u8 live = GOMEM_LIVE | (READ_ONCE(*obj->slot.state) & GOMEM_SAMPLED);
+
+	/* A tiny object has no state of its own; its free is one atomic anyway. */
+	return (obj->class->flags & GOMEM_TINY) ||
+	       cmpxchg(obj->slot.state, live, live | GOMEM_DYING) == live;
+}
+
+/*
+ * Find the object that @p may free, of @class if that is set; or else report why
+ * not. It is then the caller's to give to gomem_free_claimed() or gomem_unclaim().
+ */
+bool gomem_claim(const void *p, const struct gomem_class *class, struct gomem_object *obj,
+		 unsigned long ip)
 {
 	enum gomem_fault fault;
 
-	rcu_read_lock();
+	/* Not even preemption: the descriptor could be reused between check and claim. */
+	preempt_disable();
 	fault = gomem_object_find(p, obj);
-	if (!fault && (READ_ONCE(*obj->slot.state) & GOMEM_DYING))
-		fault = GOMEM_DOUBLE_FREE;
 	if (!fault && class && obj->class != class)
 		fault = GOMEM_WRONG_CACHE;
+	if (!fault && !claim(obj))
+		fault = GOMEM_DOUBLE_FREE;
+	rcu_read_lock();
+	preempt_enable();
 	if (unlikely(fault))
 		gomem_report_bad_free(fault, p, obj, class, ip);
 	rcu_read_unlock();
 	return !fault;
+}
+
+void gomem_unclaim(const struct gomem_object *obj)
+{
+	if (!(obj->class->flags & GOMEM_TINY))
+		WRITE_ONCE(*obj->slot.state, *obj->slot.state & ~GOMEM_DYING);
 }
 
 /*
@@ -57,19 +79,7 @@ static __always_inline bool free_tiny(struct gomem_mspan *span, const void *p)
 	return true;
 }
 
-/* Off the fast path a free can take long. Of two that race, let one win and report the other. */
-static bool claim(const struct gomem_object *obj, unsigned long ip)
-{
-	u8 live = GOMEM_LIVE | (READ_ONCE(*obj->slot.state) & GOMEM_SAMPLED);
-
-	if ((obj->class->flags & GOMEM_TINY) ||
-	    cmpxchg(obj->slot.state, live, live | GOMEM_DYING) == live)
-		return true;
-	gomem_report_bad_free(GOMEM_DOUBLE_FREE, obj->slot.addr, obj, NULL, ip);
-	return false;
-}
-
-static void free_claimed(const struct gomem_object *obj, unsigned long ip)
+void gomem_free_claimed(const struct gomem_object *obj, unsigned long ip)
 {
 	if (unlikely(READ_ONCE(*obj->slot.state) & GOMEM_SAMPLED))
 		gomem_profile_free(obj->slot.addr);
@@ -87,19 +97,13 @@ static void free_claimed(const struct gomem_object *obj, unsigned long ip)
 	}
 }
 
-void gomem_free_object(const struct gomem_object *obj, unsigned long ip)
-{
-	if (claim(obj, ip))
-		free_claimed(obj, ip);
-}
-
 /* The whole path, for any value of @p. */
 static noinline void free_general(const void *p, const struct gomem_class *class, unsigned long ip)
 {
 	struct gomem_object obj;
 
-	if (!ZERO_OR_NULL_PTR(p) && gomem_check_free(p, class, &obj, ip))
-		gomem_free_object(&obj, ip);
+	if (!ZERO_OR_NULL_PTR(p) && gomem_claim(p, class, &obj, ip))
+		gomem_free_claimed(&obj, ip);
 }
 
 /*
@@ -272,11 +276,11 @@ void gomem_free_sensitive(const void *p)
 {
 	struct gomem_object obj;
 
-	if (ZERO_OR_NULL_PTR(p) || !gomem_check_free(p, NULL, &obj, _RET_IP_))
+	if (ZERO_OR_NULL_PTR(p) || !gomem_claim(p, NULL, &obj, _RET_IP_))
 		return;
 	gomem_hook_resize(&obj, obj.size, false);
 	memzero_explicit(obj.slot.addr, obj.size);
-	gomem_free_object(&obj, _RET_IP_);
+	gomem_free_claimed(&obj, _RET_IP_);
 }
 EXPORT_SYMBOL_GPL(gomem_free_sensitive);
 
@@ -285,23 +289,23 @@ static void free_after_grace(struct rcu_head *head)
 	struct gomem_object obj;
 
 	gomem_object_find(head, &obj);
-	free_claimed(&obj, _RET_IP_);
+	gomem_free_claimed(&obj, _RET_IP_);
 }
 
 void __gomem_free_rcu(const void *p, struct rcu_head *head)
 {
 	struct gomem_object obj;
 
-	if (ZERO_OR_NULL_PTR(p) || !gomem_check_free(p, NULL, &obj, _RET_IP_))
+	if (ZERO_OR_NULL_PTR(p) || !gomem_claim(p, NULL, &obj, _RET_IP_))
 		return;
 	if (unlikely((size_t)((void *)(head + 1) - p) > obj.size)) {
 		/* The object is too small to be of the type that the caller says. */
+		gomem_unclaim(&obj);
 		gomem_report_bad_free(GOMEM_FOREIGN, head, &obj, NULL, _RET_IP_);
 		return;
 	}
-	/* A second free must be caught now, before it corrupts RCU's lists. */
-	if (claim(&obj, _RET_IP_))
-		call_rcu(head, free_after_grace);
+	/* The claim catches a second free now, before it corrupts RCU's lists. */
+	call_rcu(head, free_after_grace);
 }
 EXPORT_SYMBOL_GPL(__gomem_free_rcu);
 
@@ -316,7 +320,10 @@ EXPORT_SYMBOL_GPL(__gomem_free_rcu);
  */
 size_t gomem_size(const void *p)
 {
+	/* Callers share an object without a lock, and only one may move its redzone. */
+	static DEFINE_RAW_SPINLOCK(lock);
 	struct gomem_object obj;
+	unsigned long flags;
 	bool live;
 
 	rcu_read_lock();
@@ -324,8 +331,13 @@ size_t gomem_size(const void *p)
 	rcu_read_unlock();
 	if (!live)
 		return 0;
-	if (gomem_hooked())
+	if (obj.class->flags & GOMEM_DEBUG) {
+		gomem_lock(&lock, flags);
 		gomem_hook_resize(&obj, obj.size, false);
+		gomem_unlock(&lock, flags);
+	} else if (GOMEM_KASAN) {
+		gomem_hook_resize(&obj, obj.size, false);
+	}
 	return obj.size;
 }
 EXPORT_SYMBOL_GPL(gomem_size);

@@ -5,8 +5,9 @@
 
 #include "object.h"
 
-bool gomem_check_free(const void *p, const struct gomem_class *class, struct gomem_object *obj,
-		      unsigned long ip);
-void gomem_free_object(const struct gomem_object *obj, unsigned long ip);
+bool gomem_claim(const void *p, const struct gomem_class *class, struct gomem_object *obj,
+		 unsigned long ip);
+void gomem_unclaim(const struct gomem_object *obj);
+void gomem_free_claimed(const struct gomem_object *obj, unsigned long ip);
 
 #endif /* GOMEM_FREE_H */

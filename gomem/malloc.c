@@ -34,15 +34,15 @@
  *
  * Lock order:
  *
- *	gomem_scavenger_mutex
+ *	cpu_hotplug_lock, oom_lock or gomem_scavenger_mutex
  *	  gomem_class_mutex
  *	    this CPU's mcache (preemption off, lane 0)
  *	      mcentral->lock
  *	      mheap->lock
  *	        fixalloc->lock
  *
- * The locks of the arena map, the quarantine, debugging and the profile are
- * taken outside the mcache, with none of the spinlocks above.
+ * All other locks belong to one file each. They are taken outside the mcache,
+ * with none of the spinlocks above.
  */
 #include "malloc.h"
 #include "arena.h"
@@ -317,7 +317,7 @@ void *gomem_alloc_noscan(size_t size, gfp_t gfp)
 EXPORT_SYMBOL_GPL(gomem_alloc_noscan);
 
 /* For a @size above 0, with no failure injected or counted. @kv: vmalloc memory will do. */
-void *gomem_try_alloc(size_t size, gfp_t gfp, bool noscan, bool kv, unsigned long ip)
+void *gomem_try_alloc(size_t size, gfp_t gfp, bool noscan, bool kv, int node, unsigned long ip)
 {
 	struct gomem_class *class = gomem_class_for(size, noscan);
 	gfp_t first = gfp;
@@ -329,16 +329,16 @@ void *gomem_try_alloc(size_t size, gfp_t gfp, bool noscan, bool kv, unsigned lon
 		if (!(gfp & __GFP_RETRY_MAYFAIL))
 			first |= __GFP_NORETRY;
 	}
-	p = attempt(size, first, class, NUMA_NO_NODE, ip);
-	return p || !kv ? p : attempt(size, gfp, gomem_vmalloc_class, NUMA_NO_NODE, ip);
+	p = attempt(size, first, class, node, ip);
+	return p || !kv ? p : attempt(size, gfp, gomem_vmalloc_class, node, ip);
 }
 
-/* gomem_alloc() or gomem_kvalloc() on behalf of the call site @ip. */
-void *gomem_alloc_for(size_t size, gfp_t gfp, bool kv, unsigned long ip)
+/* gomem_alloc_node() or gomem_kvalloc() on behalf of the call site @ip. */
+void *gomem_alloc_for(size_t size, gfp_t gfp, bool kv, int node, unsigned long ip)
 {
 	if (!size)
 		return ZERO_SIZE_PTR;
-	return (gomem_may_alloc(gfp) ? gomem_try_alloc(size, gfp, false, kv, ip) : NULL) ?:
+	return (gomem_may_alloc(gfp) ? gomem_try_alloc(size, gfp, false, kv, node, ip) : NULL) ?:
 	       gomem_alloc_failed();
 }
 
@@ -357,7 +357,7 @@ void *gomem_kvalloc(size_t size, gfp_t gfp)
 {
 	if (size <= PAGE_SIZE)
 		return alloc_size(size, gfp, false);
-	return gomem_alloc_for(size, gfp, true, _RET_IP_);
+	return gomem_alloc_for(size, gfp, true, NUMA_NO_NODE, _RET_IP_);
 }
 EXPORT_SYMBOL_GPL(gomem_kvalloc);
 

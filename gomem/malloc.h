@@ -27,7 +27,7 @@ static __always_inline void gomem_might_alloc(gfp_t gfp)
 		might_alloc(gfp);
 }
 
-void *gomem_try_alloc(size_t size, gfp_t gfp, bool noscan, bool kv, unsigned long ip);
-void *gomem_alloc_for(size_t size, gfp_t gfp, bool kv, unsigned long ip);
+void *gomem_try_alloc(size_t size, gfp_t gfp, bool noscan, bool kv, int node, unsigned long ip);
+void *gomem_alloc_for(size_t size, gfp_t gfp, bool kv, int node, unsigned long ip);
 
 #endif /* GOMEM_MALLOC_H */

@@ -123,7 +123,6 @@ unsigned int gomem_mcentral_take(struct gomem_mcentral *central, struct gomem_ms
 	gomem_unlock(&central->lock, flags);
 	return n;
 }
-GOMEM_EXPORT_FOR_TESTS(gomem_mcentral_take);
 
 /* Return slots, all of this class and heap, to their spans. */
 void gomem_mcentral_put(struct gomem_mcentral *central, const struct gomem_slot *slots,
@@ -150,7 +149,6 @@ void gomem_mcentral_put(struct gomem_mcentral *central, const struct gomem_slot 
 	}
 	gomem_unlock(&central->lock, flags);
 }
-GOMEM_EXPORT_FOR_TESTS(gomem_mcentral_put);
 
 /* Give up the ownership of a span. */
 void gomem_mcentral_disown(struct gomem_mspan *span, struct list_head *empty)
@@ -162,7 +160,6 @@ void gomem_mcentral_disown(struct gomem_mspan *span, struct list_head *empty)
 	place(central, span, empty);
 	gomem_unlock(&central->lock, flags);
 }
-GOMEM_EXPORT_FOR_TESTS(gomem_mcentral_disown);
 
 /* Some live object of a drained class, to show in a report; or NULL. */
 void *gomem_mcentral_any_live(struct gomem_mcentral *central)
@@ -205,7 +202,6 @@ int gomem_mcentral_verify(struct gomem_mcentral *central, struct gomem_census *c
 	}
 	return broken + gomem_broken(partial == central->nr_partial);
 }
-GOMEM_EXPORT_FOR_TESTS(gomem_mcentral_verify);
 
 static __always_inline void count_span(const struct gomem_mspan *span, long sign)
 {
@@ -227,7 +223,7 @@ static noinline void construct(struct gomem_mspan *span)
 	}
 }
 
-/* Make a new span ready for its class. Runs constructors, so hold no lock. */
+/* Make a new span ready for its class. If that has a constructor, hold no lock. */
 void gomem_span_prepare(struct gomem_mspan *span)
 {
 	count_span(span, 1);
@@ -235,7 +231,6 @@ void gomem_span_prepare(struct gomem_mspan *span)
 		construct(span);
 	gomem_kasan_mark(span->base, span->bytes, GOMEM_KASAN_REDZONE);
 }
-GOMEM_EXPORT_FOR_TESTS(gomem_span_prepare);
 
 static void retire(struct gomem_mspan *span)
 {
@@ -274,4 +269,3 @@ void gomem_spans_retire(struct list_head *empty)
 			retire(span);
 	}
 }
-GOMEM_EXPORT_FOR_TESTS(gomem_spans_retire);

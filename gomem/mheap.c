@@ -41,7 +41,6 @@ u8 gomem_mheap_record(size_t size)
 		i++;
 	return i;
 }
-GOMEM_EXPORT_FOR_TESTS(gomem_mheap_record);
 
 /* Count the idle pages in MemAvailable, to within @slack. */
 static __always_inline void report_idle(struct gomem_mheap *heap, long idle_pages, long slack)

@@ -133,7 +133,8 @@ static __always_inline u8 *gomem_mspan_plain(struct gomem_mspan *span, const voi
 {
 	size_t index;
 
-	if (!gomem_mspan_locate(span, p, &index) && p != span->base)
+	/* The arena map's stand-ins have no class, and their base is NULL. */
+	if (!gomem_mspan_locate(span, p, &index) && (p != span->base || !span->class))
 		return NULL;
 	return READ_ONCE(span->state[index]) == GOMEM_LIVE ? &span->state[index] : NULL;
 }

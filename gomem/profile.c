@@ -74,7 +74,6 @@ int gomem_profile_set_rate(unsigned long rate)
 	static_branch_enable(&gomem_profile_key);
 	return 0;
 }
-GOMEM_EXPORT_FOR_TESTS(gomem_profile_set_rate);
 
 static int compare_addr(const void *addr, const struct rb_node *node)
 {

@@ -8,18 +8,32 @@
 #include "sizeclass.h"
 #include "sysmem.h"
 
-/* Does the object, as it lies, keep the promises that a new one of @size would? */
-static bool fits(const struct gomem_object *obj, size_t size, gfp_t gfp, bool kv)
+/* Is the object large enough, and in the right kind of memory? */
+static bool can_stay(const struct gomem_object *obj, size_t size, gfp_t gfp, bool kv)
 {
-	u32 flags = obj->class->flags;
-
 	if (size > obj->size)
 		return false;
-	if (unlikely(flags & GOMEM_VMALLOC))
+	if (unlikely(obj->class->flags & GOMEM_VMALLOC))
 		return kv;
-	if (unlikely(gfp & __GFP_DMA) && !(obj->span->heap->kind & GOMEM_HEAP_DMA))
+	return !(gfp & __GFP_DMA) || (obj->span->heap->kind & GOMEM_HEAP_DMA);
+}
+
+/* And is it as good as a new one? */
+static bool should_stay(const struct gomem_object *obj, size_t size)
+{
+	/* gomem_size() moves a redzone under a lock, so do not let one grow huge. */
+	if ((obj->class->flags & GOMEM_REDZONE) && obj->size - size > GOMEM_MAX_SMALL)
 		return false;
-	return IS_ALIGNED((unsigned long)obj->slot.addr, gomem_natural_align(size));
+	return (obj->class->flags & GOMEM_VMALLOC) ||
+	       IS_ALIGNED((unsigned long)obj->slot.addr, gomem_natural_align(size));
+}
+
+static void *stay(const struct gomem_object *obj, size_t size, gfp_t gfp)
+{
+	/* What lies past the end must be zero for when the object grows again. */
+	gomem_hook_resize(obj, size, gomem_wants_zero(obj->class, gfp));
+	gomem_unclaim(obj);
+	return obj->slot.addr;
 }
 
 /*
@@ -36,7 +50,7 @@ static void *alloc_roomy(const struct gomem_object *old, size_t size, gfp_t gfp,
 		return NULL;
 	p = gomem_try_alloc(roundup_pow_of_two(size),
 			    gomem_gfp_optional(gfp) & ~__GFP_RECLAIM,
-			    old->class->flags & GOMEM_NOSCAN, false, ip);
+			    old->class->flags & GOMEM_NOSCAN, false, NUMA_NO_NODE, ip);
 	if (p && gomem_hooked()) {
 		gomem_object_find(p, &obj);
 		gomem_hook_resize(&obj, size, false);
@@ -47,35 +61,39 @@ static void *alloc_roomy(const struct gomem_object *old, size_t size, gfp_t gfp,
 static noinline void *reallocate(const void *p, size_t size, gfp_t gfp, bool kv, unsigned long ip)
 {
 	struct gomem_object old;
-	void *new;
+	void *new = NULL;
+	bool noscan;
 
 	if (ZERO_OR_NULL_PTR(p))
-		return gomem_alloc_for(size, gfp, kv, ip);
-	if (!gomem_check_free(p, NULL, &old, ip))
+		return gomem_alloc_for(size, gfp, kv, NUMA_NO_NODE, ip);
+	if (!gomem_claim(p, NULL, &old, ip))
 		return NULL;
 	if (!size) {
-		gomem_free_object(&old, ip);
+		gomem_free_claimed(&old, ip);
 		return ZERO_SIZE_PTR;
 	}
-	if (fits(&old, size, gfp, kv)) {
-		/* What lies past the end must be zero for when the object grows again. */
-		bool zero = gomem_wants_zero(old.class, gfp);
 
-		if (zero || gomem_hooked())
-			gomem_hook_resize(&old, size, zero);
-		return old.slot.addr;
+	noscan = old.class->flags & GOMEM_NOSCAN;
+	if (can_stay(&old, size, gfp, kv)) {
+		/* Shrinking never fails. */
+		if (!should_stay(&old, size))
+			new = gomem_try_alloc(size, gomem_gfp_optional(gfp), noscan, kv,
+					      NUMA_NO_NODE, ip);
+		if (!new)
+			return stay(&old, size, gfp);
+	} else if (gomem_may_alloc(gfp)) {
+		new = alloc_roomy(&old, size, gfp, ip) ?:
+		      gomem_try_alloc(size, gfp, noscan, kv, NUMA_NO_NODE, ip);
+	}
+	if (!new) {
+		gomem_unclaim(&old);
+		return gomem_alloc_failed();
 	}
 
-	if (!gomem_may_alloc(gfp))
-		return gomem_alloc_failed();
-	new = alloc_roomy(&old, size, gfp, ip) ?:
-	      gomem_try_alloc(size, gfp, old.class->flags & GOMEM_NOSCAN, kv, ip);
-	if (!new)
-		return gomem_alloc_failed();
 	if (gomem_hooked())
 		gomem_hook_resize(&old, old.size, false);
 	memcpy(new, p, min(size, old.size));
-	gomem_free_object(&old, ip);
+	gomem_free_claimed(&old, ip);
 	return new;
 }
 
@@ -108,7 +126,8 @@ static __always_inline bool resize_in_place(const void *p, size_t size, gfp_t gf
  * @gfp: GFP flags; new bytes are zero if every call for the object had %__GFP_ZERO
  *
  * The object stays where it is if it fits and is aligned as @size requires. One
- * that outgrows its place by a little moves to the next power of two.
+ * that outgrows its place by a little moves to the next power of two. Shrinking
+ * never fails: with no memory to move to, the object keeps its old alignment.
  *
  * Context: Any context that @gfp allows.
  * Return: the object; %ZERO_SIZE_PTR if @size is 0; or %NULL, with @p intact.
@@ -145,7 +164,7 @@ EXPORT_SYMBOL_GPL(gomem_kvrealloc);
  */
 void *gomem_memdup(const void *src, size_t size, gfp_t gfp)
 {
-	void *p = gomem_alloc_for(size, gfp, false, _RET_IP_);
+	void *p = gomem_alloc_for(size, gfp, false, NUMA_NO_NODE, _RET_IP_);
 
 	return ZERO_OR_NULL_PTR(p) ? p : memcpy(p, src, size);
 }
@@ -167,7 +186,7 @@ char *gomem_strdup(const char *s, gfp_t gfp)
 	if (!s)
 		return NULL;
 	len = strlen(s);
-	p = gomem_alloc_for(len + 1, gfp, false, _RET_IP_);
+	p = gomem_alloc_for(len + 1, gfp, false, NUMA_NO_NODE, _RET_IP_);
 	if (p) {
 		memcpy(p, s, len);
 		p[len] = '\0';

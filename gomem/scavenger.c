@@ -16,6 +16,7 @@
 
 #define TICK		(2 * HZ)
 #define HURRIED_TICK	(HZ / 10)
+#define OOM_PAUSE	(5 * HZ)
 
 /* A tick releases half of the surplus, so that a lull costs little; but at least this. */
 #define MIN_RELEASE	SZ_2M
@@ -137,11 +138,12 @@ bool gomem_reclaim(size_t bytes, gfp_t gfp)
 		gomem_trim();
 		return true;
 	}
-	/* A caller that cannot wait for a drain may have better luck next time. */
-	if (!may_sleep && !gomem_sysmem_has_room(need))
-		set_bit(STARVED, &wishes);
-	if (gfp & __GFP_KSWAPD_RECLAIM)
+	if (gfp & __GFP_KSWAPD_RECLAIM) {
+		/* A caller that cannot wait for a drain may have better luck next time. */
+		if (!gomem_sysmem_has_room(need) && need < READ_ONCE(gomem_limit))
+			set_bit(STARVED, &wishes);
 		hurry();
+	}
 	return released;
 }
 
@@ -167,13 +169,16 @@ static unsigned long shrinker_scan(struct shrinker *self, struct shrink_control 
 /* Caches that are in use are worth keeping in any reclaim, but not worth a task's life. */
 static int before_oom_kill(struct notifier_block *nb, unsigned long unused, void *freed)
 {
+	static unsigned long not_before = INITIAL_JIFFIES;	/* under oom_lock */
 	size_t bytes;
 
+	if (time_before(jiffies, not_before))
+		return NOTIFY_DONE;
 	empty_caches();
 	bytes = release(NUMA_NO_NODE, SIZE_MAX, true);
-	/* Busy CPUs always have crumbs to give, which must not put off the kill for ever. */
-	if (bytes >= MIN_RELEASE)
-		*(unsigned long *)freed += bytes / PAGE_SIZE;
+	*(unsigned long *)freed += bytes / PAGE_SIZE;
+	/* Busy CPUs always have more to give, which must not put off the kill for ever. */
+	not_before = jiffies + OOM_PAUSE;
 	return NOTIFY_OK;
 }
 

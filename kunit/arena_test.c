@@ -66,6 +66,17 @@ static void a_failed_add_leaves_nothing(struct kunit *test)
 	gomem_arena_destroy(&map);
 }
 
+static void null_is_no_slot_of_a_stand_in(struct kunit *test)
+{
+	struct gomem_mspan *span = kunit_kzalloc(test, gomem_mspan_size(1), GFP_KERNEL);
+
+	ASSERT(span);
+	*span = gomem_no_span;
+	/* Whatever the linker puts after the real one. */
+	span->state[0] = GOMEM_LIVE;
+	EXPECT(!gomem_mspan_plain(span, NULL));
+}
+
 static void owns_is_safe_on_any_value(struct kunit *test)
 {
 	void *ours = gomem_alloc(64, GFP_KERNEL);
@@ -83,4 +94,5 @@ GOMEM_SUITE(arena,
 	    KUNIT_CASE(memory_present_at_load),
 	    KUNIT_CASE(memory_added_later),
 	    KUNIT_CASE(a_failed_add_leaves_nothing),
+	    KUNIT_CASE(null_is_no_slot_of_a_stand_in),
 	    KUNIT_CASE(owns_is_safe_on_any_value));

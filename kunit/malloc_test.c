@@ -2,6 +2,7 @@
 #include "test.h"
 #include "inject.h"
 #include "object.h"
+#include "sysmem.h"
 
 #include <linux/io.h>
 #include <linux/scatterlist.h>
@@ -200,6 +201,20 @@ static void a_failed_realloc_keeps_the_object(struct kunit *test)
 	gomem_free(p);
 }
 
+static void shrinking_never_fails(struct kunit *test)
+{
+	void *objects[] = { gomem_alloc(3000, GFP_KERNEL), gomem_alloc(3000, GFP_KERNEL) };
+	unsigned int i;
+
+	gomem_trim();
+	WRITE_ONCE(gomem_limit, 1);
+	/* One of two neighbours is not aligned to 2 KiB, and would rather move. */
+	for (i = 0; i < ARRAY_SIZE(objects); i++)
+		EXPECT(gomem_realloc(objects[i], SZ_2K, GFP_KERNEL) == objects[i]);
+	WRITE_ONCE(gomem_limit, 0);
+	test_free_all(objects, ARRAY_SIZE(objects));
+}
+
 static void duplicates(struct kunit *test)
 {
 	char *p = gomem_memdup("a\0b", 4, GFP_KERNEL);
@@ -323,6 +338,7 @@ GOMEM_SUITE(malloc,
 	    KUNIT_CASE(realloc_keeps_contents_alignment_and_zeroes),
 	    KUNIT_CASE(a_growing_buffer_moves_only_as_it_doubles),
 	    KUNIT_CASE(a_failed_realloc_keeps_the_object),
+	    KUNIT_CASE(shrinking_never_fails),
 	    KUNIT_CASE(duplicates),
 	    KUNIT_CASE(kvalloc_falls_back_to_vmalloc),
 	    KUNIT_CASE(free_rcu_waits_for_readers),

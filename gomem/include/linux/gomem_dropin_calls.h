@@ -117,6 +117,8 @@ void __gomem_mempool_kvfree(void *p, void *size);
 
 void __gomem_bitmap_free(const unsigned long *bitmap);
 struct sk_buff *__gomem_build_skb(void *data, unsigned int frag_size);
+struct sk_buff *__gomem_napi_build_skb(void *data, unsigned int frag_size);
+struct sk_buff *__gomem_build_skb_around(struct sk_buff *skb, void *data, unsigned int frag_size);
 void __gomem___kfifo_free(struct __kfifo *fifo);
 int __gomem_seq_release_private(struct inode *inode, struct file *file);
 

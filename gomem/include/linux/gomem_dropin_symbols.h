@@ -44,6 +44,8 @@ __gomem_route(mempool_kvfree)
 /* These kfree() a buffer that the module may have allocated. */
 __gomem_route(bitmap_free)
 __gomem_route(build_skb)
+__gomem_route(napi_build_skb)
+__gomem_route(build_skb_around)
 __gomem_route(__kfifo_free)
 __gomem_route(seq_release_private)
 
