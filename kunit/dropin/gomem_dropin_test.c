@@ -100,7 +100,7 @@ static void test_kmalloc(void)
 	EXPECT(gomem_slub(kmalloc_size_roundup(size)) == 128);
 }
 
-static void test_fortify_knows_the_size(void)
+static void test_object_size(void)
 {
 	char *p = kmalloc(100, GFP);
 
@@ -372,7 +372,7 @@ static const struct {
 	const char *name;
 	void (*run)(void);
 } cases[] = {
-	CASE(kmalloc), CASE(constant_sizes), CASE(kvmalloc), CASE(copies), CASE(realloc),
+	CASE(kmalloc), CASE(object_size), CASE(kvmalloc), CASE(copies), CASE(realloc),
 	CASE(frees), CASE(rcu), CASE(caches), CASE(left_with_slub), CASE(mempools),
 	CASE(inlines), CASE(handover), CASE(build_skb),
 };
