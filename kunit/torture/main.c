@@ -8,6 +8,7 @@
  */
 #include "torture.h"
 
+#include <linux/cpuhotplug.h>
 #include <linux/delay.h>
 #include <linux/hash.h>
 #include <linux/irq_work.h>
@@ -101,9 +102,6 @@ static int work(void *data)
 	/* Let the script that disturbs us run when it wants to. */
 	set_user_nice(current, MAX_NICE);
 	while (!kthread_should_stop()) {
-		/* While its CPU is offline, a worker competes for another. */
-		if (raw_smp_processor_id() != w->cpu && cpu_online(w->cpu))
-			set_cpus_allowed_ptr(current, cpumask_of(w->cpu));
 		timer_reduce(&w->timer, jiffies + 1);
 		smp_call_function_single_async(w->neighbour, &w->ipi);
 		actor_run(w->actors[THREAD], THREAD_TURN);
@@ -196,10 +194,32 @@ static int start_worker(unsigned int cpu)
 	return 0;
 }
 
+static int hotplug_state;
+
+static int pin_worker(unsigned int cpu)
+{
+	if (workers[cpu].thread)
+		set_cpus_allowed_ptr(workers[cpu].thread, cpumask_of(cpu));
+	return 0;
+}
+
+/*
+ * While its CPU is offline, a worker competes for another. Left to the scheduler,
+ * breaking its affinity can race with migrate_enable() and warn on PREEMPT_RT.
+ */
+static int unpin_worker(unsigned int cpu)
+{
+	if (workers[cpu].thread)
+		set_cpus_allowed_ptr(workers[cpu].thread, cpu_possible_mask);
+	return 0;
+}
+
 static void stop_workers(void)
 {
 	struct worker *w;
 
+	if (hotplug_state > 0)
+		cpuhp_remove_state_nocalls(hotplug_state);
 	for_each_worker(w)
 		if (w->thread)
 			kthread_stop(w->thread);
@@ -234,6 +254,9 @@ static int __init torture_init(void)
 
 	for_each_present_cpu(cpu)
 		err = err ?: start_worker(cpu);
+	hotplug_state = err ?: cpuhp_setup_state(CPUHP_AP_ONLINE_DYN, "gomem_torture:online",
+						 pin_worker, unpin_worker);
+	err = min(hotplug_state, 0);
 	keeper = err ? ERR_PTR(err) : kthread_run(keep_pools, NULL, "gomem_torture");
 	if (IS_ERR(keeper)) {
 		stop_workers();
