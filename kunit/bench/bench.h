@@ -10,6 +10,7 @@
 #define pr_fmt(fmt) KBUILD_MODNAME ": " fmt
 
 #include <linux/gomem.h>
+#include <linux/sizes.h>
 
 #define BEST_OF		5
 

@@ -27,15 +27,12 @@ u32 bench_random(u32 n)
 	return reciprocal_scale(prandom_u32_state(&random_state), n);
 }
 
-/* Between two powers of two: an octave at random, then a density of 1/size within it. */
+/* Between two powers of two: an octave at random, and any size in it. */
 u32 bench_log_uniform(u32 low, u32 high)
 {
-	u32 size, octave = low << bench_random(ilog2(high / low));
+	u32 octave = low << bench_random(ilog2(high / low));
 
-	do {
-		size = octave + bench_random(octave);
-	} while (bench_random(size) >= octave);
-	return size;
+	return octave + bench_random(octave);
 }
 
 bool bench_wanted(const char *group, const char *row)
