@@ -112,6 +112,15 @@ static noinline void free_general(const void *p, const struct gomem_class *class
  */
 static noinline void free_miss_tiny(const void *p, struct gomem_mspan *span, unsigned long ip)
 {
+	unsigned long lane = __gomem_mcache_enter();
+	struct gomem_mcache *mc = gomem_mcache(lane);
+
+	if (mc && gomem_tiny_take_back(&mc->tiny, p)) {
+		gomem_count(GOMEM_TINY_FREES, 1);
+		gomem_mcache_leave(lane);
+		return;
+	}
+	__gomem_mcache_leave(lane);
 	if (!free_tiny(span, p))
 		free_general(p, NULL, ip);
 }

@@ -22,7 +22,8 @@ static bool can_stay(const struct gomem_object *obj, size_t size, gfp_t gfp, boo
 static bool should_stay(const struct gomem_object *obj, size_t size)
 {
 	/* gomem_size() moves a redzone under a lock, so do not let one grow huge. */
-	if ((obj->class->flags & GOMEM_REDZONE) && obj->size - size > GOMEM_MAX_SMALL)
+	if ((obj->class->flags & GOMEM_REDZONE) && size < gomem_object_track(obj)->asked &&
+	    obj->size - size > GOMEM_MAX_SMALL)
 		return false;
 	return (obj->class->flags & GOMEM_VMALLOC) ||
 	       IS_ALIGNED((unsigned long)obj->slot.addr, gomem_natural_align(size));

@@ -90,6 +90,29 @@ static __always_inline bool gomem_tiny_alloc(struct gomem_tiny *tiny, unsigned i
 	return true;
 }
 
+/* If @p is the newest object of the open block, make it room again. That needs no atomic. */
+static __always_inline bool gomem_tiny_take_back(struct gomem_tiny *tiny, const void *p)
+{
+	unsigned int offset = gomem_tiny_offset(p), starts;
+
+	if (((unsigned long)p ^ (unsigned long)tiny->next) >= GOMEM_TINY_BLOCK)
+		return false;
+	starts = tiny->marks->starts ^ 1U << gomem_tiny_offset(tiny->next);
+	if ((starts ^ READ_ONCE(tiny->marks->freed)) >> offset != 1 || starts >> offset != 1)
+		return false;
+
+	WRITE_ONCE(tiny->marks->starts, starts);
+	tiny->next = (void *)p;
+	/* Room is always zero. All from @p to the end is room; what lies before it is in use. */
+	if (offset <= GOMEM_TINY_BLOCK / 2) {
+		memset(tiny->next, 0, GOMEM_TINY_BLOCK / 2);
+		memset(tiny->next - offset + GOMEM_TINY_BLOCK / 2, 0, GOMEM_TINY_BLOCK / 2);
+	} else {
+		memset(tiny->next, 0, GOMEM_TINY_BLOCK - offset);
+	}
+	return true;
+}
+
 /* The bits of the pieces that are objects, live or freed, in a block in @state. */
 static __always_inline unsigned int gomem_tiny_objects(const struct gomem_marks *marks, u8 state)
 {

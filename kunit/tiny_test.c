@@ -37,6 +37,28 @@ static void the_last_piece_frees_the_block(struct kunit *test)
 	gomem_kasan_open(block, GOMEM_TINY_BLOCK);
 }
 
+static void only_the_newest_live_object_is_taken_back(struct kunit *test)
+{
+	void *p, *block = test_array(test, GOMEM_TINY_BLOCK / sizeof(void *));
+	struct gomem_marks marks;
+	struct gomem_tiny tiny;
+	u8 state;
+
+	gomem_tiny_open(&tiny, (struct gomem_slot) { block, &state }, &marks, 3);
+	gomem_kasan_open(block, GOMEM_TINY_BLOCK);
+	ASSERT(gomem_tiny_alloc(&tiny, 4, &p));
+	memset(block, 0x77, 8);
+	EXPECT(!gomem_tiny_take_back(&tiny, block) && !gomem_tiny_take_back(&tiny, p + 1));
+	EXPECT(!gomem_tiny_take_back(&tiny, p + 4) && !gomem_tiny_take_back(&tiny, p + 16));
+
+	EXPECT(gomem_tiny_take_back(&tiny, p) && !gomem_tiny_take_back(&tiny, p));
+	EXPECT(tiny.next == p && test_filled(block, 0x77, 4) && test_filled(p, 0, 12));
+
+	EXPECT_EQ(gomem_tiny_free(&marks, 0), GOMEM_TINY_IN_USE);
+	EXPECT(!gomem_tiny_take_back(&tiny, block));
+	EXPECT(gomem_tiny_close(&tiny).addr == block);
+}
+
 static void mixed_sizes_are_aligned_and_apart(struct kunit *test)
 {
 	void **objects = test_array(test, OBJECTS);
@@ -96,6 +118,7 @@ static void a_larger_object_leaves_the_block_open(struct kunit *test)
 
 GOMEM_SUITE(tiny,
 	    KUNIT_CASE(the_last_piece_frees_the_block),
+	    KUNIT_CASE(only_the_newest_live_object_is_taken_back),
 	    KUNIT_CASE(mixed_sizes_are_aligned_and_apart),
 	    KUNIT_CASE(objects_are_packed_and_counted),
 	    KUNIT_CASE(a_larger_object_leaves_the_block_open));
