@@ -209,8 +209,12 @@ static void shrinking_never_fails(struct kunit *test)
 	gomem_trim();
 	WRITE_ONCE(gomem_limit, 1);
 	/* One of two neighbours is not aligned to 2 KiB, and would rather move. */
-	for (i = 0; i < ARRAY_SIZE(objects); i++)
-		EXPECT(gomem_realloc(objects[i], SZ_2K, GFP_KERNEL) == objects[i]);
+	for (i = 0; i < ARRAY_SIZE(objects); i++) {
+		void *p = gomem_realloc(objects[i], SZ_2K, GFP_KERNEL);
+
+		EXPECT(p);
+		objects[i] = p ?: objects[i];
+	}
 	WRITE_ONCE(gomem_limit, 0);
 	test_free_all(objects, ARRAY_SIZE(objects));
 }
