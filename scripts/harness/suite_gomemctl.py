@@ -225,7 +225,9 @@ class Terminal:
         self.process = stack.enter_context(subprocess.Popen(
             [GOMEMCTL, "top", "-d", folder, "--delay", "0.1"],
             stdin=self.slave, stdout=self.slave, stderr=self.slave,
-            env={"TERM": "xterm"}))
+            env={"TERM": "xterm"},
+            # A shell's background job, as we may be, ignores SIGINT.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)))
         stack.callback(self.process.kill)
 
     def expect(self, regex: str) -> str:
