@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * The out-of-line half of <linux/gomem_dropin.h>. This file is built without
- * it, so kfree() here is the kernel's. Calls into gomem are tail calls where
- * they can be, which leaves the module's call site on top of a recorded stack.
+ * it, so kfree() here is the kernel's. Allocations pass on the module's call site,
+ * so that it is on top of a recorded stack.
  *
  * A module's struct kmem_cache is a real SLUB cache with a gomem cache as its
  * twin. The module's own allocations go to the twin. Whoever else is given the
@@ -129,9 +129,10 @@ static void *move_to_slub(const void *p, size_t size, gfp_t gfp, bool kv)
 void *__gomem_krealloc(const void *p, size_t size, gfp_t gfp, bool slub)
 {
 	if (gomem_owns(p))
-		return slub ? move_to_slub(p, size, gfp, false) : gomem_realloc(p, size, gfp);
+		return slub ? move_to_slub(p, size, gfp, false) :
+			      gomem_realloc_for(p, size, gfp, false, _RET_IP_);
 	if (ZERO_OR_NULL_PTR(p) && !slub)
-		return gomem_alloc(size, gfp);
+		return alloc(size, gfp, false, false, _RET_IP_);
 	return size == SIZE_MAX ? NULL : krealloc(p, size, gfp);
 }
 EXPORT_SYMBOL_GPL(__gomem_krealloc);
@@ -143,9 +144,10 @@ void *__gomem_kvrealloc(const void *p, size_t old, size_t size, gfp_t gfp, bool 
 	if (old && (gfp & __GFP_ZERO) && gomem_size(p) > old)
 		memset((void *)p + old, 0, gomem_size(p) - old);
 	if (gomem_owns(p))
-		return slub ? move_to_slub(p, size, gfp, true) : gomem_kvrealloc(p, size, gfp);
+		return slub ? move_to_slub(p, size, gfp, true) :
+			      gomem_realloc_for(p, size, gfp, true, _RET_IP_);
 	if (ZERO_OR_NULL_PTR(p) && !slub)
-		return gomem_kvalloc(size, gfp);
+		return alloc(size, gfp, true, false, _RET_IP_);
 	return __gomem_slub_kvrealloc(p, old, size, gfp);
 }
 EXPORT_SYMBOL_GPL(__gomem_kvrealloc);

@@ -29,5 +29,6 @@ static __always_inline void gomem_might_alloc(gfp_t gfp)
 
 void *gomem_try_alloc(size_t size, gfp_t gfp, bool noscan, bool kv, int node, unsigned long ip);
 void *gomem_alloc_for(size_t size, gfp_t gfp, bool kv, int node, unsigned long ip);
+void *gomem_realloc_for(const void *p, size_t size, gfp_t gfp, bool kv, unsigned long ip);
 
 #endif /* GOMEM_MALLOC_H */

@@ -120,6 +120,12 @@ static __always_inline bool resize_in_place(const void *p, size_t size, gfp_t gf
 	return true;
 }
 
+/* gomem_realloc() or gomem_kvrealloc() on behalf of the call site @ip. */
+void *gomem_realloc_for(const void *p, size_t size, gfp_t gfp, bool kv, unsigned long ip)
+{
+	return resize_in_place(p, size, gfp) ? (void *)p : reallocate(p, size, gfp, kv, ip);
+}
+
 /**
  * gomem_realloc() - resize an object
  * @p: the object, or %NULL to allocate one
@@ -150,7 +156,7 @@ EXPORT_SYMBOL_GPL(gomem_realloc);
  */
 void *gomem_kvrealloc(const void *p, size_t size, gfp_t gfp)
 {
-	return reallocate(p, size, gfp, true, _RET_IP_);
+	return gomem_realloc_for(p, size, gfp, true, _RET_IP_);
 }
 EXPORT_SYMBOL_GPL(gomem_kvrealloc);
 

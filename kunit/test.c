@@ -36,12 +36,12 @@ u32 test_random(u32 n)
 	return reciprocal_scale(prandom_u32_state(&random_state), n);
 }
 
-struct gomem_stats test_stats(void)
+const struct gomem_stats *test_read_stats(void)
 {
-	struct gomem_stats stats;
+	static struct gomem_stats stats;
 
 	gomem_read_stats(&stats);
-	return stats;
+	return &stats;
 }
 
 void **test_array(struct kunit *test, size_t n)

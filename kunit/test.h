@@ -32,7 +32,9 @@ kunit_test_suite(layer##_suite)
 /* Uniform below @n, from a generator that each case seeds anew. */
 u32 test_random(u32 n);
 
-struct gomem_stats test_stats(void);
+/* Read afresh for each use. By value, every use would take stack of its own. */
+const struct gomem_stats *test_read_stats(void);
+#define test_stats() (*test_read_stats())
 
 /* An array of @n null pointers that lasts as long as the case. */
 void **test_array(struct kunit *test, size_t n);

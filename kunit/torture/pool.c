@@ -30,7 +30,7 @@ static bool create(struct pool *pool, struct rnd_state *random)
 {
 	/* No debugging flags: one such cache takes the whole heap off the fast paths. */
 	static const slab_flags_t choices[] = { 0, SLAB_HWCACHE_ALIGN, SLAB_TYPESAFE_BY_RCU };
-	char name[16];
+	char name[32];
 
 	snprintf(name, sizeof(name), "torture-%td", pool - pools);
 	pool->size = random_size(random, 3, random_below(random, 8) ? 10 : 16);

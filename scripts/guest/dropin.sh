@@ -9,7 +9,7 @@ sites() {
 }
 
 check "gomem loads with tracking" load gomem debug=track
-allow "__gomem_build_skb"
+allow "build_skb"
 check "the client loads" load gomem_dropin_test
 allow
 check "stacks start at the call site" test "$(sites)" = \
@@ -18,7 +18,7 @@ check "the client unloads" rmmod gomem_dropin_test
 check "gomem unloads" rmmod gomem
 
 check "gomem loads" load gomem
-allow "__gomem_build_skb"
+allow "build_skb"
 check "the client loads" load gomem_dropin_test
 allow
 check "pr_fmt and DEBUG still work" logged "dropin: DEBUG is on"
