@@ -255,6 +255,25 @@ static void kvalloc_falls_back_to_vmalloc(struct kunit *test)
 	EXPECT(!test_stats().vmalloc_inuse && !gomem_owns(p));
 }
 
+static void a_failed_fallback_leaves_nothing(struct kunit *test)
+{
+	unsigned int n;
+	void *p = NULL;
+
+	if (KMALLOC_MAX_SIZE > SZ_64M)
+		kunit_skip(test, "too much to ask of this machine");
+	/* The mapping, then the page for its descriptor. */
+	for (n = 1; !p; n++) {
+		gomem_trim();
+		ASSERT_EQ(test_stats().vmalloc_inuse, 0);
+		atomic64_set(&gomem_inject.page_nth, n);
+		p = gomem_kvalloc(KMALLOC_MAX_SIZE + 1, QUIET);
+	}
+	atomic64_set(&gomem_inject.page_nth, 0);
+	KUNIT_EXPECT_GT(test, n, 3);
+	gomem_free(p);
+}
+
 static void free_rcu_waits_for_readers(struct kunit *test)
 {
 	struct far_head {
@@ -345,6 +364,7 @@ GOMEM_SUITE(malloc,
 	    KUNIT_CASE(shrinking_never_fails),
 	    KUNIT_CASE(duplicates),
 	    KUNIT_CASE(kvalloc_falls_back_to_vmalloc),
+	    KUNIT_CASE(a_failed_fallback_leaves_nothing),
 	    KUNIT_CASE(free_rcu_waits_for_readers),
 	    KUNIT_CASE(free_sensitive_clears_all_usable_bytes),
 	    KUNIT_CASE(leaving_the_scope_frees),
