@@ -2,7 +2,6 @@
 """Boot a kernel in QEMU with a busybox initramfs, and run a script in it."""
 
 import os
-import platform
 import re
 import shlex
 import shutil
@@ -18,11 +17,17 @@ from .host import BUILD, CACHE, TOP, Error, locked, need, run
 from .kernels import Kernel
 
 SCRIPTS = TOP / "scripts/guest"
+CPUINFO = Path("/proc/cpuinfo")
 
 
-def have_kvm(arch: str = "x86_64") -> bool:
-    return (platform.machine() == arch
-            and os.access("/dev/kvm", os.R_OK | os.W_OK))
+def have_kvm() -> bool:
+    """Some cloud machines have a /dev/kvm without VT-x or AMD-V behind it.
+
+    That one runs paravirtual kernels only.
+    """
+    return (os.environ.get("KVM") != "0"
+            and os.access("/dev/kvm", os.R_OK | os.W_OK)
+            and bool(re.search(r"\b(vmx|svm)\b", CPUINFO.read_text())))
 
 
 def _busybox(arch: str) -> Path:
@@ -85,7 +90,7 @@ class Guest:
         if have_kvm() and not self.icount:
             return qemu + ["-accel", "kvm", "-cpu", "host"], append
         # Emulated, the kernel cannot calibrate the TSC and would not use it.
-        mhz = re.search(r"MHz\s*: (\d+)", Path("/proc/cpuinfo").read_text())
+        mhz = re.search(r"MHz\s*: (\d+)", CPUINFO.read_text())
         khz = 1000 * (int(mhz[1]) if mhz and not self.icount else 1000)
         if self.icount:
             qemu += ["-icount", "shift=0,sleep=off"]
