@@ -24,6 +24,7 @@ static int __init gomem_init(void)
 	if (err)
 		goto fail;
 	gomem_mcaches_init();
+	gomem_profile_init();
 	err = gomem_sites_init();
 	if (err)
 		goto heaps;

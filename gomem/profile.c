@@ -10,7 +10,7 @@
 #include "site.h"
 #include "sysmem.h"
 
-#include <linux/random.h>
+#include <linux/prandom.h>
 #include <linux/rbtree.h>
 
 #define FRACTION_BITS	16
@@ -28,6 +28,9 @@ struct sample {
 DEFINE_STATIC_KEY_FALSE(gomem_profile_key);
 DEFINE_PER_CPU(long, gomem_next_sample);
 unsigned long gomem_profile_rate;
+
+/* get_random_u32() costs more than the stack trace until the kernel has entropy. */
+static DEFINE_PER_CPU(struct rnd_state, dice);
 
 static DEFINE_RAW_SPINLOCK(lock);
 static struct rb_root samples;
@@ -49,10 +52,13 @@ static u32 minus_log2(u32 x)
 
 static long random_distance(unsigned long rate)
 {
+	u32 roll;
+
 	if (rate <= 1)
 		return 1;
-	return 1 + mul_u64_u64_shr(rate, (u64)minus_log2(get_random_u32() | 1) * LN2,
-				   2 * FRACTION_BITS);
+	roll = prandom_u32_state(get_cpu_ptr(&dice));
+	put_cpu_ptr(&dice);
+	return 1 + mul_u64_u64_shr(rate, (u64)minus_log2(roll | 1) * LN2, 2 * FRACTION_BITS);
 }
 
 /* Calls are serialised by the caller. Samples already taken stay valid. */
@@ -128,6 +134,11 @@ void gomem_profile_free(const void *p)
 
 	gomem_site_add(sample->stack, GOMEM_PROFILE, -sample->objects, -sample->bytes);
 	gomem_sysmem_zfree(sample, sizeof(*sample));
+}
+
+void __init gomem_profile_init(void)
+{
+	prandom_seed_full_state(&dice);
 }
 
 void gomem_profile_exit(void)

@@ -35,6 +35,7 @@ int gomem_profile_set_rate(unsigned long rate);
 void gomem_profile_sample(struct gomem_slot slot, size_t asked, size_t size, gfp_t gfp,
 			  unsigned long ip);
 void gomem_profile_free(const void *p);
+void gomem_profile_init(void);
 void gomem_profile_exit(void);
 
 #endif /* GOMEM_PROFILE_H */
