@@ -48,6 +48,16 @@ void gomem_sysmem_uncharge(enum gomem_use use, size_t bytes)
 }
 
 /*
+ * kmemleak scans every struct page. One that was a slab still has SLUB's free
+ * list in it, which would pass for a reference to whatever we put in the page.
+ */
+static void erase_freelists(struct page *page, unsigned int nr)
+{
+	while (nr--)
+		page_folio(page + nr)->index = 0;
+}
+
+/*
  * The block comes back split: each page can be freed alone, and hardened
  * usercopy has no compound page whose end an object could cross.
  */
@@ -67,6 +77,8 @@ struct page *gomem_sysmem_alloc(enum gomem_use use, unsigned int order, gfp_t gf
 	}
 	if (order)
 		split_page(page, order);
+	if (IS_ENABLED(CONFIG_DEBUG_KMEMLEAK))
+		erase_freelists(page, 1 << order);
 	return page;
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_sysmem_alloc);

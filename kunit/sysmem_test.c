@@ -35,6 +35,31 @@ static void only_nofail_passes_the_limit(struct kunit *test)
 	gomem_sysmem_free(GOMEM_SYS_META, nofail, 1);
 }
 
+static void old_slab_pages_hide_no_leak(struct kunit *test)
+{
+	struct page *pages[32];
+	unsigned int i;
+
+	if (!IS_ENABLED(CONFIG_DEBUG_KMEMLEAK))
+		kunit_skip(test, "needs kmemleak");
+	/* Leave pages as SLUB does, where this CPU will find them first. */
+	migrate_disable();
+	for (i = 0; i < ARRAY_SIZE(pages); i++) {
+		struct folio *folio = folio_alloc(GFP_KERNEL | __GFP_NOFAIL, 0);
+
+		folio->index = (unsigned long)folio_address(folio);
+		folio_put(folio);
+		pages[i] = gomem_sysmem_alloc(GOMEM_SYS_HEAP, 0, GFP_KERNEL | __GFP_NOFAIL,
+					      NUMA_NO_NODE);
+	}
+	migrate_enable();
+	for (i = 0; i < ARRAY_SIZE(pages); i++) {
+		EXPECT(!page_folio(pages[i])->index);
+		gomem_sysmem_free(GOMEM_SYS_HEAP, pages[i], 1);
+	}
+}
+
 GOMEM_SUITE(sysmem,
 	    KUNIT_CASE(a_block_goes_back_page_by_page),
-	    KUNIT_CASE(only_nofail_passes_the_limit));
+	    KUNIT_CASE(only_nofail_passes_the_limit),
+	    KUNIT_CASE(old_slab_pages_hide_no_leak));

@@ -93,7 +93,7 @@ void do_cleared_on_free(unsigned long unused)
 /* Several of each kind, as a stale register or stack slot may keep one from being reported. */
 #define COPIES 4
 
-static unsigned long hidden[3 * COPIES];	/* inverted, which no scan takes for a pointer */
+static unsigned long hidden[4 * COPIES];	/* inverted, which no scan takes for a pointer */
 static unsigned int nr_hidden;
 static struct gomem_region *region;
 static void **holders[3];
@@ -129,7 +129,9 @@ void do_hide(unsigned long unused)
 		hide(label(gomem_zalloc(200, GFP_KERNEL), "lost-small"));
 		hide(label(gomem_zalloc(50000, GFP_KERNEL), "lost-large"));
 		holders[0][i] = label(kzalloc(64, GFP_KERNEL), "kept-by-object");
-		holders[1][i] = label(kzalloc(64, GFP_KERNEL), "lost-in-noscan");
+		/* Not kmalloc's: the kernel is full of stale pointers to its objects. */
+		holders[1][i] = label(gomem_zalloc(64, GFP_KERNEL), "lost-in-noscan");
+		hide(holders[1][i]);
 		holders[2][i] = label(kzalloc(64, GFP_KERNEL), "kept-by-region");
 	}
 }
@@ -142,8 +144,10 @@ void do_unhide(unsigned long unused)
 		return;
 	while (nr_hidden)
 		gomem_free((void *)~hidden[--nr_hidden]);
-	for (i = 0; i < ARRAY_SIZE(holders) * COPIES; i++)
-		kfree(holders[i / COPIES][i % COPIES]);
+	for (i = 0; i < COPIES; i++) {
+		kfree(holders[0][i]);
+		kfree(holders[2][i]);
+	}
 	gomem_free(holders[0]);
 	gomem_free(holders[1]);
 	gomem_region_destroy(region);
