@@ -9,6 +9,10 @@
 #include <linux/vmalloc.h>
 #include <linux/workqueue.h>
 
+/* __vmalloc() may warn about other flags, which kvmalloc() lets pass. */
+#define VMALLOC_GFP	(GFP_KERNEL | __GFP_HIGH | __GFP_NOWARN | __GFP_NOFAIL | __GFP_NORETRY | \
+			 __GFP_RETRY_MAYFAIL | __GFP_NOLOCKDEP)
+
 /* By the number of their last page, so that a search upwards finds any byte's span. */
 static DEFINE_XARRAY_FLAGS(spans, XA_FLAGS_LOCK_IRQ);
 
@@ -58,7 +62,7 @@ struct gomem_mspan *gomem_vmem_alloc(struct gomem_class *class, const struct gom
 	gfp = gomem_gfp_effort(gfp);
 	if (!gomem_sysmem_charge(GOMEM_SYS_VMALLOC, PAGE_ALIGN(shape->bytes), gfp))
 		return NULL;
-	run.base = __vmalloc(shape->bytes, gfp);
+	run.base = __vmalloc(shape->bytes, gfp & VMALLOC_GFP);
 	if (!run.base)
 		goto unmap;
 	span = gomem_mheap_describe(gomem_mheap_of(numa_mem_id(), 0), class, shape, &run, gfp);

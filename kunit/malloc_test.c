@@ -255,6 +255,18 @@ static void kvalloc_falls_back_to_vmalloc(struct kunit *test)
 	EXPECT(!test_stats().vmalloc_inuse && !gomem_owns(p));
 }
 
+/* Newer kernels' __vmalloc() warns about these; kvmalloc() does not. */
+static void the_fallback_takes_any_flags(struct kunit *test)
+{
+	void *p;
+
+	if (KMALLOC_MAX_SIZE > SZ_64M)
+		kunit_skip(test, "too much to ask of this machine");
+	p = gomem_kvalloc(KMALLOC_MAX_SIZE + 1, GFP_KERNEL | __GFP_NOMEMALLOC | __GFP_WRITE);
+	EXPECT(p);
+	gomem_free(p);
+}
+
 static void a_failed_fallback_leaves_nothing(struct kunit *test)
 {
 	unsigned int n;
@@ -364,6 +376,7 @@ GOMEM_SUITE(malloc,
 	    KUNIT_CASE(shrinking_never_fails),
 	    KUNIT_CASE(duplicates),
 	    KUNIT_CASE(kvalloc_falls_back_to_vmalloc),
+	    KUNIT_CASE(the_fallback_takes_any_flags),
 	    KUNIT_CASE(a_failed_fallback_leaves_nothing),
 	    KUNIT_CASE(free_rcu_waits_for_readers),
 	    KUNIT_CASE(free_sensitive_clears_all_usable_bytes),
