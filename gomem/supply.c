@@ -163,6 +163,21 @@ bool gomem_supply_small(struct gomem_class *class, gfp_t gfp, int node, struct g
 	return true;
 }
 
+static struct gomem_mspan *new_mapping(struct gomem_class *class, const struct gomem_shape *shape,
+				       gfp_t gfp)
+{
+	struct gomem_mspan *span;
+
+	/* A loop of allocating and freeing must not outrun the worker that unmaps. */
+	gomem_vmem_flush();
+	span = gomem_vmem_alloc(class, shape, gfp);
+	/* The descriptor and its debugging record may each have needed a page. */
+	if (!span && !gomem_sysmem_has_room(shape->bytes + 2 * PAGE_SIZE) &&
+	    gomem_reclaim(shape->bytes, gfp))
+		span = gomem_vmem_alloc(class, shape, gfp);
+	return span;
+}
+
 static noinline struct gomem_mspan *new_large(struct gomem_class *class, size_t bytes,
 					      size_t align, gfp_t gfp, int node)
 {
@@ -175,15 +190,10 @@ static noinline struct gomem_mspan *new_large(struct gomem_class *class, size_t 
 		.node = node,
 	};
 
-	if (class->flags & GOMEM_VMALLOC) {
-		/* A loop of allocating and freeing must not outrun the worker that unmaps. */
-		gomem_vmem_flush();
-		if (!gomem_sysmem_has_room(bytes))
-			gomem_reclaim(bytes, gfp);
-		from_span(&req, gomem_vmem_alloc(class, &shape, gfp));
-	} else {
+	if (class->flags & GOMEM_VMALLOC)
+		from_span(&req, new_mapping(class, &shape, gfp));
+	else
 		supply(&req);
-	}
 	return req.span;
 }
 

@@ -122,8 +122,30 @@ static void atomic_callers_recover_at_the_limit(struct kunit *test)
 	test_free_all(objects, n);
 }
 
+static void idle_pages_make_room_for_vmalloc(struct kunit *test)
+{
+	size_t size = KMALLOC_MAX_SIZE + GOMEM_PAGE_SIZE;
+	void *p;
+
+	if (gomem_debug_flags || size > SZ_64M)
+		kunit_skip(test, "the sizes would be others");
+	gomem_trim();
+	mutex_lock(&gomem_scavenger_mutex);
+	gomem_free(gomem_alloc(SZ_2M, GFP_KERNEL));
+	/* The pages stay, and the spare descriptors go. */
+	gomem_scavenger_tick();
+	rcu_barrier();
+	WRITE_ONCE(gomem_limit, test_stats().sys + size);
+	p = gomem_kvalloc(size, GFP_KERNEL);
+	WRITE_ONCE(gomem_limit, 0);
+	mutex_unlock(&gomem_scavenger_mutex);
+	EXPECT(p);
+	gomem_free(p);
+}
+
 GOMEM_SUITE(scavenger,
 	    KUNIT_CASE(a_peak_is_kept_briefly_and_then_returned),
 	    KUNIT_CASE(a_cache_in_use_is_left_alone),
 	    KUNIT_CASE(the_limit_holds_and_frees_make_room),
-	    KUNIT_CASE(atomic_callers_recover_at_the_limit));
+	    KUNIT_CASE(atomic_callers_recover_at_the_limit),
+	    KUNIT_CASE(idle_pages_make_room_for_vmalloc));
