@@ -133,8 +133,9 @@ void *gomem_realloc_for(const void *p, size_t size, gfp_t gfp, bool kv, unsigned
  * @gfp: GFP flags; new bytes are zero if every call for the object had %__GFP_ZERO
  *
  * The object stays where it is if it fits and is aligned as @size requires. One
- * that outgrows its place by a little moves to the next power of two. Shrinking
- * never fails: with no memory to move to, the object keeps its old alignment.
+ * that outgrows its place by a little moves to the next power of two. A size that
+ * fits never fails: with no memory to move to, the object keeps its old alignment.
+ * Only gomem_kvrealloc() can leave an object in vmalloc memory.
  *
  * Context: Any context that @gfp allows.
  * Return: the object; %ZERO_SIZE_PTR if @size is 0; or %NULL, with @p intact.
