@@ -13,11 +13,17 @@ from pathlib import Path
 from typing import Callable, Optional
 
 from . import debian
-from .host import BUILD, CACHE, TOP, Error, locked, need, run
+from .host import BUILD, CACHE, TOP, Error, locked, need, run, say
 from .kernels import Kernel
 
 SCRIPTS = TOP / "scripts/guest"
 CPUINFO = Path("/proc/cpuinfo")
+
+# While the kernel patches a static branch, QEMU's parallel emulation can keep
+# its translation of the temporary int3. No kernel bug looks like this.
+STALE_INT3 = re.compile(r"int3: 0000 \[#1\]")
+
+Watcher = Optional[Callable[[str], None]]
 
 
 def have_kvm() -> bool:
@@ -119,9 +125,17 @@ class Guest:
             subprocess.run(self._command(Path(tmp)), check=True)
             self._receive(Path(tmp, "sent"))
 
-    def run(self, log: Path,
-            watch: Optional[Callable[[str], None]] = None) -> list[str]:
+    def run(self, log: Path, watch: Watcher = None) -> list[str]:
         """Return the console's lines. A guest that hangs is cut short."""
+        lines = self._boot(log, watch)
+        for _ in range(2):
+            if have_kvm() or not any(map(STALE_INT3.search, lines)):
+                break
+            say("QEMU ran code that the kernel had replaced; booting again")
+            lines = self._boot(log, watch)
+        return lines
+
+    def _boot(self, log: Path, watch: Watcher) -> list[str]:
         lines = []
         log.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=BUILD) as tmp, \

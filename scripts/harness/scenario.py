@@ -8,13 +8,9 @@ from pathlib import Path
 from typing import Callable, Optional, Sequence
 
 from . import kernels, results
-from .guest import SCRIPTS, Guest, have_kvm
+from .guest import SCRIPTS, Guest
 from .host import BUILD, say
 from .modules import Build
-
-# While the kernel patches a static branch, QEMU's parallel emulation can keep
-# its translation of the temporary int3. No kernel bug looks like this.
-STALE_INT3 = re.compile(r"int3: 0000 \[#1\]")
 
 
 @dataclass
@@ -56,11 +52,6 @@ class Scenario:
         say(f"booting {self.name}; its console is in {self.log}")
         start = time.monotonic()
         lines = guest.run(self.log, _show_progress)
-        for _ in range(2):
-            if have_kvm() or not any(map(STALE_INT3.search, lines)):
-                break
-            say("QEMU ran code that the kernel had replaced; booting again")
-            lines = guest.run(self.log, _show_progress)
         found = results.parse(lines)
         if self.examine and not found.failures:
             found.add(self.examine(lines), "on the host")
