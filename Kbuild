@@ -6,8 +6,8 @@ export CONFIG_GOMEM := m
 export CONFIG_GOMEM_KUNIT_TEST ?= $(if $(CONFIG_KUNIT),m)
 endif
 
-gomem-top := $(dir $(abspath $(lastword $(MAKEFILE_LIST))))
+export gomem-top := $(dir $(abspath $(lastword $(MAKEFILE_LIST))))
 subdir-ccflags-y += -I$(gomem-top)gomem/include -I$(gomem-top)gomem
 subdir-ccflags-y += -DGOMEM_VERSION='"$(shell cat $(gomem-top)VERSION)"'
 
-obj-$(CONFIG_GOMEM) += gomem/ kunit/
+obj-$(CONFIG_GOMEM) += gomem/ kunit/suites/

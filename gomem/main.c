@@ -1,14 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Loading and unloading. The map of the allocator is at the top of malloc.c. */
-#include "debugfs.h"
-#include "drain.h"
-#include "mcache.h"
-#include "params.h"
-#include "profile.h"
-#include "report.h"
-#include "scavenger.h"
-#include "sizeclass.h"
-#include "vmem.h"
+/* Loading and unloading. The map of the allocator is at the top of api/malloc.c. */
+#include "admin/debugfs.h"
+#include "admin/params.h"
+#include "caches/drain.h"
+#include "caches/mcache.h"
+#include "caches/sizeclass.h"
+#include "debug/profile.h"
+#include "debug/report.h"
+#include "pages/vmem.h"
+#include "policy/scavenger.h"
 
 #include <linux/module.h>
 

@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The files in /sys/kernel/debug/gomem. Documentation/debugfs.rst has their formats. */
-#include "debugfs.h"
-#include "mcache.h"
-#include "profile.h"
-#include "site.h"
-#include "sizeclass.h"
-#include "stats.h"
+#include "admin/debugfs.h"
+#include "admin/stats.h"
+#include "caches/mcache.h"
+#include "caches/sizeclass.h"
+#include "debug/profile.h"
+#include "debug/site.h"
 
 #include <linux/debugfs.h>
 #include <linux/io.h>

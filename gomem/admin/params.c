@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 /* All of this runs under the module's parameter lock. */
-#include "params.h"
-#include "class.h"
-#include "events.h"
-#include "inject.h"
-#include "profile.h"
-#include "sysmem.h"
+#include "admin/params.h"
+#include "base/events.h"
+#include "base/inject.h"
+#include "debug/profile.h"
+#include "objects/class.h"
+#include "pages/sysmem.h"
 
 #include <linux/ctype.h>
 #include <linux/module.h>

@@ -3,7 +3,7 @@
 #ifndef GOMEM_PARAMS_H
 #define GOMEM_PARAMS_H
 
-#include "base.h"
+#include "base/base.h"
 
 int gomem_parse_bytes(const char *text, unsigned long *bytes);
 int gomem_parse_fraction(const char *text, u32 *ppm);

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "stats.h"
-#include "mcache.h"
-#include "sizeclass.h"
-#include "sysmem.h"
+#include "admin/stats.h"
+#include "caches/mcache.h"
+#include "caches/sizeclass.h"
+#include "pages/sysmem.h"
 
 /* The caller holds gomem_class_mutex. */
 void gomem_read_cpu_stats(int cpu, struct gomem_cpu_stats *stats)

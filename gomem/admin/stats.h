@@ -3,7 +3,7 @@
 #ifndef GOMEM_STATS_H
 #define GOMEM_STATS_H
 
-#include "base.h"
+#include "base/base.h"
 
 struct gomem_cpu_stats {
 	unsigned long hits;

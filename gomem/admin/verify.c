@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Each layer checks its own invariants; this checks that the layers agree. */
-#include "arena.h"
-#include "mcache.h"
-#include "object.h"
-#include "scavenger.h"
-#include "sysmem.h"
-#include "vmem.h"
+#include "caches/mcache.h"
+#include "objects/object.h"
+#include "pages/arena.h"
+#include "pages/sysmem.h"
+#include "pages/vmem.h"
+#include "policy/scavenger.h"
 
 #include <linux/gomem.h>
 

@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The life of a named cache. Its objects take the paths in malloc.c and free.c. */
-#include "cache.h"
-#include "drain.h"
-#include "mcentral.h"
-#include "quarantine.h"
-#include "report.h"
+#include "caches/drain.h"
+#include "caches/mcentral.h"
+#include "caches/registry.h"
+#include "debug/report.h"
+#include "policy/quarantine.h"
 
 /* Flags that ask for nothing that gomem does not do anyway, or that a module cannot do. */
 #define SLAB_HINTS	(SLAB_RECLAIM_ACCOUNT | SLAB_ACCOUNT | SLAB_NO_MERGE | SLAB_MEM_SPREAD | \

@@ -1,14 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Every call that frees, and those that only ask about a pointer. See malloc.c for the map. */
-#include "free.h"
-#include "arena.h"
-#include "cache.h"
-#include "hooks.h"
-#include "mcache.h"
-#include "profile.h"
-#include "quarantine.h"
-#include "report.h"
-#include "sizeclass.h"
+#include "api/free.h"
+#include "api/hooks.h"
+#include "caches/mcache.h"
+#include "caches/sizeclass.h"
+#include "debug/profile.h"
+#include "debug/report.h"
+#include "pages/arena.h"
+#include "policy/quarantine.h"
 
 /* Off the fast path a free can take long. Of two that race, only one may win. */
 static bool claim(const struct gomem_object *obj)

@@ -3,7 +3,7 @@
 #ifndef GOMEM_FREE_H
 #define GOMEM_FREE_H
 
-#include "object.h"
+#include "objects/object.h"
 
 bool gomem_claim(const void *p, const struct gomem_class *class, struct gomem_object *obj,
 		 unsigned long ip);

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "hooks.h"
+#include "api/hooks.h"
+#include "base/trace.h"
 #include "compat/kasan.h"
-#include "debug.h"
-#include "sysmem.h"
-#include "trace.h"
+#include "debug/debug.h"
+#include "pages/sysmem.h"
 
 #include <linux/debug_locks.h>
 #include <linux/kmemleak.h>

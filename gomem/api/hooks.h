@@ -6,7 +6,7 @@
 #ifndef GOMEM_HOOKS_H
 #define GOMEM_HOOKS_H
 
-#include "object.h"
+#include "objects/object.h"
 
 void gomem_hook_alloc(void *p, size_t asked, size_t size, gfp_t gfp, int node, unsigned long ip);
 void gomem_hook_resize(const struct gomem_object *obj, size_t asked, bool zero_rest);

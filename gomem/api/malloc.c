@@ -44,16 +44,15 @@
  * All other locks belong to one file each. They are taken outside the mcache,
  * with none of the spinlocks above.
  */
-#include "malloc.h"
-#include "arena.h"
-#include "cache.h"
+#include "api/malloc.h"
+#include "api/hooks.h"
+#include "caches/mcache.h"
+#include "caches/sizeclass.h"
 #include "compat/kasan.h"
-#include "hooks.h"
-#include "mcache.h"
-#include "profile.h"
-#include "sizeclass.h"
-#include "supply.h"
-#include "sysmem.h"
+#include "debug/profile.h"
+#include "pages/arena.h"
+#include "pages/sysmem.h"
+#include "policy/supply.h"
 
 /* Flags that ask for other memory than the bins hold. */
 #define GFP_PLACEMENT (__GFP_DMA | __GFP_DMA32 | __GFP_THISNODE)

@@ -3,8 +3,8 @@
 #ifndef GOMEM_MALLOC_H
 #define GOMEM_MALLOC_H
 
-#include "events.h"
-#include "inject.h"
+#include "base/events.h"
+#include "base/inject.h"
 
 #include <linux/sched/mm.h>
 

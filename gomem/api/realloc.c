@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The calls that allocate and copy. */
-#include "arena.h"
-#include "free.h"
-#include "hooks.h"
-#include "malloc.h"
-#include "mheap.h"
-#include "sizeclass.h"
-#include "sysmem.h"
+#include "api/free.h"
+#include "api/hooks.h"
+#include "api/malloc.h"
+#include "caches/sizeclass.h"
+#include "pages/arena.h"
+#include "pages/mheap.h"
+#include "pages/sysmem.h"
 
 /* Is the object large enough, and in the right kind of memory? */
 static bool can_stay(const struct gomem_object *obj, size_t size, gfp_t gfp, bool kv)

@@ -3,12 +3,12 @@
  * A region bumps a pointer through its current span. Its spans are large objects
  * of their own class that never become live, so gomem_free() refuses them.
  */
+#include "api/malloc.h"
+#include "caches/mcache.h"
+#include "caches/sizeclass.h"
 #include "compat/kasan.h"
-#include "malloc.h"
-#include "mcache.h"
-#include "sizeclass.h"
-#include "supply.h"
-#include "sysmem.h"
+#include "pages/sysmem.h"
+#include "policy/supply.h"
 
 /* Each span is twice the last, so that small regions stay small. */
 #define MAX_CHUNK SZ_64K

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "events.h"
+#include "base/events.h"
 
 #define CREATE_TRACE_POINTS
-#include "trace.h"
+#include "base/trace.h"
 
 DEFINE_PER_CPU(unsigned long [GOMEM_NR_EVENTS], gomem_events);
 GOMEM_EXPORT_FOR_TESTS(gomem_events);

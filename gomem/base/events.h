@@ -3,7 +3,7 @@
 #ifndef GOMEM_EVENTS_H
 #define GOMEM_EVENTS_H
 
-#include "base.h"
+#include "base/base.h"
 
 #include <linux/jump_label.h>
 #include <linux/percpu.h>

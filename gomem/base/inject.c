@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "inject.h"
+#include "base/inject.h"
 
 #include <linux/jhash.h>
 

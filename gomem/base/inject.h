@@ -3,7 +3,7 @@
 #ifndef GOMEM_INJECT_H
 #define GOMEM_INJECT_H
 
-#include "base.h"
+#include "base/base.h"
 
 struct gomem_inject {
 	atomic64_t nth;		/* allocations until one fails; 0 is off */

@@ -8,7 +8,7 @@
 #include <linux/tracepoint.h>
 #include <trace/events/mmflags.h>
 
-#include "events.h"
+#include "base/events.h"
 
 /* Names are cut to this length in events. */
 #define GOMEM_TRACE_NAME 32
@@ -112,6 +112,6 @@ TRACE_EVENT(gomem_scavenge,
 #endif /* GOMEM_TRACE_H */
 
 #undef TRACE_INCLUDE_PATH
-#define TRACE_INCLUDE_PATH .
+#define TRACE_INCLUDE_PATH base
 #define TRACE_INCLUDE_FILE trace
 #include <trace/define_trace.h>

@@ -4,8 +4,8 @@
  * and empties them. Meanwhile their CPUs use the locked paths. No CPU has to
  * run for this, so it is the same for busy, idle, isolated and offline ones.
  */
-#include "drain.h"
-#include "mcache.h"
+#include "caches/drain.h"
+#include "caches/mcache.h"
 
 #include <linux/cpuhotplug.h>
 

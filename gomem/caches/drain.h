@@ -3,7 +3,7 @@
 #ifndef GOMEM_DRAIN_H
 #define GOMEM_DRAIN_H
 
-#include "class.h"
+#include "objects/class.h"
 
 void gomem_drain_all(void);
 void gomem_drain_class(struct gomem_class *class);

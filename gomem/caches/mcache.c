@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "mcache.h"
-#include "arena.h"
-#include "sysmem.h"
-#include "trace.h"
+#include "caches/mcache.h"
+#include "base/trace.h"
+#include "pages/arena.h"
+#include "pages/sysmem.h"
 
 /* New spans in a row, with no reuse in between, after which a bin gets wide ones. */
 #define WIDE_STREAK 4

@@ -15,9 +15,10 @@
 #ifndef GOMEM_MCACHE_H
 #define GOMEM_MCACHE_H
 
-#include "events.h"
-#include "mcentral.h"
-#include "tiny.h"
+#include "base/events.h"
+#include "caches/mcentral.h"
+#include "caches/registry.h"
+#include "objects/tiny.h"
 
 #include <linux/kmemleak.h>
 

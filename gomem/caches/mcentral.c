@@ -3,13 +3,13 @@
  * A span that turns out empty is not retired on the spot but added to the
  * caller's @empty list, for gomem_spans_retire() once preemption is back on.
  */
-#include "mcentral.h"
-#include "arena.h"
+#include "caches/mcentral.h"
+#include "base/events.h"
 #include "compat/kasan.h"
-#include "debug.h"
-#include "events.h"
-#include "sysmem.h"
-#include "vmem.h"
+#include "debug/debug.h"
+#include "pages/arena.h"
+#include "pages/sysmem.h"
+#include "pages/vmem.h"
 
 #define FULL 0
 

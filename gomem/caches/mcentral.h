@@ -3,8 +3,8 @@
 #ifndef GOMEM_MCENTRAL_H
 #define GOMEM_MCENTRAL_H
 
-#include "class.h"
-#include "mheap.h"
+#include "objects/class.h"
+#include "pages/mheap.h"
 
 /* Full spans; then those up to 1/8, 1/4 and 1/2 free; then the rest. */
 #define GOMEM_NR_LISTS 5

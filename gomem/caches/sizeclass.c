@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "sizeclass.h"
-#include "tiny.h"
+#include "caches/sizeclass.h"
+#include "objects/tiny.h"
 
 #include <linux/dma-mapping.h>
 
 const struct gomem_size_class gomem_size_classes[GOMEM_NR_SIZE_CLASSES] = {
-#include "sizeclass_table.h"
+#include "objects/sizeclass_table.h"
 };
 GOMEM_EXPORT_FOR_TESTS(gomem_size_classes);
 

@@ -3,7 +3,7 @@
 #ifndef GOMEM_SIZECLASS_H
 #define GOMEM_SIZECLASS_H
 
-#include "cache.h"
+#include "caches/registry.h"
 
 /* Size class 0 is for large objects. */
 #define GOMEM_NR_SIZE_CLASSES	68

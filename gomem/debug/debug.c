@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "debug.h"
-#include "report.h"
+#include "debug/debug.h"
+#include "debug/report.h"
 
 #include <linux/poison.h>
 

@@ -6,7 +6,7 @@
 #ifndef GOMEM_DEBUG_H
 #define GOMEM_DEBUG_H
 
-#include "object.h"
+#include "objects/object.h"
 
 void gomem_debug_check_freed(const struct gomem_object *obj);
 void gomem_debug_alloc(const struct gomem_object *obj, size_t asked, bool zeroed, gfp_t gfp,

@@ -5,10 +5,10 @@
  * plus the bytes by which it overshoots. Averaged over where the point may have
  * been, that is exactly the allocation's size, so the estimates have no bias.
  */
-#include "profile.h"
-#include "events.h"
-#include "site.h"
-#include "sysmem.h"
+#include "debug/profile.h"
+#include "base/events.h"
+#include "debug/site.h"
+#include "pages/sysmem.h"
 
 #include <linux/prandom.h>
 #include <linux/rbtree.h>

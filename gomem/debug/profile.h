@@ -3,7 +3,7 @@
 #ifndef GOMEM_PROFILE_H
 #define GOMEM_PROFILE_H
 
-#include "mspan.h"
+#include "pages/mspan.h"
 
 #include <linux/jump_label.h>
 #include <linux/percpu.h>

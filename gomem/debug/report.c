@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "report.h"
-#include "arena.h"
-#include "events.h"
+#include "debug/report.h"
+#include "base/events.h"
+#include "pages/arena.h"
 
 #include <linux/ratelimit.h>
 

@@ -3,8 +3,8 @@
 #ifndef GOMEM_REPORT_H
 #define GOMEM_REPORT_H
 
-#include "object.h"
-#include "site.h"
+#include "debug/site.h"
+#include "objects/object.h"
 
 void gomem_report_bad_free(enum gomem_fault fault, const void *p, const struct gomem_object *obj,
 			   const struct gomem_class *freed_to, unsigned long ip);

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Sites are only ever added, so a pointer to one needs no protection. */
-#include "site.h"
-#include "events.h"
-#include "sysmem.h"
+#include "debug/site.h"
+#include "base/events.h"
+#include "pages/sysmem.h"
 
 #include <linux/module.h>
 #include <linux/rbtree.h>

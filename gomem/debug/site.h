@@ -3,7 +3,7 @@
 #ifndef GOMEM_SITE_H
 #define GOMEM_SITE_H
 
-#include "base.h"
+#include "base/base.h"
 #include "compat/stack.h"
 
 #include <linux/seq_file.h>

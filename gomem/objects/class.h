@@ -6,9 +6,9 @@
 #ifndef GOMEM_CLASS_H
 #define GOMEM_CLASS_H
 
-#include "mspan.h"
+#include "pages/mspan.h"
 
-#include <linux/mutex.h>
+#include <linux/gomem.h>
 
 #define GOMEM_NOSCAN		BIT(0)	/* objects hold no pointers */
 #define GOMEM_DMA		BIT(1)
@@ -70,30 +70,25 @@ struct gomem_class_spec {
 	void (*ctor)(void *object);
 };
 
-/* A class's counts over all CPUs, with the bins' own added in. */
-struct gomem_totals {
-	struct gomem_counts sum;
-	long live;
-};
-
 /* The debug= parameter. */
 extern unsigned int gomem_debug_flags;
 
-/* Guards the list and the closing of bins. Reclaim takes it: never allocate under it. */
-extern struct mutex gomem_class_mutex;
-extern struct list_head gomem_class_list;
-
-/* The counts of classes that are gone. */
-extern struct gomem_counts gomem_retired_counts;
-
-#define gomem_for_each_class(class) list_for_each_entry(class, &gomem_class_list, list)
-
 u32 gomem_span_bytes_for(u32 stride);
-struct gomem_class *gomem_class_create(const struct gomem_class_spec *spec);
-void gomem_class_destroy(struct gomem_class *class);
-void gomem_class_totals(struct gomem_class *class, struct gomem_totals *totals);
-bool gomem_class_report_live(struct gomem_class *class, const char *event);
-void gomem_classes_exit(void);
+void gomem_class_init(struct gomem_class *class, const struct gomem_class_spec *spec);
+
+/*
+ * Users know a class as a struct gomem_cache. That type is never defined, so the
+ * versions of gomem's symbols do not change when its insides do.
+ */
+static __always_inline struct gomem_class *gomem_cache_class(struct gomem_cache *cache)
+{
+	return (struct gomem_class *)cache;
+}
+
+static inline struct gomem_cache *gomem_class_cache(struct gomem_class *class)
+{
+	return (struct gomem_cache *)class;
+}
 
 /* The shape of a span of @bytes that is one object of a class without a size. */
 static inline struct gomem_shape gomem_large_shape(const struct gomem_class *class, u32 bytes,

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "object.h"
-#include "arena.h"
-#include "tiny.h"
-#include "vmem.h"
+#include "objects/object.h"
+#include "objects/tiny.h"
+#include "pages/arena.h"
+#include "pages/vmem.h"
 
 /* As gomem_arena_span(), for vmalloc memory too. */
 struct gomem_mspan *gomem_span_of(const void *p)

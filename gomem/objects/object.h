@@ -3,8 +3,8 @@
 #ifndef GOMEM_OBJECT_H
 #define GOMEM_OBJECT_H
 
-#include "class.h"
 #include "compat/stack.h"
+#include "objects/class.h"
 
 enum gomem_fault {
 	GOMEM_OK,

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "tiny.h"
+#include "objects/tiny.h"
 
 /* Is this an open block with no live object? Another CPU's may be read under RCU. */
 bool gomem_tiny_unused(const struct gomem_tiny *tiny)

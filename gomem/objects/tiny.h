@@ -11,7 +11,7 @@
 #define GOMEM_TINY_H
 
 #include "compat/kasan.h"
-#include "mspan.h"
+#include "pages/mspan.h"
 
 #define GOMEM_TINY_BLOCK 16
 

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A leaf's page->private counts the bytes under it that gomem owns. */
-#include "arena.h"
-#include "events.h"
-#include "sysmem.h"
+#include "pages/arena.h"
+#include "base/events.h"
+#include "pages/sysmem.h"
 
 struct gomem_arena_map gomem_arenas __read_mostly;
 GOMEM_EXPORT_FOR_TESTS(gomem_arenas);

@@ -3,7 +3,7 @@
 #ifndef GOMEM_ARENA_H
 #define GOMEM_ARENA_H
 
-#include "mspan.h"
+#include "pages/mspan.h"
 
 #include <linux/xarray.h>
 

@@ -5,9 +5,9 @@
  * period: a reader that finds a record through the arena map may see it freed
  * or reused, but never unmapped.
  */
-#include "fixalloc.h"
-#include "events.h"
-#include "sysmem.h"
+#include "pages/fixalloc.h"
+#include "base/events.h"
+#include "pages/sysmem.h"
 
 /* Lives in page->private, which leaves the whole page to the records. */
 struct chunk {

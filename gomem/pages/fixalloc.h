@@ -3,7 +3,7 @@
 #ifndef GOMEM_FIXALLOC_H
 #define GOMEM_FIXALLOC_H
 
-#include "base.h"
+#include "base/base.h"
 
 struct gomem_fixalloc {
 	raw_spinlock_t lock;		/* guards the lists and their pages */

@@ -3,10 +3,10 @@
  * A span smaller than a heap page is the last resort when the kernel has only
  * single pages. It is a kernel page of its own that pagealloc never hears of.
  */
-#include "mheap.h"
-#include "arena.h"
-#include "sysmem.h"
-#include "trace.h"
+#include "pages/mheap.h"
+#include "base/trace.h"
+#include "pages/arena.h"
+#include "pages/sysmem.h"
 
 #include <linux/vmstat.h>
 

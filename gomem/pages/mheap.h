@@ -3,8 +3,8 @@
 #ifndef GOMEM_MHEAP_H
 #define GOMEM_MHEAP_H
 
-#include "mspan.h"
-#include "pagealloc.h"
+#include "pages/mspan.h"
+#include "pages/pagealloc.h"
 
 /* Each node has a heap for each combination of these. */
 #define GOMEM_HEAP_DMA		BIT(0)

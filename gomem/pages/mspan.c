@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "mspan.h"
+#include "pages/mspan.h"
 
 /*
  * Take the lowest free slots, @want at most, and return how many. They are

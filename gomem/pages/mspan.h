@@ -3,7 +3,7 @@
 #ifndef GOMEM_MSPAN_H
 #define GOMEM_MSPAN_H
 
-#include "base.h"
+#include "base/base.h"
 
 #define GOMEM_MAX_SLOTS 1024
 

@@ -9,7 +9,7 @@
  * A node exists only while a page under it is owned, and the tree is only as
  * tall as its highest page needs.
  */
-#include "pagealloc.h"
+#include "pages/pagealloc.h"
 
 #define FANOUT_SHIFT	3
 #define FANOUT		(1 << FANOUT_SHIFT)

@@ -6,7 +6,7 @@
 #ifndef GOMEM_PAGEALLOC_H
 #define GOMEM_PAGEALLOC_H
 
-#include "fixalloc.h"
+#include "pages/fixalloc.h"
 
 /* Heap pages in an arena: the aligned 4 MiB window that one bitmap covers. */
 #define GOMEM_ARENA_SHIFT	9

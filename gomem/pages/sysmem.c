@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "sysmem.h"
-#include "events.h"
-#include "inject.h"
+#include "pages/sysmem.h"
+#include "base/events.h"
+#include "base/inject.h"
 
 unsigned long gomem_limit;
 GOMEM_EXPORT_FOR_TESTS(gomem_limit);

@@ -3,7 +3,7 @@
 #ifndef GOMEM_SYSMEM_H
 #define GOMEM_SYSMEM_H
 
-#include "base.h"
+#include "base/base.h"
 
 enum gomem_use {
 	GOMEM_SYS_HEAP,

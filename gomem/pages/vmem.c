@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "vmem.h"
-#include "arena.h"
-#include "events.h"
-#include "mheap.h"
-#include "sysmem.h"
+#include "pages/vmem.h"
+#include "base/events.h"
+#include "pages/arena.h"
+#include "pages/mheap.h"
+#include "pages/sysmem.h"
 
 #include <linux/llist.h>
 #include <linux/vmalloc.h>

@@ -3,7 +3,7 @@
 #ifndef GOMEM_VMEM_H
 #define GOMEM_VMEM_H
 
-#include "mspan.h"
+#include "pages/mspan.h"
 
 struct gomem_mspan *gomem_vmem_alloc(struct gomem_class *class, const struct gomem_shape *shape,
 				     gfp_t gfp);

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "quarantine.h"
+#include "policy/quarantine.h"
+#include "caches/mcache.h"
 #include "compat/kasan.h"
-#include "debug.h"
-#include "mcache.h"
+#include "debug/debug.h"
 
 static DEFINE_RAW_SPINLOCK(lock);	/* guards the rest */
 static void *ring[GOMEM_QUARANTINE_OBJECTS];

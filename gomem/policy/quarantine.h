@@ -3,7 +3,7 @@
 #ifndef GOMEM_QUARANTINE_H
 #define GOMEM_QUARANTINE_H
 
-#include "object.h"
+#include "objects/object.h"
 
 #define GOMEM_QUARANTINE_OBJECTS	2048
 #define GOMEM_QUARANTINE_BYTES		SZ_8M

@@ -3,12 +3,12 @@
  * The background pass runs on a timer and is never woken by a free: kfree() may
  * be called under locks that a wake-up would take.
  */
-#include "scavenger.h"
-#include "drain.h"
-#include "mcache.h"
-#include "quarantine.h"
-#include "sysmem.h"
-#include "vmem.h"
+#include "policy/scavenger.h"
+#include "caches/drain.h"
+#include "caches/mcache.h"
+#include "pages/sysmem.h"
+#include "pages/vmem.h"
+#include "policy/quarantine.h"
 
 #include <linux/gomem.h>
 #include <linux/oom.h>

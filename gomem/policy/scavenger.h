@@ -3,7 +3,7 @@
 #ifndef GOMEM_SCAVENGER_H
 #define GOMEM_SCAVENGER_H
 
-#include "base.h"
+#include "base/base.h"
 
 /* Held for each background pass; take it to keep them off. Outside gomem_class_mutex. */
 extern struct mutex gomem_scavenger_mutex;

@@ -11,11 +11,11 @@
  *
  * No lock is held and preemption is as the caller left it: reclaim re-enters gomem.
  */
-#include "supply.h"
-#include "mcache.h"
-#include "scavenger.h"
-#include "sysmem.h"
-#include "vmem.h"
+#include "policy/supply.h"
+#include "caches/mcache.h"
+#include "pages/sysmem.h"
+#include "pages/vmem.h"
+#include "policy/scavenger.h"
 
 struct request {
 	struct gomem_class *class;

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "test.h"
-#include "report.h"
+#include "debug/report.h"
 
 #include <linux/kmsg_dump.h>
 #include <linux/module.h>

@@ -3,8 +3,8 @@
 #ifndef GOMEM_TEST_H
 #define GOMEM_TEST_H
 
-#include "base.h"
-#include "cache.h"
+#include "base/base.h"
+#include "caches/registry.h"
 
 #include <kunit/test.h>
 #include <linux/gomem.h>

@@ -48,7 +48,7 @@ __gomem_push("kvfree_rcu_arg_2")
 #define rcu_head_after_call_rcu __gomem_pop("kvfree_rcu_arg_2") rcu_head_after_call_rcu
 #endif
 
-#else /* gomem/dropin.c, which has read <linux/slab.h> */
+#else /* gomem/dropin/, which has read <linux/slab.h> */
 
 /* Before 6.5, a flag that rules out merging and does little else. */
 #define GOMEM_SLAB_NO_MERGE (SLAB_NO_MERGE ? SLAB_NO_MERGE : SLAB_NOLEAKTRACE)

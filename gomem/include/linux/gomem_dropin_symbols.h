@@ -7,7 +7,7 @@
 #ifndef _LINUX_GOMEM_DROPIN_SYMBOLS_H
 #define _LINUX_GOMEM_DROPIN_SYMBOLS_H
 
-/* To a function of the same type in gomem/dropin.c. */
+/* To a function of the same type in gomem/dropin/. */
 #define __gomem_route(name)	__gomem_pragma(redefine_extname name __gomem_##name)
 
 /* To nothing: modpost stops the build, and quotes the name. */

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "test.h"
-#include "params.h"
+#include "admin/params.h"
 
 #define BAD U64_MAX
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "test.h"
-#include "inject.h"
-#include "sysmem.h"
+#include "base/inject.h"
+#include "pages/sysmem.h"
 
 #define OBJECTS 500
 

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "test.h"
-#include "inject.h"
-#include "object.h"
-#include "sysmem.h"
+#include "base/inject.h"
+#include "objects/object.h"
+#include "pages/sysmem.h"
 
 #include <linux/io.h>
 #include <linux/scatterlist.h>

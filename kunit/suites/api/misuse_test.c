@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "test.h"
-#include "object.h"
-#include "sizeclass.h"
+#include "caches/sizeclass.h"
+#include "objects/object.h"
 
 #include <linux/vmalloc.h>
 

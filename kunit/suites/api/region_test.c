@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "test.h"
-#include "sysmem.h"
+#include "pages/sysmem.h"
 
 #define OBJECTS 1500
 

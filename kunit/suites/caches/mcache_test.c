@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "test.h"
-#include "mcache.h"
+#include "caches/mcache.h"
 
 #include <linux/irq_work.h>
 #include <linux/timer.h>

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "test.h"
-#include "class.h"
+#include "objects/class.h"
 
 #define SPANS 40
 

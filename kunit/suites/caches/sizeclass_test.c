@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "test.h"
-#include "sizeclass.h"
+#include "caches/sizeclass.h"
 
 /* Go's size classes: object bytes and heap pages in a span. */
 static const struct {

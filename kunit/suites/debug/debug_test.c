@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "test.h"
 #include "compat/kasan.h"
-#include "quarantine.h"
-#include "site.h"
+#include "debug/site.h"
+#include "policy/quarantine.h"
 
 #include <linux/kasan.h>
 #include <linux/module.h>

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "test.h"
+#include "caches/sizeclass.h"
 #include "compat/kasan.h"
-#include "sizeclass.h"
-#include "tiny.h"
+#include "objects/tiny.h"
 
 #define OBJECTS 4000
 

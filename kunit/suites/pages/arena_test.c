@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The map never touches the memory it describes, so these addresses need not exist. */
 #include "test.h"
-#include "arena.h"
-#include "inject.h"
+#include "base/inject.h"
+#include "pages/arena.h"
 
 #define NEAR	((void *)PAGE_OFFSET)
 #define FAR	(NEAR + SZ_1G * 1024UL)

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "test.h"
-#include "fixalloc.h"
-#include "sysmem.h"
+#include "pages/fixalloc.h"
+#include "pages/sysmem.h"
 
 #define SIZE	192
 #define RECORDS	1000

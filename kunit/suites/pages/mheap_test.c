@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "test.h"
-#include "arena.h"
-#include "mheap.h"
-#include "sizeclass.h"
+#include "caches/sizeclass.h"
+#include "pages/arena.h"
+#include "pages/mheap.h"
 
 static struct gomem_mheap *private_heap(struct kunit *test)
 {

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "test.h"
-#include "sizeclass.h"
+#include "caches/sizeclass.h"
 
 #define BASE	((void *)PAGE_OFFSET)	/* never touched */
 #define BATCH	70

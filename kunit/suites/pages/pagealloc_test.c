@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "test.h"
-#include "pagealloc.h"
+#include "pages/pagealloc.h"
 
 /* Twelve arenas that straddle a boundary high up in the tree. */
 #define PAGES	(12 * GOMEM_ARENA_PAGES)

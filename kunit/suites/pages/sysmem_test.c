@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "test.h"
-#include "sysmem.h"
+#include "pages/sysmem.h"
 
 static void a_block_goes_back_page_by_page(struct kunit *test)
 {

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "test.h"
-#include "scavenger.h"
-#include "sysmem.h"
+#include "pages/sysmem.h"
+#include "policy/scavenger.h"
 
 #define OBJECTS 8192
 
