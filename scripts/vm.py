@@ -7,14 +7,16 @@ import sys
 from pathlib import Path
 from typing import Iterable
 
-from harness import bench, coverage, lint, matrix, results
+from harness import coverage, lint, matrix, results
+from harness.guest import SCRIPTS
 from harness.host import BUILD, Error, say
 from harness.scenario import Scenario
 
 
 def run_example(args: argparse.Namespace) -> None:
     leak = ["Documentation/leak"] if args.command == "shell" else []
-    scenario = Scenario("run", args.kernel, clients=[matrix.EXAMPLE, *leak],
+    scenario = Scenario(SCRIPTS / "run.sh", args.kernel,
+                        clients=["Documentation/example", *leak],
                         env={"LOGLEVEL": "4"}, append="quiet", timeout=120)
     guest = scenario.guest()
     say(f"booting {args.kernel}")
@@ -53,7 +55,7 @@ def run_kunit(args: argparse.Namespace) -> None:
     suite = args.suite
     if suite and not suite.startswith("gomem"):
         suite = f"gomem_{suite}"
-    run_tests([matrix.kunit(
+    run_tests([matrix.host_side("suites").kunit(
         args.kernel, append=f"kunit.filter_glob={suite}" if suite else "")])
 
 
@@ -85,6 +87,7 @@ def main() -> None:
     command.add_argument("--only", default="")
     command.set_defaults(action=run_matrix)
 
+    bench = matrix.host_side("bench")
     command = commands.add_parser("bench")
     command.add_argument("--kernel", default="lean-7.3")
     command.add_argument("--parts", default=",".join(bench.PARTS))

@@ -8,11 +8,12 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Iterator, Optional
 
-from . import results
-from .guest import have_kvm
-from .host import Error, say
-from .scenario import Scenario
+from harness import results
+from harness.guest import have_kvm
+from harness.host import Error, say
+from harness.scenario import Scenario
 
+HERE = Path(__file__).parent
 LINE = re.compile(r"gomem_bench: (\S+) +([\d.]+) +([\d.]+) +[\d.]+ (\S+)")
 HOST_CPUS = max(2, len(os.sched_getaffinity(0)))
 
@@ -55,7 +56,7 @@ class Row:
 
 def _measure(kernel: str, part: str, boot: Boot) -> Iterator[Row]:
     scenario = Scenario(
-        "bench", boot.kernel or kernel, f"{part}-{boot.cpus}",
+        HERE / "bench.sh", boot.kernel or kernel, f"{part}-{boot.cpus}",
         clients=["kunit/bench"],
         env={"ROWS": boot.rows, "GOMEM_ARGS": boot.gomem_args},
         append=f"init_on_alloc={boot.init_on_alloc}", cpus=boot.cpus,

@@ -5,13 +5,14 @@ import lzma
 import shutil
 from pathlib import Path
 
-from . import kernels
-from .guest import Guest, with_libraries
-from .host import Error, need
-from .modules import Build
-from .results import Results
-from .scenario import Scenario
+from harness import kernels
+from harness.guest import Guest, with_libraries
+from harness.host import Error, need
+from harness.modules import Build
+from harness.results import Results
+from harness.scenario import Scenario
 
+HERE = Path(__file__).parent
 KERNELS = [*kernels.STOCK, "debug"]
 SOURCE = {"stock-6.1": "6.1", "lean-7.3": "newest"}
 
@@ -82,7 +83,7 @@ def calls(kernel: str) -> Scenario:
         guest.modules += in_tree(build, "lib/test_meminit.c", "test_meminit")
 
     return Scenario(
-        "dropin", kernel, clients=["kunit/dropin"], cpus=2,
+        HERE / "dropin.sh", kernel, clients=["kunit/dropin"], cpus=2,
         append="init_on_alloc=1", prepare=prepare,
         examine=(lambda _: check_refusals(kernel))
         if kernel in REFUSALS else None)
@@ -95,10 +96,11 @@ def fat(kernel: str) -> Scenario:
         guest.modules += in_tree(build, "fs/fat", "fat", "vfat")
         guest.modules += [packaged(build, name) for name in helpers]
 
-    return Scenario("dropin-fs", kernel, "fat", cpus=2, prepare=prepare, env={
-        "FS": "vfat", "OPTIONS": "iocharset=ascii", "MKFS": "mkdosfs",
-        "CACHE": "fat_inode_cache",
-        "MODULES": " ".join([*helpers, "fat", "vfat"])})
+    return Scenario(
+        HERE / "dropin-fs.sh", kernel, "fat", cpus=2, prepare=prepare,
+        env={"FS": "vfat", "OPTIONS": "iocharset=ascii", "MKFS": "mkdosfs",
+             "CACHE": "fat_inode_cache",
+             "MODULES": " ".join([*helpers, "fat", "vfat"])})
 
 
 def minix(kernel: str) -> Scenario:
@@ -109,10 +111,10 @@ def minix(kernel: str) -> Scenario:
         guest.modules += in_tree(build, "drivers/block/brd.c", "brd")
         guest.modules += in_tree(build, "fs/minix", "minix")
 
-    return Scenario("dropin-fs", kernel, "minix", cpus=2, prepare=prepare,
-                    env={"FS": "minix", "OPTIONS": "rw",
-                         "MKFS": "/sbin/mkfs.minix -3",
-                         "CACHE": "minix_inode_cache", "MODULES": "brd minix"})
+    return Scenario(
+        HERE / "dropin-fs.sh", kernel, "minix", cpus=2, prepare=prepare,
+        env={"FS": "minix", "OPTIONS": "rw", "MKFS": "/sbin/mkfs.minix -3",
+             "CACHE": "minix_inode_cache", "MODULES": "brd minix"})
 
 
 def stock() -> list[Scenario]:
@@ -121,3 +123,7 @@ def stock() -> list[Scenario]:
 
 def extra() -> list[Scenario]:
     return [calls("lean-7.3"), minix("stock-6.1"), minix("stock-6.12")]
+
+
+def covering() -> list[Scenario]:
+    return [calls("")]

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-"""Run gomemctl as a user would, on the files from suite_observe's guest."""
+"""Run gomemctl as a user would, on the files that gomemctl.sh saves."""
 
 import contextlib
 import json
@@ -17,15 +17,18 @@ import time
 from pathlib import Path
 from typing import Any, Callable, Iterator
 
-from .guest import with_libraries
-from .host import TOP, Arg, run
+from harness.guest import Guest, with_libraries
+from harness.host import BUILD, TOP, Arg, need, run
+from harness.modules import Build
+from harness.scenario import Scenario
 
+from ..observe.saved import (FIGURES, collect, equal, judge, read_stats,
+                             read_table, read_truth)
+
+HERE = Path(__file__).parent
 GOMEMCTL = TOP / "scripts/gomemctl"
 PATIENCE = 120      # seconds
 
-# The figures of a site, and pprof's names for them.
-FIGURES = {"live_bytes": "inuse_space", "live_objects": "inuse_objects",
-           "total_bytes": "alloc_space", "total_objects": "alloc_objects"}
 READERS = {"stats": ["stats", "--json"], "usage": ["top"],
            "profile": ["profile", "-f", "folded"],
            "leaks": ["profile", "-f", "folded", "--leaks"]}
@@ -45,34 +48,6 @@ def with_python(tmp: Path) -> dict[str, Path]:
     return {"/usr/bin/gomemctl": GOMEMCTL, path: library,
             **{name: Path(name) for name in extensions},
             **with_libraries("/usr/bin/python3")}
-
-
-def equal(got: object, wanted: object) -> None:
-    assert got == wanted, f"{got!r} is not {wanted!r}"
-
-
-def read_stats(folder: Path) -> dict[str, int]:
-    return {key: int(value) for key, value in
-            map(str.split, (folder / "stats").read_text().splitlines())}
-
-
-def read_table(path: Path) -> list[dict[str, str]]:
-    header, *rows = map(str.split, path.read_text().splitlines())
-    return [dict(zip(header, row, strict=True))
-            for row in rows if row != ["end"]]
-
-
-def read_truth(folder: Path) -> dict[str, dict[str, int]]:
-    """What each of the client's sites did, by its own account."""
-    truth = {}
-    for line in (folder / "truth").read_text().splitlines():
-        asked, usable, live, total = map(int, line.split()[-7::2])
-        truth[re.findall(r"site_\w+", line)[0]] = {
-            "asked": asked, "usable": usable,
-            "live_objects": live, "live_bytes": live * usable,
-            "total_objects": total, "total_bytes": total * usable}
-    equal(len(truth), 5)
-    return truth
 
 
 def start(*argv: Arg, **options: Any) -> subprocess.CompletedProcess[str]:
@@ -412,3 +387,25 @@ TESTS = [prints_stats, pprof_reads_leaks, pprof_reads_profile, folds_stacks,
          reads_resaved_files, tolerates_additions, refuses_truncated_files,
          refuses_malformed_files, explains_what_is_missing,
          failure_keeps_the_output]
+
+
+def scenario(kernel: str, python: bool = False) -> Scenario:
+    """With python, gomemctl runs in the guest too."""
+    out = BUILD / "logs" / f"gomemctl-{kernel}"
+
+    def prepare(build: Build, guest: Guest) -> None:
+        need("golang-go")
+        collect(guest, out)
+        if python:
+            guest.files |= with_python(build.tree)
+
+    return Scenario(HERE / "gomemctl.sh", kernel, clients=["kunit/observe"],
+                    prepare=prepare, examine=lambda _: judge(TESTS, out))
+
+
+def stock() -> list[Scenario]:
+    return [scenario("stock-6.12", python=True)]
+
+
+def extra() -> list[Scenario]:
+    return [scenario("stock-6.1"), scenario("lean-7.3")]

@@ -1,30 +1,27 @@
 # SPDX-License-Identifier: GPL-2.0
-"""Hold debugfs and the tracepoints against what kunit/observe really did.
+"""Hold debugfs and the tracepoints against what the module here really did.
 
-scripts/guest/observe.sh sends a folder of files for each state of the heap.
+observe.sh sends a folder of files for each state of the heap.
 """
 
 import re
-import traceback
 from collections import Counter
 from pathlib import Path
-from typing import Callable, Iterable
+from typing import Iterable
 
-from . import suite_gomemctl
-from .guest import Guest, have_kvm, with_libraries
-from .host import BUILD, TOP, need
-from .kernels import Kernel
-from .modules import Build
-from .results import Results
-from .scenario import Scenario
-from .suite_gomemctl import (FIGURES, equal, read_stats, read_table,
-                             read_truth)
+from harness.guest import Guest, with_libraries
+from harness.host import BUILD, TOP, need
+from harness.kernels import Kernel
+from harness.modules import Build
+from harness.scenario import Scenario
 
+from .saved import (FIGURES, Test, collect, equal, judge, read_stats,
+                    read_table, read_truth)
+
+HERE = Path(__file__).parent
 HEAP_PAGE = 8192
 ARENA_PAGES = 512
 CACHE = "my_odd_cache"
-
-Test = Callable[[Path], None]
 
 
 def read_sites(path: Path) -> list[tuple[dict[str, int], list[str]]]:
@@ -272,22 +269,10 @@ def tests_for(kernel: Kernel, depot: bool) -> list[Test]:
         stacks_are_deep if depot else stacks_have_one_frame,
         leaks_are_exact, largest_is_first, manual_finds_its_leak,
         classes_are_the_table, usage_is_the_mix, files_agree, slabtop_agrees,
-        manual_has_every_name, *suite_gomemctl.TESTS]
+        manual_has_every_name]
     if kernel.has("EVENT_TRACING"):
         tests += [objects_are_traced, slow_paths_are_traced]
     return tests
-
-
-def judge(tests: list[Test], out: Path) -> Results:
-    found = Results()
-    for test in tests:
-        try:
-            test(out)
-            found.passed += 1
-        except Exception as error:
-            traceback.print_exc()
-            found.failures.append(f"{test.__name__}: {error!r:.300}")
-    return found
 
 
 def without_depot(build: Build) -> list[Path]:
@@ -297,37 +282,33 @@ def without_depot(build: Build) -> list[Path]:
         f"KCFLAGS=-include {build.tree}/kunit/observe/no_depot.h"]).modules
 
 
-def scenario(kernel: str, python: bool = False,
-             depot: bool = True) -> Scenario:
-    """With python, gomemctl runs in the guest too."""
+def scenario(kernel: str, depot: bool = True) -> Scenario:
     out = BUILD / "logs" / f"observe-{kernel}"
     tests: list[Test] = []
 
     def prepare(build: Build, guest: Guest) -> None:
-        need("procps", "golang-go")
+        need("procps")
         tests[:] = tests_for(build.kernel, depot)
-        guest.inbox = out
+        collect(guest, out)
         guest.files |= with_libraries("/usr/bin/slabtop")
-        # With a thread for each CPU, QEMU can miss a static key's patching.
-        if not have_kvm():
-            guest.qemu += ["-accel", "tcg,thread=single"]
         if not depot:
             guest.modules = [ko for ko in guest.modules
                              if ko.name != "gomem.ko"]
             guest.modules += without_depot(build)
-        if python:
-            guest.files |= suite_gomemctl.with_python(build.tree)
-            guest.env["GOMEMCTL"] = "1"
 
     # Not the trace option hash-ptr: with that off, 6.1 prints strings empty.
-    return Scenario("observe", kernel, append="no_hash_pointers",
+    return Scenario(HERE / "observe.sh", kernel, append="no_hash_pointers",
                     clients=["kunit/observe", "Documentation/leak"],
                     prepare=prepare, examine=lambda _: judge(tests, out))
 
 
 def stock() -> list[Scenario]:
-    return [scenario("stock-6.12", python=True)]
+    return [scenario("stock-6.12")]
 
 
 def extra() -> list[Scenario]:
     return [scenario("stock-6.1"), scenario("lean-7.3", depot=False)]
+
+
+def covering() -> list[Scenario]:
+    return [scenario("")]

@@ -11,12 +11,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Callable
 
-from . import debian, kernels, results
-from .guest import SCRIPTS, Guest
-from .host import (BUILD, CACHE, JOBS, TOP, Arg, Error, locked, need, run,
-                   run_long, say)
-from .kernels import Kernel
+from harness import debian, kernels, results
+from harness.guest import Guest
+from harness.host import (BUILD, CACHE, JOBS, TOP, Arg, Error, locked, need,
+                          run, run_long, say)
+from harness.kernels import Kernel
 
+HERE = Path(__file__).parent
 VERSION = (TOP / "VERSION").read_text().strip()
 EXAMPLE = "Documentation/example"
 KERNEL_TOOLS = ("make", "gcc", "libc6-dev", "flex", "bison", "bc",
@@ -95,7 +96,7 @@ class HostTest:
              append: str = "") -> None:
         """With the modules that are installed below root."""
         files = _files(root / "lib/modules" / _release(kernel))
-        guest = Guest(kernel, SCRIPTS / f"{script}.sh", cpus=2, append=append,
+        guest = Guest(kernel, HERE / f"{script}.sh", cpus=2, append=append,
                       files={str(f.relative_to(root)): f for f in files},
                       env={"VERSION": VERSION})
         log = BUILD / "logs" / f"{self.name}-{kernel.name}.log"

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The kernel's side of scripts/guest/system_*.sh. Writing "name [number]" to the
+ * The kernel's side of the scripts in this folder. Writing "name [number]" to the
  * parameter "run" runs a command, and fails if one of its expectations does.
  */
 #include "client.h"

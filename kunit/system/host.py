@@ -1,9 +1,13 @@
 # SPDX-License-Identifier: GPL-2.0
-"""Tests that need a whole machine: the parts scripts/guest/system_*.sh."""
+"""Tests that need a whole machine: system.sh runs the other scripts here."""
 
-from .guest import SCRIPTS, Guest
-from .modules import Build
-from .scenario import Scenario
+from pathlib import Path
+
+from harness.guest import Guest
+from harness.modules import Build
+from harness.scenario import Scenario
+
+HERE = Path(__file__).parent
 
 # Two nodes with memory and one without, for a guest of 4 CPUs and 512 MiB.
 THREE_NODES = """
@@ -17,9 +21,10 @@ def _system(kernel: str, variant: str, parts: str, append: str = "",
     def prepare(build: Build, guest: Guest) -> None:
         guest.qemu += qemu.split()
         for part in parts.split():
-            guest.files[f"/system_{part}.sh"] = SCRIPTS / f"system_{part}.sh"
+            guest.files[f"/parts/{part}.sh"] = HERE / f"{part}.sh"
 
-    return Scenario("system", kernel, variant, clients=["kunit/system"],
+    return Scenario(HERE / "system.sh", kernel, variant,
+                    clients=["kunit/system"],
                     env={"PARTS": parts,
                          **{key: str(value) for key, value in env.items()}},
                     append=append, memory=memory, prepare=prepare)

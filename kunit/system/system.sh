@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-2.0
 # shellcheck shell=dash
-# Runs system_<part>.sh for each of PARTS. A part starts and ends without gomem.
+# Runs <part>.sh for each of PARTS. A part starts and ends without gomem.
 . /lib.sh
 
 CLIENT=/sys/module/gomem_client/parameters
@@ -69,5 +69,5 @@ load gomem_hog && load gomem_witness || exit
 for part in $PARTS; do
 	log "# $part"
 	# shellcheck disable=SC1090
-	. "/system_$part.sh"
+	. "/parts/$part.sh"
 done

@@ -3,13 +3,15 @@
 
 import os
 import re
+from pathlib import Path
 
-from .guest import Guest, have_kvm
-from .host import say
-from .modules import Build
-from .results import Results
-from .scenario import Scenario
+from harness.guest import Guest, have_kvm
+from harness.host import say
+from harness.modules import Build
+from harness.results import Results
+from harness.scenario import Scenario
 
+HERE = Path(__file__).parent
 DONE = re.compile(r"gomem_torture: done: (\d+) operations")
 
 # In a KCSAN report: a racing access, and the frames of its stack.
@@ -51,7 +53,7 @@ def _torture(kernel: str, variant: str = "", append: str = "",
              **env: object) -> Scenario:
     """A small guest, so that the hog is quick to fill it."""
     env["SEED"] = os.environ.get("SEED", 0)
-    return Scenario("torture", kernel, variant, append=append,
+    return Scenario(HERE / "torture.sh", kernel, variant, append=append,
                     clients=["kunit/torture", "kunit/system"],
                     env={key: str(value) for key, value in env.items()},
                     memory=384, timeout=1800, prepare=_prepare,
@@ -80,3 +82,7 @@ def extra() -> list[Scenario]:
                  PAUSE=3),
         _torture("lean-7.3", "long", OPERATIONS=80_000_000, PAUSE=3),
     ]
+
+
+def covering() -> list[Scenario]:
+    return [_torture("", DURATION=10)]

@@ -2,7 +2,7 @@
 /*
  * Random use of gomem from threads, timers and interrupts on every CPU, from
  * loading until unloading, which checks the heap and prints the verdict.
- * scripts/guest/torture.sh disturbs the machine meanwhile.
+ * torture.sh disturbs the machine meanwhile.
  *
  * The seed fixes each actor's dice, but not how the actors interleave.
  */

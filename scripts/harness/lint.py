@@ -38,7 +38,7 @@ def _files(pattern: str, *folders: str) -> list[Path]:
 
 
 def _scripts(interpreter: str, suffix: str) -> list[Path]:
-    return [path for path in _files("*", "scripts", ".ci")
+    return [path for path in _files("*", "scripts", "kunit", ".ci")
             if path.suffix == suffix or is_source(TOP / path) and re.match(
                 rf"#!.*\b{interpreter}\b", (TOP / path).read_text())]
 
@@ -111,7 +111,8 @@ def _python() -> Iterator[str]:
     files = _scripts("python3", ".py")
     yield _output("/usr/bin/flake8", *files)
     yield _output("/usr/bin/mypy", "--strict", "--no-error-summary",
-                  "--scripts-are-modules", f"--cache-dir={BUILD}/mypy", *files)
+                  "--scripts-are-modules", f"--cache-dir={BUILD}/mypy",
+                  *(path for path in files if path.parts[0] == "scripts"))
 
 
 CHECKS = {"checkpatch": _checkpatch, "licences": _licences,

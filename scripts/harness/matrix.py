@@ -1,16 +1,20 @@
 # SPDX-License-Identifier: GPL-2.0
-"""Which tests run on which kernels."""
+"""Find the tests. Each is a folder of kunit/, whose host.py may define:
 
+stock()     its part of "make test-stock", which builds no kernel of its own
+extra()     what "make test-all" adds to that
+covering()  the scenarios for "make coverage", whose kernel is replaced
+"""
+
+import importlib
+import sys
 from dataclasses import replace
-from typing import Protocol
+from types import ModuleType
+from typing import Any, Protocol
 
-from . import (suite_dropin, suite_observe, suite_packaging, suite_system,
-               suite_torture)
-from .kernels import STOCK
+from .host import TOP
 from .results import Results
 from .scenario import Scenario
-
-EXAMPLE = "Documentation/example"
 
 
 class Test(Protocol):
@@ -20,38 +24,25 @@ class Test(Protocol):
     def run(self) -> Results: ...
 
 
-def kunit(kernel: str, variant: str = "", args: str = "",
-          append: str = "") -> Scenario:
-    return Scenario("kunit", kernel, variant, env={"GOMEM_ARGS": args},
-                    append=f"kasan_multi_shot {append}")
+def host_side(folder: str) -> ModuleType:
+    if str(TOP) not in sys.path:
+        sys.path.append(str(TOP))
+    return importlib.import_module(f"kunit.{folder}.host")
+
+
+def _collect(function: str) -> list[Any]:
+    return [test for path in sorted(TOP.glob("kunit/*/host.py"))
+            for test in getattr(host_side(path.parent.name), function, list)()]
 
 
 def stock() -> list[Test]:
-    """What CI runs besides "make test"; it builds no other kernel."""
-    return [
-        *(Scenario("example", kernel, clients=[EXAMPLE]) for kernel in STOCK),
-        kunit("debug", "all-modes", "debug=all"),
-        *suite_system.stock(), *suite_torture.stock(), *suite_dropin.stock(),
-        *suite_observe.stock(), *suite_packaging.stock()]
+    return _collect("stock")
 
 
 def everything() -> list[Test]:
-    return [
-        kunit("debug"),
-        kunit("debug-rt"),
-        kunit("arm64"),
-        kunit("lean-7.3"),
-        kunit("lean-7.3", "all-modes", "debug=all"),
-        kunit("lean-7.3", "init", append="init_on_alloc=1 init_on_free=1"),
-        kunit("lean-7.3", "numa", append="numa=fake=2"),
-        *stock(),
-        *suite_system.extra(), *suite_torture.extra(), *suite_dropin.extra(),
-        *suite_observe.extra(), *suite_packaging.extra()]
+    return stock() + _collect("extra")
 
 
 def covering() -> list[Scenario]:
-    """For coverage: one of each kind, on a kernel with no hooks forced on."""
-    tests = [kunit(""), kunit("", "all-modes", "debug=all"),
-             *suite_system.covering(), suite_torture.stock()[0],
-             suite_dropin.calls(""), suite_observe.scenario("")]
-    return [replace(test, kernel="gcov") for test in tests]
+    """On a kernel with no hooks forced on."""
+    return [replace(test, kernel="gcov") for test in _collect("covering")]

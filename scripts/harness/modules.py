@@ -20,6 +20,9 @@ def is_source(path: Path) -> bool:
 def _copy_sources(tree: Path) -> None:
     """Touch only what has changed, so that make rebuilds only that."""
     for name in SOURCES:
+        for copy in filter(is_source, (tree / name).rglob("*")):
+            if not (TOP / copy.relative_to(tree)).exists():
+                copy.unlink()
         for path in filter(is_source, [TOP / name, *(TOP / name).rglob("*")]):
             copy = tree / path.relative_to(TOP)
             if not copy.exists() or copy.read_bytes() != path.read_bytes():

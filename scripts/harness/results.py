@@ -59,7 +59,7 @@ def alarms(lines: list[str]) -> list[str]:
     return found
 
 
-def parse(lines: list[str]) -> Results:
+def parse(lines: list[str], may_be_empty: bool = False) -> Results:
     results = Results()
     stack: list[Subtest] = []
     for line in lines:
@@ -86,6 +86,6 @@ def parse(lines: list[str]) -> Results:
                 stack[-1].seen += 1
     results.failures += [f"{s.name} did not finish" for s in stack]
     results.failures += alarms(lines)
-    if not results.passed and not results.failures:
+    if not (results.passed or results.failures or may_be_empty):
         results.failures.append("no test ran")
     return results

@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import Callable, Optional, Sequence
 
 from . import kernels, results
-from .guest import SCRIPTS, Guest
+from .guest import Guest
 from .host import BUILD, say
 from .modules import Build
 
 
 @dataclass
 class Scenario:
-    script: str                 # scripts/guest/<script>.sh
+    script: Path                # for the guest; it gives the test its name
     kernel: str
     variant: str = ""           # tells apart boots of one script and kernel
     clients: Sequence[str] = ()                     # folders with modules
@@ -30,7 +30,8 @@ class Scenario:
 
     @property
     def name(self) -> str:
-        return "-".join(filter(None, (self.script, self.variant, self.kernel)))
+        return "-".join(filter(
+            None, (self.script.stem, self.variant, self.kernel)))
 
     @property
     def log(self) -> Path:
@@ -39,7 +40,7 @@ class Scenario:
     def guest(self, build: Optional[Build] = None) -> Guest:
         build = build or Build(kernels.get(self.kernel))
         modules = [ko for name in self.clients for ko in build.client(name)]
-        guest = Guest(build.kernel, SCRIPTS / f"{self.script}.sh",
+        guest = Guest(build.kernel, self.script,
                       build.modules + modules, env=dict(self.env),
                       append=self.append, cpus=self.cpus, memory=self.memory,
                       timeout=self.timeout)
@@ -52,9 +53,11 @@ class Scenario:
         say(f"booting {self.name}; its console is in {self.log}")
         start = time.monotonic()
         lines = guest.run(self.log, _show_progress)
-        found = results.parse(lines)
+        found = results.parse(lines, may_be_empty=bool(self.examine))
         if self.examine and not found.failures:
             found.add(self.examine(lines), "on the host")
+            if not (found.passed or found.failures):
+                found.failures.append("no test ran")
         say(f"{self.name}: {found} ({time.monotonic() - start:.0f} s)")
         return found
 
