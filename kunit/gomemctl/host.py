@@ -43,8 +43,10 @@ def with_python(tmp: Path) -> dict[str, Path]:
         with zipfile.PyZipFile(sys.argv[1], "w") as library:
             for name in "", "collections", "encodings", "json", "re":
                 library.writepy(top / name)
+            for part in pathlib.Path(sys.argv[2]).glob("*.py"):
+                library.write(part, f"gomem_ctl/{part.name}")
         print(sys.path[0], os.__file__, getattr(termios, "__file__", ""))
-        """, library).split()
+        """, library, GOMEMCTL.with_name("gomem_ctl")).split()
     return {"/usr/bin/gomemctl": GOMEMCTL, path: library,
             **{name: Path(name) for name in extensions},
             **with_libraries("/usr/bin/python3")}

@@ -45,7 +45,10 @@ install_common() {
 	copy gomem/include "$root/usr/include/gomem"
 	copy Documentation/example "$root/usr/share/gomem/example"
 	install -m644 scripts/gomem.mk "$root/usr/share/gomem"
-	install -Dm755 scripts/gomemctl "$root/usr/bin/gomemctl"
+	install -m755 scripts/gomemctl "$root/usr/share/gomem"
+	install -Dm644 -t "$root/usr/share/gomem/gomem_ctl" scripts/gomem_ctl/*.py
+	mkdir -p "$root/usr/bin"
+	ln -sfr "$root/usr/share/gomem/gomemctl" "$root/usr/bin/gomemctl"
 }
 
 remove_common() {
