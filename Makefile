@@ -38,7 +38,7 @@ bench: ## compare gomem with SLUB [KERNEL= PARTS= JSON=<file> CHART=<file>]
 	$(VM) bench $(KERNEL:%=--kernel=%) $(PARTS:%=--parts=%) $(JSON:%=--json='%') \
 		$(CHART:%=--chart='%')
 
-lint: ## run checkpatch, W=1, sparse, kernel-doc, shellcheck, flake8 and mypy [ONLY=]
+lint: ## check the layers; run checkpatch, W=1, sparse, kernel-doc, shellcheck, flake8, mypy [ONLY=]
 	$(VM) lint $(ONLY:%=--only=%)
 
 docs: ## build the manual into build/html

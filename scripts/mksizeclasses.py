@@ -1,6 +1,6 @@
 #!/usr/bin/env python3
 # SPDX-License-Identifier: GPL-2.0
-"""Print gomem/sizeclass_table.h, derived from the size-class rules."""
+"""Print gomem/objects/sizeclass_table.h, derived from the size-class rules."""
 
 from typing import Iterator
 

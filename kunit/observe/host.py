@@ -121,7 +121,7 @@ def manual_finds_its_leak(out: Path) -> None:
 
 def classes_are_the_table(out: Path) -> None:
     table = re.findall(r"\[(\d+)\].* = (\d+),.* = (\d+)",
-                       (TOP / "gomem/sizeclass_table.h").read_text())
+                       (TOP / "gomem/objects/sizeclass_table.h").read_text())
     equal(len(table), 67)
     equal([list(row.values())[:4] for row in read_table(out / "off/classes")],
           [[*row, str(int(row[2]) // int(row[1]))] for row in table])
@@ -255,7 +255,7 @@ def manual_has_every_name(out: Path) -> None:
     names = [name for file in ("classes", "usage", "cpus", "arenas")
              for name in read_table(out / "off" / file)[0]]
     names += [*FIGURES, *re.findall(r"TRACE_EVENT\w*\((\w+)",
-                                    (TOP / "gomem/trace.h").read_text())]
+                                    (TOP / "gomem/base/trace.h").read_text())]
     manual = (TOP / "Documentation/debugfs.rst").read_text()
     equal([name for name in names if f"``{name}``" not in manual], [])
     header = (TOP / "gomem/include/linux/gomem.h").read_text()

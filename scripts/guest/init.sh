@@ -21,9 +21,9 @@ status=$?
 
 if [ -n "${GCOV:-}" ]; then
 	# debugfs shows the counters as empty files, so tar needs copies.
-	mkdir /tmp/gcov
-	for file in "/sys/kernel/debug/gcov$GCOV"/*.gcda; do
-		cat "$file" >"/tmp/gcov/${file##*/}"
+	cd "/sys/kernel/debug/gcov$GCOV" && find . -name '*.gcda' | while read -r file; do
+		mkdir -p "/tmp/gcov/${file%/*}"
+		cat "$file" >"/tmp/gcov/$file"
 	done
 	dmesg -n 1
 	tar -cz -C /tmp/gcov . | base64 | sed 's/^/gcov: /'

@@ -28,7 +28,7 @@ def _lines(build: Build, log: Path) -> Iterator[tuple[str, int, bool]]:
         for member in archive:
             if not (counters := archive.extractfile(member)):
                 continue
-            path = folder / Path(member.name).name
+            path = folder / member.name
             path.write_bytes(counters.read())
             report = json.loads(run("sh", "-c", 'gcov -jt "$0" 2>&-', path))
             for file in report["files"]:

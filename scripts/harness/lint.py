@@ -7,13 +7,13 @@ import subprocess
 from pathlib import Path
 from typing import Iterator
 
-from . import kernels
+from . import kernels, layers
 from .host import BUILD, TOP, Arg, Error, environment, need, run, say
 from .modules import Build, is_source
 
 CHECKPATCH_IGNORES = {
     # Reports start with "BUG:" rather than with the module's name.
-    "gomem/report.c": "PREFER_PR_LEVEL",
+    "gomem/debug/report.c": "PREFER_PR_LEVEL",
     # It cannot parse DEFINE_FREE(), and takes <kunit/test.h> for our own.
     "gomem/include/linux/gomem.h": "SUSPECT_CODE_INDENT",
     "kunit/test.h": "EMBEDDED_FILENAME",
@@ -96,9 +96,9 @@ def _sparse() -> Iterator[str]:
 
 
 def _generated() -> Iterator[str]:
-    if (run(TOP / "scripts/mksizeclasses.py")
-            != (TOP / "gomem/sizeclass_table.h").read_text()):
-        yield "gomem/sizeclass_table.h is not what mksizeclasses.py prints"
+    table = "gomem/objects/sizeclass_table.h"
+    if run(TOP / "scripts/mksizeclasses.py") != (TOP / table).read_text():
+        yield f"{table} is not what mksizeclasses.py prints"
 
 
 def _shellcheck() -> Iterator[str]:
@@ -117,7 +117,7 @@ def _python() -> Iterator[str]:
 
 CHECKS = {"checkpatch": _checkpatch, "licences": _licences,
           "kernel-doc": _kernel_doc, "generated": _generated,
-          "shellcheck": _shellcheck, "python": _python,
+          "layers": layers.check, "shellcheck": _shellcheck, "python": _python,
           "compiler": _compiler, "sparse": _sparse}
 
 
