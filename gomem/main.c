@@ -20,14 +20,14 @@ static int __init gomem_init(void)
 	if (want_init_on_free())
 		gomem_hooks_get();
 
-	err = gomem_heaps_init();
+	err = gomem_mheaps_init();
 	if (err)
 		goto fail;
 	gomem_mcaches_init();
 	gomem_profile_init();
 	err = gomem_sites_init();
 	if (err)
-		goto heaps;
+		goto mheaps;
 	err = gomem_sizeclasses_init() ?: gomem_params_apply() ?: gomem_hotplug_init();
 	if (err)
 		goto classes;
@@ -42,8 +42,8 @@ hotplug:
 classes:
 	gomem_classes_exit();
 	gomem_sites_exit();
-heaps:
-	gomem_heaps_exit();
+mheaps:
+	gomem_mheaps_exit();
 fail:
 	pr_err("cannot load: %pe\n", ERR_PTR(err));
 	return err;
@@ -59,7 +59,7 @@ static void __exit gomem_exit(void)
 	gomem_classes_exit();
 	gomem_profile_exit();
 	gomem_sites_exit();
-	gomem_heaps_exit();
+	gomem_mheaps_exit();
 }
 
 /* Built in, be there before the subsystems and drivers that use it. */

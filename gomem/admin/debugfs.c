@@ -133,7 +133,7 @@ static int cpus_show(struct seq_file *seq, void *unused)
 	for_each_present_cpu(cpu) {
 		mutex_lock(&gomem_class_mutex);
 		gomem_read_cpu_stats(cpu, &stats);
-		node = per_cpu(gomem_mcaches, cpu).heap->node;
+		node = per_cpu(gomem_mcaches, cpu).mheap->node;
 		mutex_unlock(&gomem_class_mutex);
 		seq_printf(seq, "%-4d %12lu %10lu %12lu %13lu %4d %6d\n", cpu, stats.hits,
 			   stats.refills, stats.cached_bytes, stats.frees, node, cpu_online(cpu));
@@ -146,16 +146,16 @@ static int arenas_show(struct seq_file *seq, void *unused)
 {
 	static const char *const kinds[] = { "normal", "dma", "reserve", "dma-reserve" };
 	struct gomem_arena_info info;
-	struct gomem_mheap *heap;
+	struct gomem_mheap *mheap;
 	unsigned long from;
 
 	seq_puts(seq, "phys           node heap        inuse idle released longest_idle\n");
-	gomem_for_each_heap(heap) {
-		for (from = 0; gomem_mheap_next_arena(heap, from, &info);
+	gomem_for_each_mheap(mheap) {
+		for (from = 0; gomem_mheap_next_arena(mheap, from, &info);
 		     from = info.base + GOMEM_ARENA_PAGES) {
 			seq_printf(seq, "0x%012llx %4d %-11s %5u %4u %8lu %12u\n",
-				   (u64)virt_to_phys(gomem_page_address(info.base)), heap->node,
-				   kinds[heap->kind], info.owned - info.free, info.free,
+				   (u64)virt_to_phys(gomem_page_address(info.base)), mheap->node,
+				   kinds[mheap->kind], info.owned - info.free, info.free,
 				   GOMEM_ARENA_PAGES - info.owned, info.longest);
 			cond_resched();
 		}

@@ -79,7 +79,7 @@ static void add_cpu(struct gomem_stats *stats, int cpu)
 void gomem_read_stats(struct gomem_stats *stats)
 {
 	struct gomem_class *class;
-	struct gomem_mheap *heap;
+	struct gomem_mheap *mheap;
 	u64 heap_sys;
 	int cpu;
 
@@ -91,8 +91,8 @@ void gomem_read_stats(struct gomem_stats *stats)
 		add_class(stats, class);
 	for_each_possible_cpu(cpu)
 		add_cpu(stats, cpu);
-	gomem_for_each_heap(heap)
-		stats->heap_idle += gomem_mheap_idle_bytes(heap);
+	gomem_for_each_mheap(mheap)
+		stats->heap_idle += gomem_mheap_idle_bytes(mheap);
 	heap_sys = gomem_sysmem_bytes(GOMEM_SYS_HEAP);
 	mutex_unlock(&gomem_class_mutex);
 

@@ -23,14 +23,14 @@ static int verify_bin(struct gomem_class *class, struct gomem_bin *bin, struct g
 		if (gomem_broken(gomem_object_find(slot->addr, &obj) == GOMEM_DOUBLE_FREE &&
 				 obj.class == class))
 			return 1;
-		broken += gomem_broken(obj.span->heap == bin->heap);
+		broken += gomem_broken(obj.span->mheap == bin->mheap);
 		broken += gomem_broken(obj.slot.state == slot->state && *slot->state <= GOMEM_FREED);
 		broken += gomem_broken(test_bit(obj.index, gomem_mspan_alloc_bits(obj.span)) &&
 				       !test_bit(obj.index, gomem_mspan_free_bits(obj.span)));
 		found->taken--;
 	}
 	if (span) {
-		broken += gomem_broken(span->class == class && span->heap == bin->heap);
+		broken += gomem_broken(span->class == class && span->mheap == bin->mheap);
 		broken += gomem_broken(span->list_index == GOMEM_NO_LIST);
 		broken += gomem_mspan_verify(span, found);
 	}
@@ -52,7 +52,7 @@ static int verify_class(struct gomem_class *class, size_t *span_bytes)
 		return broken + gomem_broken(totals.sum.large_bytes <= totals.sum.span_bytes &&
 					     totals.live <= totals.sum.spans);
 
-	for (i = 0; i < gomem_nr_heaps(); i++)
+	for (i = 0; i < gomem_nr_mheaps(); i++)
 		broken += gomem_mcentral_verify(&class->centrals[i], &found);
 	for_each_possible_cpu(i)
 		broken += verify_bin(class, per_cpu_ptr(class->cpu_bins, i), &found);
@@ -70,15 +70,15 @@ static int verify_class(struct gomem_class *class, size_t *span_bytes)
 static int verify_pages(size_t span_bytes)
 {
 	size_t idle_bytes = 0, mapped_idle, mapped_spans;
-	struct gomem_mheap *heap;
+	struct gomem_mheap *mheap;
 	unsigned long flags;
 	int cpu, broken = 0;
 
-	gomem_for_each_heap(heap) {
-		gomem_lock(&heap->lock, flags);
-		broken += gomem_pagealloc_verify(&heap->pages);
-		idle_bytes += gomem_mheap_idle_bytes(heap);
-		gomem_unlock(&heap->lock, flags);
+	gomem_for_each_mheap(mheap) {
+		gomem_lock(&mheap->lock, flags);
+		broken += gomem_pagealloc_verify(&mheap->pages);
+		idle_bytes += gomem_mheap_idle_bytes(mheap);
+		gomem_unlock(&mheap->lock, flags);
 	}
 	for_each_possible_cpu(cpu)
 		idle_bytes += hweight64(per_cpu(gomem_mcaches, cpu).pages.free) * GOMEM_PAGE_SIZE;

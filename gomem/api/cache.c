@@ -143,7 +143,7 @@ static void show_one_live(struct gomem_class *class)
 	unsigned int i;
 
 	rcu_read_lock();
-	for (i = 0; i < gomem_nr_heaps() && !live; i++)
+	for (i = 0; i < gomem_nr_mheaps() && !live; i++)
 		live = gomem_mcentral_any_live(&class->centrals[i]);
 	if (live && !gomem_object_find(live, &obj)) {
 		pr_err("one of them is %p\n", live);

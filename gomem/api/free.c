@@ -220,7 +220,7 @@ static __always_inline void **push_many(struct gomem_class *class, void **p, voi
 		u32 magic = span->magic;
 		u8 *state;
 
-		if (span->class != class || span->heap != bin->heap)
+		if (span->class != class || span->mheap != bin->mheap)
 			break;
 		do {
 			if (!is_plain(span, magic, offset, &state))

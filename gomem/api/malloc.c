@@ -19,7 +19,7 @@
  *	2. If it is empty, refill it from the bitmap of the span that it owns.
  *	3. If that has run out, sweep it or swap it at the mcentral.
  *	4. If no span has room, make one from the CPU's page cache or the mheap.
- *	5. If no pages are idle, grow the heap (supply.c has the details).
+ *	5. If no pages are idle, grow the mheap (policy/supply.c has the details).
  *
  * A large object is a span of its own, and starts at 4 unless this CPU has just
  * freed one like it. The tiniest noscan objects share a 16-byte block.
@@ -247,7 +247,7 @@ static noinline void *tiny_in_new_block(unsigned int size, gfp_t gfp, unsigned l
 
 	span = gomem_arena_span(&gomem_arenas, block.addr);
 	gomem_tiny_open(&tiny, block, gomem_tiny_marks(span, block.addr), size);
-	if (likely(mc && !mc->tiny.next && mc->heap == span->heap)) {
+	if (likely(mc && !mc->tiny.next && mc->mheap == span->mheap)) {
 		mc->tiny = tiny;
 		mc->uses++;
 	} else {

@@ -15,7 +15,7 @@ static bool can_stay(const struct gomem_object *obj, size_t size, gfp_t gfp, boo
 		return false;
 	if (unlikely(obj->class->flags & GOMEM_VMALLOC))
 		return kv;
-	return !(gfp & __GFP_DMA) || (obj->span->heap->kind & GOMEM_HEAP_DMA);
+	return !(gfp & __GFP_DMA) || (obj->span->mheap->kind & GOMEM_MHEAP_DMA);
 }
 
 /* And is it as good as a new one? */

@@ -103,7 +103,7 @@ static noinline void *alloc_slow(struct gomem_region *region, size_t size, size_
 	/* Go on with whichever span has more room left. */
 	end = (unsigned long)span->base + span->bytes;
 	next = min((unsigned long)span->base + gomem_kasan_footprint(size), end);
-	if (shared && !(span->heap->kind & GOMEM_HEAP_RESERVE) &&
+	if (shared && !(span->mheap->kind & GOMEM_MHEAP_RESERVE) &&
 	    end - next >= region->end - region->next) {
 		region->next = next;
 		region->end = end;

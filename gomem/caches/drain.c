@@ -34,7 +34,7 @@ static bool close_bin(struct gomem_class *class, int cpu, bool idle_only)
 	struct gomem_bin *bin = per_cpu_ptr(class->cpu_bins, cpu);
 
 	if (gomem_peek(bin->top) == bin->slots && !gomem_peek(bin->span) &&
-	    bin->heap == gomem_home_heap(cpu, class->flags))
+	    bin->mheap == gomem_home_mheap(cpu, class->flags))
 		return false;
 	if (idle_only &&
 	    !has_been_idle(&bin->idle, gomem_peek(bin->allocs) + gomem_peek(bin->frees)))
@@ -48,7 +48,7 @@ static bool close_mcache(int cpu, bool idle_only)
 	struct gomem_mcache *mc = per_cpu_ptr(&gomem_mcaches, cpu);
 
 	if (!gomem_peek(mc->tiny.next) && !gomem_peek(mc->pages.free) &&
-	    !gomem_peek(mc->nr_large) && mc->heap == gomem_home_heap(cpu, 0))
+	    !gomem_peek(mc->nr_large) && mc->mheap == gomem_home_mheap(cpu, 0))
 		return false;
 	if (idle_only && !has_been_idle(&mc->idle, gomem_peek(mc->uses)))
 		return false;
@@ -131,7 +131,7 @@ static int cpu_going(unsigned int cpu)
 
 static int cpu_coming(unsigned int cpu)
 {
-	/* Its node is known only now, and draining points a cache at the right heap. */
+	/* Its node is known only now, and draining points a cache at the right mheap. */
 	drain(&(struct choice) { .cpus = cpumask_of(cpu) });
 	this_cpu_write(gomem_lane, gomem_lane_of(cpu));
 	return 0;

@@ -16,8 +16,8 @@ struct gomem_bin gomem_closed_bin __ro_after_init = {
 	.end = gomem_closed_bin.slots,
 };
 
-/* The heap of the memory nearest to @cpu, whose own node may have none, or only movable. */
-struct gomem_mheap *gomem_home_heap(int cpu, u32 class_flags)
+/* The mheap of the memory nearest to @cpu, whose own node may have none, or only movable. */
+struct gomem_mheap *gomem_home_mheap(int cpu, u32 class_flags)
 {
 	int node = cpu_to_node(cpu);
 	struct zoneref *z;
@@ -27,7 +27,7 @@ struct gomem_mheap *gomem_home_heap(int cpu, u32 class_flags)
 	for (z = node_zonelist(node, GFP_KERNEL)->_zonerefs; zonelist_zone_idx(z) > ZONE_NORMAL; )
 		z++;
 	node = zonelist_node_idx(z);
-	return gomem_mheap_of(node, class_flags & GOMEM_DMA ? GOMEM_HEAP_DMA : 0);
+	return gomem_mheap_of(node, class_flags & GOMEM_DMA ? GOMEM_MHEAP_DMA : 0);
 }
 
 void __init gomem_mcaches_init(void)
@@ -35,7 +35,7 @@ void __init gomem_mcaches_init(void)
 	int cpu;
 
 	for_each_possible_cpu(cpu) {
-		per_cpu(gomem_mcaches, cpu).heap = gomem_home_heap(cpu, 0);
+		per_cpu(gomem_mcaches, cpu).mheap = gomem_home_mheap(cpu, 0);
 		per_cpu(gomem_mcaches, cpu).open = true;
 	}
 }
@@ -62,7 +62,7 @@ int gomem_bins_init(struct gomem_class *class)
 
 		bin->top = bin->slots;
 		bin->end = bin->slots + 2 * class->batch;
-		bin->heap = gomem_home_heap(cpu, class->flags);
+		bin->mheap = gomem_home_mheap(cpu, class->flags);
 		RCU_INIT_POINTER(class->bins[gomem_lane_of(cpu)], bin);
 	}
 	return 0;
@@ -73,9 +73,9 @@ void gomem_bins_exit(struct gomem_class *class)
 	gomem_sysmem_free_percpu(class->cpu_bins, bin_bytes(class));
 }
 
-static bool serves(const struct gomem_mheap *heap, int node)
+static bool serves(const struct gomem_mheap *mheap, int node)
 {
-	return heap && (node == NUMA_NO_NODE || node == heap->node);
+	return mheap && (node == NUMA_NO_NODE || node == mheap->node);
 }
 
 /*
@@ -86,9 +86,9 @@ static bool new_span(struct gomem_class *class, struct gomem_bin *bin, struct go
 {
 	const struct gomem_shape *shape = ++bin->streak > WIDE_STREAK ? &class->wide : &class->usual;
 
-	bin->span = gomem_mheap_try_span(bin->heap, &mc->pages, class, shape);
+	bin->span = gomem_mheap_try_span(bin->mheap, &mc->pages, class, shape);
 	if (!bin->span) {
-		/* Short runs may be left; use them up before the heap grows. */
+		/* Short runs may be left; use them up before the mheap grows. */
 		bin->streak = 0;
 		return false;
 	}
@@ -105,18 +105,18 @@ static void refill(struct gomem_class *class, struct gomem_bin *bin, unsigned lo
 	if (!bin->span || !gomem_mspan_available(bin->span)) {
 		struct gomem_mcache *mc = gomem_mcache(lane);
 
-		n = gomem_mcentral_take(gomem_mcentral_of(class, bin->heap), &bin->span,
+		n = gomem_mcentral_take(gomem_mcentral_of(class, bin->mheap), &bin->span,
 					bin->slots, class->batch);
 		if (n)
 			bin->streak = 0;
 		/* Constructors must not run with preemption off. */
-		else if (!mc || mc->heap != bin->heap || class->ctor || !new_span(class, bin, mc))
+		else if (!mc || mc->mheap != bin->mheap || class->ctor || !new_span(class, bin, mc))
 			return;
 	}
 	n = n ?: gomem_mspan_take(bin->span, class->stride, bin->slots, class->batch);
 	bin->top += n;
 	bin->refills++;
-	trace_gomem_refill(class->name, n, bin->heap->node);
+	trace_gomem_refill(class->name, n, bin->mheap->node);
 }
 
 /* Allocate through this CPU's bin, if it serves @node and gomem need not grow. */
@@ -126,7 +126,7 @@ bool gomem_mcache_alloc(struct gomem_class *class, int node, struct gomem_slot *
 	struct gomem_bin *bin = gomem_bin(class, lane);
 	bool done = false;
 
-	if (serves(bin->heap, node)) {
+	if (serves(bin->mheap, node)) {
 		if (bin->top == bin->slots)
 			refill(class, bin, lane);
 		done = gomem_bin_pop(bin, slot);
@@ -144,7 +144,7 @@ void gomem_mcache_adopt(struct gomem_mspan *span, struct gomem_slot *slot)
 	LIST_HEAD(empty);
 
 	/* We may have slept or moved since the bin was found empty. */
-	if (likely(bin->heap == span->heap && !bin->span && bin->top == bin->slots)) {
+	if (likely(bin->mheap == span->mheap && !bin->span && bin->top == bin->slots)) {
 		bin->span = span;
 		refill(class, bin, lane);
 		gomem_bin_pop(bin, slot);
@@ -176,7 +176,7 @@ struct gomem_mspan *gomem_mcache_alloc_large(struct gomem_class *class, size_t b
 	struct gomem_mcache *mc = gomem_mcache(lane);
 	struct gomem_mspan *found = NULL;
 
-	for (i = mc && serves(mc->heap, node) ? mc->nr_large : 0; i--; ) {
+	for (i = mc && serves(mc->mheap, node) ? mc->nr_large : 0; i--; ) {
 		struct gomem_mspan *span = mc->large[i];
 
 		if (span->bytes == bytes && span->class == class &&
@@ -195,7 +195,7 @@ static void free_large(struct gomem_mspan *span, struct list_head *empty)
 	unsigned long lane = gomem_mcache_enter();
 	struct gomem_mcache *mc = gomem_mcache(lane);
 
-	if (mc && mc->heap == span->heap && span->bytes <= GOMEM_LARGE_BYTES &&
+	if (mc && mc->mheap == span->mheap && span->bytes <= GOMEM_LARGE_BYTES &&
 	    !(span->class->flags & GOMEM_VMALLOC)) {
 		while (mc->nr_large == GOMEM_LARGE_SPANS ||
 		       mc->large_bytes + span->bytes > GOMEM_LARGE_BYTES)
@@ -209,28 +209,26 @@ static void free_large(struct gomem_mspan *span, struct list_head *empty)
 	gomem_mcache_leave(lane);
 }
 
-/* gomem_mheap_take(), through this CPU's page cache if that is for @heap. */
-bool gomem_mcache_take_pages(struct gomem_mheap *heap, const struct gomem_shape *shape,
-			     struct gomem_run *run)
+/* gomem_mheap_try_span() through this CPU's page cache, if that is for @mheap. */
+struct gomem_mspan *gomem_mcache_try_span(struct gomem_mheap *mheap, struct gomem_class *class,
+					  const struct gomem_shape *shape)
 {
 	unsigned long lane = gomem_mcache_enter();
 	struct gomem_mcache *mc = gomem_mcache(lane);
-	struct gomem_pagecache *cache = NULL;
-	bool done;
+	struct gomem_mspan *span = NULL;
 
-	if (mc && mc->heap == heap)
-		cache = &mc->pages;
-	done = gomem_mheap_take(heap, cache, shape, run);
-	if (cache)
-		mc->uses += done;
+	if (mc && mc->mheap == mheap) {
+		span = gomem_mheap_try_span(mheap, &mc->pages, class, shape);
+		mc->uses += !!span;
+	}
 	gomem_mcache_leave(lane);
-	return done;
+	return span;
 }
 
 static void free_uncached(struct gomem_mspan *span, struct gomem_slot slot, struct list_head *empty)
 {
 	this_cpu_inc(span->class->counts->frees);
-	gomem_mcentral_put(gomem_mcentral_of(span->class, span->heap), &slot, 1, empty);
+	gomem_mcentral_put(gomem_mcentral_of(span->class, span->mheap), &slot, 1, empty);
 }
 
 static void free_small(struct gomem_mspan *span, struct gomem_slot slot, struct list_head *empty)
@@ -239,8 +237,8 @@ static void free_small(struct gomem_mspan *span, struct gomem_slot slot, struct 
 	unsigned long lane = gomem_mcache_enter();
 	struct gomem_bin *bin = gomem_bin(class, lane);
 
-	/* An object of another heap goes home: another node's, DMA or from the reserves. */
-	if (unlikely(bin->heap != span->heap)) {
+	/* An object of another mheap goes home: another node's, DMA or from the reserves. */
+	if (unlikely(bin->mheap != span->mheap)) {
 		gomem_mcache_leave(lane);
 		free_uncached(span, slot, empty);
 		return;
@@ -249,7 +247,7 @@ static void free_small(struct gomem_mspan *span, struct gomem_slot slot, struct 
 		unsigned int i;
 
 		bin->top -= class->batch;
-		gomem_mcentral_put(gomem_mcentral_of(class, bin->heap), bin->top, class->batch,
+		gomem_mcentral_put(gomem_mcentral_of(class, bin->mheap), bin->top, class->batch,
 				   empty);
 		for (i = 0; i < class->batch; i++)
 			kmemleak_erase(&bin->top[i].addr);
@@ -279,7 +277,7 @@ static void shed(struct gomem_mcache *mc, struct list_head *empty)
 {
 	while (mc->nr_large)
 		list_add(&remove_large(mc, 0)->list, empty);
-	gomem_mheap_flush(mc->heap, &mc->pages);
+	gomem_mheap_flush(mc->mheap, &mc->pages);
 }
 
 /* Give back this CPU's large objects and pages, which takes no waiting. */
@@ -302,7 +300,7 @@ void gomem_bin_drain(struct gomem_class *class, int cpu)
 	LIST_HEAD(empty);
 
 	lockdep_assert_held(&gomem_class_mutex);
-	gomem_mcentral_put(gomem_mcentral_of(class, bin->heap), bin->slots, bin->top - bin->slots,
+	gomem_mcentral_put(gomem_mcentral_of(class, bin->mheap), bin->slots, bin->top - bin->slots,
 			   &empty);
 	if (bin->span)
 		gomem_mcentral_disown(bin->span, &empty);
@@ -310,7 +308,7 @@ void gomem_bin_drain(struct gomem_class *class, int cpu)
 		(--bin->top)->addr = NULL;
 	bin->span = NULL;
 	bin->streak = 0;
-	bin->heap = gomem_home_heap(cpu, class->flags);
+	bin->mheap = gomem_home_mheap(cpu, class->flags);
 	rcu_assign_pointer(class->bins[gomem_lane_of(cpu)], bin);
 	gomem_spans_retire(&empty);
 }
@@ -328,7 +326,7 @@ void gomem_mcache_drain(int cpu)
 		free_uncached(gomem_arena_span(&gomem_arenas, block.addr), block, &empty);
 	}
 	shed(mc, &empty);
-	mc->heap = gomem_home_heap(cpu, 0);
+	mc->mheap = gomem_home_mheap(cpu, 0);
 	/* Pairs with the acquire in gomem_mcache(). */
 	smp_store_release(&mc->open, true);
 	gomem_spans_retire(&empty);

@@ -36,11 +36,11 @@ struct gomem_idleness {
 	u32 ticks;	/* for which @uses has not changed */
 };
 
-/* A stack of free objects of one class and heap. */
+/* A stack of free objects of one class and mheap. */
 struct gomem_bin {
 	struct gomem_slot *top;		/* one past the newest */
 	struct gomem_slot *end;
-	struct gomem_mheap *heap;
+	struct gomem_mheap *mheap;
 	unsigned long allocs;
 	unsigned long frees;
 	struct gomem_mspan *span;	/* owned: refills need no lock until it runs out */
@@ -53,7 +53,7 @@ struct gomem_bin {
 
 struct gomem_mcache {
 	bool open;			/* closed like a bin: clear it and wait */
-	struct gomem_mheap *heap;	/* where all of the below is from */
+	struct gomem_mheap *mheap;	/* where all of the below is from */
 	struct gomem_tiny tiny;
 	struct gomem_pagecache pages;
 	unsigned long uses;
@@ -162,7 +162,7 @@ static __always_inline bool gomem_mcache_push(struct gomem_mspan *span, struct g
 {
 	unsigned long lane = __gomem_mcache_enter();
 	struct gomem_bin *bin = gomem_bin(span->class, lane);
-	bool hit = likely(bin->heap == span->heap) && likely(bin->top != bin->end);
+	bool hit = likely(bin->mheap == span->mheap) && likely(bin->top != bin->end);
 
 	if (hit) {
 		gomem_bin_push(bin, slot);
@@ -175,14 +175,14 @@ static __always_inline bool gomem_mcache_push(struct gomem_mspan *span, struct g
 void gomem_mcaches_init(void);
 int gomem_bins_init(struct gomem_class *class);
 void gomem_bins_exit(struct gomem_class *class);
-struct gomem_mheap *gomem_home_heap(int cpu, u32 class_flags);
+struct gomem_mheap *gomem_home_mheap(int cpu, u32 class_flags);
 
 bool gomem_mcache_alloc(struct gomem_class *class, int node, struct gomem_slot *slot);
 void gomem_mcache_adopt(struct gomem_mspan *span, struct gomem_slot *slot);
 struct gomem_mspan *gomem_mcache_alloc_large(struct gomem_class *class, size_t bytes, size_t align,
 					     int node);
-bool gomem_mcache_take_pages(struct gomem_mheap *heap, const struct gomem_shape *shape,
-			     struct gomem_run *run);
+struct gomem_mspan *gomem_mcache_try_span(struct gomem_mheap *mheap, struct gomem_class *class,
+					  const struct gomem_shape *shape);
 void gomem_mcache_free(struct gomem_mspan *span, struct gomem_slot slot);
 
 void gomem_mcache_shed(void);

@@ -15,7 +15,7 @@
 
 static size_t centrals_bytes(void)
 {
-	return gomem_nr_heaps() * sizeof(struct gomem_mcentral);
+	return gomem_nr_mheaps() * sizeof(struct gomem_mcentral);
 }
 
 int gomem_mcentrals_init(struct gomem_class *class)
@@ -25,7 +25,7 @@ int gomem_mcentrals_init(struct gomem_class *class)
 	class->centrals = gomem_sysmem_zalloc(centrals_bytes(), GFP_KERNEL);
 	if (!class->centrals)
 		return -ENOMEM;
-	for (i = 0; i < gomem_nr_heaps(); i++) {
+	for (i = 0; i < gomem_nr_mheaps(); i++) {
 		raw_spin_lock_init(&class->centrals[i].lock);
 		for (j = 0; j < GOMEM_NR_LISTS; j++)
 			INIT_LIST_HEAD(&class->centrals[i].spans[j]);
@@ -124,7 +124,7 @@ unsigned int gomem_mcentral_take(struct gomem_mcentral *central, struct gomem_ms
 	return n;
 }
 
-/* Return slots, all of this class and heap, to their spans. */
+/* Return slots, all of this class and mheap, to their spans. */
 void gomem_mcentral_put(struct gomem_mcentral *central, const struct gomem_slot *slots,
 			unsigned int n, struct list_head *empty)
 {
@@ -153,7 +153,7 @@ void gomem_mcentral_put(struct gomem_mcentral *central, const struct gomem_slot 
 /* Give up the ownership of a span. */
 void gomem_mcentral_disown(struct gomem_mspan *span, struct list_head *empty)
 {
-	struct gomem_mcentral *central = gomem_mcentral_of(span->class, span->heap);
+	struct gomem_mcentral *central = gomem_mcentral_of(span->class, span->mheap);
 	unsigned long flags;
 
 	gomem_lock(&central->lock, flags);
@@ -194,7 +194,7 @@ int gomem_mcentral_verify(struct gomem_mcentral *central, struct gomem_census *c
 			broken += gomem_mspan_verify(span, census);
 			broken += gomem_broken(span->list_index == list && list_for(span) == list);
 			broken += gomem_broken(span->nfreed < span->alloc_count);
-			broken += gomem_broken(gomem_mcentral_of(span->class, span->heap) == central);
+			broken += gomem_broken(gomem_mcentral_of(span->class, span->mheap) == central);
 			broken += gomem_broken(gomem_span_of(span->base) == span);
 			partial += list != FULL;
 		}
@@ -257,7 +257,7 @@ static void retire_rcu(struct rcu_head *head)
 	retire(container_of(head, struct gomem_mspan, rcu));
 }
 
-/* Send a list of empty spans back to their heaps. */
+/* Send a list of empty spans back to their mheaps. */
 void gomem_spans_retire(struct list_head *empty)
 {
 	struct gomem_mspan *span, *next;

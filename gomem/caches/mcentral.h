@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* mcentral: the spans of one class and heap that no CPU is allocating from. */
+/* mcentral: the spans of one class and mheap that no CPU is allocating from. */
 #ifndef GOMEM_MCENTRAL_H
 #define GOMEM_MCENTRAL_H
 
@@ -16,9 +16,9 @@ struct gomem_mcentral {
 } ____cacheline_aligned_in_smp;
 
 static inline struct gomem_mcentral *gomem_mcentral_of(struct gomem_class *class,
-						       struct gomem_mheap *heap)
+						       struct gomem_mheap *mheap)
 {
-	return &class->centrals[heap->id];
+	return &class->centrals[mheap->id];
 }
 
 int gomem_mcentrals_init(struct gomem_class *class);

@@ -53,7 +53,7 @@ struct gomem_class {
 	struct gomem_shape usual;
 	struct gomem_shape wide;		/* for a CPU that allocates in bulk */
 	struct gomem_shape least;		/* for when memory is short */
-	struct gomem_mcentral *centrals;	/* by heap id */
+	struct gomem_mcentral *centrals;	/* by mheap id */
 	struct gomem_bin __percpu *cpu_bins;
 	struct gomem_counts __percpu *counts;
 	struct list_head list;

@@ -58,7 +58,7 @@ bool gomem_fixalloc_grow(struct gomem_fixalloc *fix, gfp_t gfp)
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_fixalloc_grow);
 
-/* A record from the pages already held, or NULL. Safe under the heap's lock. */
+/* A record from the pages already held, or NULL. Safe under the mheap's lock. */
 void *gomem_fixalloc_take(struct gomem_fixalloc *fix)
 {
 	struct chunk *chunk;

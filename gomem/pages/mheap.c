@@ -10,7 +10,7 @@
 
 #include <linux/vmstat.h>
 
-/* The heap grows by 1/16 of its size, within these bounds. */
+/* The mheap grows by 1/16 of its size, within these bounds. */
 #define STEP_DIVISOR	16
 #define STEP_MIN	SZ_64K
 #define STEP_MAX	SZ_4M
@@ -30,8 +30,8 @@ static const u16 record_sizes[GOMEM_NR_RECORDS] = {
 	128, 192, 256, 320, 448, 576, 768, 1360, 2048, 4096
 };
 
-struct gomem_mheap *gomem_heaps __read_mostly;
-GOMEM_EXPORT_FOR_TESTS(gomem_heaps);
+struct gomem_mheap *gomem_mheaps __read_mostly;
+GOMEM_EXPORT_FOR_TESTS(gomem_mheaps);
 
 u8 gomem_mheap_record(size_t size)
 {
@@ -43,54 +43,54 @@ u8 gomem_mheap_record(size_t size)
 }
 
 /* Count the idle pages in MemAvailable, to within @slack. */
-static __always_inline void report_idle(struct gomem_mheap *heap, long idle_pages, long slack)
+static __always_inline void report_idle(struct gomem_mheap *mheap, long idle_pages, long slack)
 {
-	long delta = idle_pages * GOMEM_PAGE_SIZE / PAGE_SIZE - heap->reported;
+	long delta = idle_pages * GOMEM_PAGE_SIZE / PAGE_SIZE - mheap->reported;
 
 	if (abs(delta) > slack) {
-		mod_node_page_state(NODE_DATA(heap->node), NR_KERNEL_MISC_RECLAIMABLE, delta);
-		heap->reported += delta;
+		mod_node_page_state(NODE_DATA(mheap->node), NR_KERNEL_MISC_RECLAIMABLE, delta);
+		mheap->reported += delta;
 	}
 }
 
-static __always_inline void unlock_heap(struct gomem_mheap *heap, unsigned long flags, long slack)
+static __always_inline void unlock_mheap(struct gomem_mheap *mheap, unsigned long flags, long slack)
 {
-	heap->least_free = min(heap->least_free, heap->pages.nr_free);
-	report_idle(heap, heap->pages.nr_free, slack);
-	gomem_unlock(&heap->lock, flags);
+	mheap->least_free = min(mheap->least_free, mheap->pages.nr_free);
+	report_idle(mheap, mheap->pages.nr_free, slack);
+	gomem_unlock(&mheap->lock, flags);
 }
 
-void gomem_mheap_init(struct gomem_mheap *heap, int node, unsigned int kind)
+void gomem_mheap_init(struct gomem_mheap *mheap, int node, unsigned int kind)
 {
 	unsigned int i;
 
-	heap->node = node;
-	heap->kind = kind;
-	heap->id = node * GOMEM_HEAP_KINDS + kind;
-	raw_spin_lock_init(&heap->lock);
-	heap->least_free = 0;
-	heap->reported = 0;
-	heap->refused_at = jiffies - 1;
-	gomem_pagealloc_init(&heap->pages, node);
+	mheap->node = node;
+	mheap->kind = kind;
+	mheap->id = node * GOMEM_MHEAP_KINDS + kind;
+	raw_spin_lock_init(&mheap->lock);
+	mheap->least_free = 0;
+	mheap->reported = 0;
+	mheap->refused_at = jiffies - 1;
+	gomem_pagealloc_init(&mheap->pages, node);
 	for (i = 0; i < GOMEM_NR_RECORDS; i++)
-		gomem_fixalloc_init(&heap->records[i], record_sizes[i], node);
+		gomem_fixalloc_init(&mheap->records[i], record_sizes[i], node);
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_mheap_init);
 
 /* Free all but the pages of spans that still exist, which somebody may be using. */
-void gomem_mheap_destroy(struct gomem_mheap *heap)
+void gomem_mheap_destroy(struct gomem_mheap *mheap)
 {
 	unsigned int i;
 
-	gomem_mheap_release(heap, SIZE_MAX, true);
-	report_idle(heap, 0, 0);
-	gomem_pagealloc_destroy(&heap->pages);
+	gomem_mheap_release(mheap, SIZE_MAX, true);
+	report_idle(mheap, 0, 0);
+	gomem_pagealloc_destroy(&mheap->pages);
 	for (i = 0; i < GOMEM_NR_RECORDS; i++)
-		gomem_fixalloc_destroy(&heap->records[i]);
+		gomem_fixalloc_destroy(&mheap->records[i]);
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_mheap_destroy);
 
-int __init gomem_heaps_init(void)
+int __init gomem_mheaps_init(void)
 {
 	unsigned long start = ULONG_MAX, end = 0;
 	unsigned int i;
@@ -105,45 +105,45 @@ int __init gomem_heaps_init(void)
 	if (gomem_arena_init(&gomem_arenas, __va(PFN_PHYS(start)), PFN_PHYS(end - start)))
 		return -ENOMEM;
 
-	gomem_heaps = gomem_sysmem_zalloc(gomem_nr_heaps() * sizeof(*gomem_heaps), GFP_KERNEL);
-	if (!gomem_heaps) {
+	gomem_mheaps = gomem_sysmem_zalloc(gomem_nr_mheaps() * sizeof(*gomem_mheaps), GFP_KERNEL);
+	if (!gomem_mheaps) {
 		gomem_arena_destroy(&gomem_arenas);
 		return -ENOMEM;
 	}
-	for (i = 0; i < gomem_nr_heaps(); i++)
-		gomem_mheap_init(&gomem_heaps[i], i / GOMEM_HEAP_KINDS, i % GOMEM_HEAP_KINDS);
+	for (i = 0; i < gomem_nr_mheaps(); i++)
+		gomem_mheap_init(&gomem_mheaps[i], i / GOMEM_MHEAP_KINDS, i % GOMEM_MHEAP_KINDS);
 	return 0;
 }
 
-void gomem_heaps_exit(void)
+void gomem_mheaps_exit(void)
 {
-	struct gomem_mheap *heap;
+	struct gomem_mheap *mheap;
 
-	gomem_for_each_heap(heap)
-		gomem_mheap_destroy(heap);
-	gomem_sysmem_zfree(gomem_heaps, gomem_nr_heaps() * sizeof(*gomem_heaps));
+	gomem_for_each_mheap(mheap)
+		gomem_mheap_destroy(mheap);
+	gomem_sysmem_zfree(gomem_mheaps, gomem_nr_mheaps() * sizeof(*gomem_mheaps));
 	gomem_arena_destroy(&gomem_arenas);
 	rcu_barrier();
 	/* The descriptor of a region that was never destroyed stays with its owner. */
 	WARN_ON(gomem_sysmem_bytes(GOMEM_SYS_META) && !gomem_events_sum(GOMEM_REGIONS));
 }
 
-static noinline unsigned long take_locked(struct gomem_mheap *heap, struct gomem_pagecache *cache,
+static noinline unsigned long take_locked(struct gomem_mheap *mheap, struct gomem_pagecache *cache,
 					  unsigned int n, unsigned int align, bool *zero)
 {
 	unsigned long flags, page;
 
-	gomem_lock(&heap->lock, flags);
+	gomem_lock(&mheap->lock, flags);
 	if (cache)
-		gomem_pagecache_flush(cache, &heap->pages);
-	page = gomem_pagealloc_alloc(&heap->pages, n, align, zero);
+		gomem_pagecache_flush(cache, &mheap->pages);
+	page = gomem_pagealloc_alloc(&mheap->pages, n, align, zero);
 	if (cache && page != GOMEM_NO_PAGE)
-		gomem_pagecache_fill(cache, &heap->pages, page + n - 1);
-	unlock_heap(heap, flags, REPORT_SLACK);
+		gomem_pagecache_fill(cache, &mheap->pages, page + n - 1);
+	unlock_mheap(mheap, flags, REPORT_SLACK);
 	return page;
 }
 
-static __always_inline bool take(struct gomem_mheap *heap, struct gomem_pagecache *cache,
+static __always_inline bool take(struct gomem_mheap *mheap, struct gomem_pagecache *cache,
 				 const struct gomem_shape *shape, struct gomem_run *run)
 {
 	unsigned int n = shape->bytes / GOMEM_PAGE_SIZE;
@@ -155,29 +155,18 @@ static __always_inline bool take(struct gomem_mheap *heap, struct gomem_pagecach
 	if (cache)
 		page = gomem_pagecache_alloc(cache, n, align, &run->zero);
 	if (unlikely(page == GOMEM_NO_PAGE))
-		page = take_locked(heap, cache, n, align, &run->zero);
+		page = take_locked(mheap, cache, n, align, &run->zero);
 	run->base = gomem_page_address(page);
 	return page != GOMEM_NO_PAGE;
 }
 
-/*
- * Take idle pages for a span of @shape, which is at least a heap page. A CPU
- * passes its page cache for this heap, if it has one, and mostly needs no lock.
- */
-bool gomem_mheap_take(struct gomem_mheap *heap, struct gomem_pagecache *cache,
-		      const struct gomem_shape *shape, struct gomem_run *run)
-{
-	return take(heap, cache, shape, run);
-}
-GOMEM_EXPORT_FOR_TESTS(gomem_mheap_take);
-
-void gomem_mheap_flush(struct gomem_mheap *heap, struct gomem_pagecache *cache)
+void gomem_mheap_flush(struct gomem_mheap *mheap, struct gomem_pagecache *cache)
 {
 	unsigned long flags;
 
-	gomem_lock(&heap->lock, flags);
-	gomem_pagecache_flush(cache, &heap->pages);
-	unlock_heap(heap, flags, REPORT_SLACK);
+	gomem_lock(&mheap->lock, flags);
+	gomem_pagecache_flush(cache, &mheap->pages);
+	unlock_mheap(mheap, flags, REPORT_SLACK);
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_mheap_flush);
 
@@ -188,8 +177,94 @@ static void return_to_kernel(void *base, size_t bytes)
 	gomem_count(GOMEM_RELEASED_BYTES, bytes);
 }
 
-/* Give a fresh block to @heap, keeping its first @keep bytes as @run. Frees it on failure. */
-static bool adopt(struct gomem_mheap *heap, struct page *block, unsigned int order, size_t keep,
+static __always_inline void free_run(struct gomem_mheap *mheap, void *base, size_t bytes, bool zero)
+{
+	unsigned long flags;
+
+	if (unlikely(bytes < GOMEM_PAGE_SIZE)) {
+		return_to_kernel(base, bytes);
+		return;
+	}
+	gomem_lock(&mheap->lock, flags);
+	gomem_pagealloc_free(&mheap->pages, gomem_page_number(base), bytes / GOMEM_PAGE_SIZE, zero);
+	unlock_mheap(mheap, flags, REPORT_SLACK);
+}
+
+/* With no @gfp, only from the pages that the mheap's fixallocs hold already. */
+static __always_inline void *new_record(struct gomem_mheap *mheap, u8 record, const gfp_t *gfp)
+{
+	struct gomem_fixalloc *fix = &mheap->records[record];
+
+	return gfp ? gomem_fixalloc_alloc(fix, *gfp) : gomem_fixalloc_take(fix);
+}
+
+static __always_inline struct gomem_mspan *
+describe(struct gomem_mheap *mheap, struct gomem_class *class, const struct gomem_shape *shape,
+	 const struct gomem_run *run, const gfp_t *gfp)
+{
+	struct gomem_mspan *span = new_record(mheap, shape->record, gfp);
+
+	if (unlikely(!span))
+		return NULL;
+	span->aux = NULL;
+	if (unlikely(shape->aux_record != GOMEM_NO_RECORD)) {
+		span->aux = new_record(mheap, shape->aux_record, gfp);
+		if (!span->aux) {
+			gomem_fixalloc_free(&mheap->records[shape->record], span);
+			return NULL;
+		}
+	}
+	span->class = class;
+	span->mheap = mheap;
+	gomem_mspan_init(span, shape, run->base, !run->zero);
+	return span;
+}
+
+/* Make a descriptor for @run, and nothing else. */
+struct gomem_mspan *gomem_mheap_describe(struct gomem_mheap *mheap, struct gomem_class *class,
+					 const struct gomem_shape *shape,
+					 const struct gomem_run *run, gfp_t gfp)
+{
+	return describe(mheap, class, shape, run, &gfp);
+}
+
+/* Undo gomem_mheap_describe(). */
+void gomem_mheap_forget(struct gomem_mspan *span)
+{
+	if (span->aux)
+		gomem_fixalloc_free(&span->mheap->records[span->aux_record], span->aux);
+	gomem_fixalloc_free(&span->mheap->records[span->record], span);
+}
+
+static __always_inline struct gomem_mspan *
+new_span(struct gomem_mheap *mheap, struct gomem_class *class, const struct gomem_shape *shape,
+	 const struct gomem_run *run, const gfp_t *gfp)
+{
+	struct gomem_mspan *span = describe(mheap, class, shape, run, gfp);
+
+	if (likely(span))
+		gomem_arena_set(&gomem_arenas, run->base, shape->bytes, span);
+	else
+		free_run(mheap, run->base, shape->bytes, run->zero);
+	return span;
+}
+
+/*
+ * Make a span, which the caller owns, of idle pages and of the records that
+ * @mheap holds already. A CPU passes its page cache for @mheap, if it has one, and
+ * mostly needs no lock. @shape is at least a heap page.
+ */
+struct gomem_mspan *gomem_mheap_try_span(struct gomem_mheap *mheap, struct gomem_pagecache *cache,
+					 struct gomem_class *class, const struct gomem_shape *shape)
+{
+	struct gomem_run run;
+
+	return take(mheap, cache, shape, &run) ? new_span(mheap, class, shape, &run, NULL) : NULL;
+}
+GOMEM_EXPORT_FOR_TESTS(gomem_mheap_try_span);
+
+/* Give a fresh block to @mheap, keeping its first @keep bytes as @run. Frees it on failure. */
+static bool adopt(struct gomem_mheap *mheap, struct page *block, unsigned int order, size_t keep,
 		  gfp_t gfp, struct gomem_run *run)
 {
 	size_t bytes = PAGE_SIZE << order;
@@ -201,25 +276,25 @@ static bool adopt(struct gomem_mheap *heap, struct page *block, unsigned int ord
 	run->zero = want_init_on_alloc(0) || want_init_on_free();
 	page = gomem_page_number(run->base);
 
-	if (!gomem_arena_add(&gomem_arenas, run->base, bytes, gfp, heap->node)) {
+	if (!gomem_arena_add(&gomem_arenas, run->base, bytes, gfp, mheap->node)) {
 		gomem_sysmem_free(GOMEM_SYS_HEAP, block, 1UL << order);
 		return false;
 	}
 	while (bytes >= GOMEM_PAGE_SIZE && !added) {
-		gomem_lock(&heap->lock, flags);
-		added = gomem_pagealloc_add(&heap->pages, page, bytes / GOMEM_PAGE_SIZE);
+		gomem_lock(&mheap->lock, flags);
+		added = gomem_pagealloc_add(&mheap->pages, page, bytes / GOMEM_PAGE_SIZE);
 		if (added)
-			gomem_pagealloc_free(&heap->pages, page + keep / GOMEM_PAGE_SIZE,
+			gomem_pagealloc_free(&mheap->pages, page + keep / GOMEM_PAGE_SIZE,
 					     (bytes - keep) / GOMEM_PAGE_SIZE, run->zero);
-		unlock_heap(heap, flags, REPORT_SLACK);
+		unlock_mheap(mheap, flags, REPORT_SLACK);
 
-		if (!added && !gomem_fixalloc_grow(&heap->pages.nodes, gfp)) {
+		if (!added && !gomem_fixalloc_grow(&mheap->pages.nodes, gfp)) {
 			return_to_kernel(run->base, bytes);
 			return false;
 		}
 	}
 	gomem_count(GOMEM_GROWS, 1);
-	trace_gomem_grow(page_to_pfn(block), order, gfp, heap->node);
+	trace_gomem_grow(page_to_pfn(block), order, gfp, mheap->node);
 	return true;
 }
 
@@ -230,17 +305,17 @@ static unsigned int least_order(const struct gomem_shape *shape)
 }
 
 /*
- * Grow @heap by memory that its node has to spare: no direct reclaim, no reserves
+ * Grow @mheap by memory that its node has to spare: no direct reclaim, no reserves
  * and no warning. Only the metadata is allocated as @gfp says.
  */
-bool gomem_mheap_grow(struct gomem_mheap *heap, const struct gomem_shape *shape, gfp_t gfp,
-		      struct gomem_run *run)
+static bool grow(struct gomem_mheap *mheap, const struct gomem_shape *shape, gfp_t gfp,
+		 struct gomem_run *run)
 {
 	gfp_t cheap = gomem_gfp_optional(gfp & __GFP_HARDWALL) | __GFP_THISNODE;
-	size_t step = gomem_peek(heap->pages.nr_owned) * GOMEM_PAGE_SIZE / STEP_DIVISOR;
+	size_t step = gomem_peek(mheap->pages.nr_owned) * GOMEM_PAGE_SIZE / STEP_DIVISOR;
 	int order, least = least_order(shape);
 
-	if (heap->kind & GOMEM_HEAP_DMA)
+	if (mheap->kind & GOMEM_MHEAP_DMA)
 		cheap |= __GFP_DMA;
 	/* Large objects pack well only into blocks that hold several. */
 	step = max_t(size_t, step, shape->magic ? 0 : 4UL * shape->bytes);
@@ -249,36 +324,49 @@ bool gomem_mheap_grow(struct gomem_mheap *heap, const struct gomem_shape *shape,
 	order = min_t(int, ilog2(step) - PAGE_SHIFT, KMALLOC_MAX_ORDER);
 
 	/* A node that had nothing a moment ago is not worth the whole descent. */
-	if (order < least || time_is_after_eq_jiffies(READ_ONCE(heap->refused_at)))
+	if (order < least || time_is_after_eq_jiffies(READ_ONCE(mheap->refused_at)))
 		order = least;
 
 	for (; order >= least; order--) {
 		struct page *block;
 
-		/* Near the limit, leave room for metadata and for other heaps. */
+		/* Near the limit, leave room for metadata and for other mheaps. */
 		if (order > least && !gomem_sysmem_has_room(2 * PAGE_SIZE << order))
 			continue;
 		/* A caller that cannot reclaim depends on kswapd starting early. */
 		if (order == least || !gfpflags_allow_blocking(gfp))
 			cheap |= gfp & __GFP_KSWAPD_RECLAIM;
-		block = gomem_sysmem_alloc(GOMEM_SYS_HEAP, order, cheap, heap->node);
+		block = gomem_sysmem_alloc(GOMEM_SYS_HEAP, order, cheap, mheap->node);
 		if (block)
-			return adopt(heap, block, order, shape->bytes, gfp, run);
+			return adopt(mheap, block, order, shape->bytes, gfp, run);
 	}
-	WRITE_ONCE(heap->refused_at, jiffies);
+	WRITE_ONCE(mheap->refused_at, jiffies);
 	return false;
 }
-GOMEM_EXPORT_FOR_TESTS(gomem_mheap_grow);
+
+/* Make a span of idle pages, or else of memory that the node has to spare. */
+struct gomem_mspan *gomem_mheap_new_span(struct gomem_mheap *mheap, struct gomem_class *class,
+					 const struct gomem_shape *shape, gfp_t gfp)
+{
+	struct gomem_run run;
+
+	if (!take(mheap, NULL, shape, &run) &&
+	    ((mheap->kind & GOMEM_MHEAP_RESERVE) || !grow(mheap, shape, gfp, &run)))
+		return NULL;
+	return new_span(mheap, class, shape, &run, &gfp);
+}
+GOMEM_EXPORT_FOR_TESTS(gomem_mheap_new_span);
 
 /*
- * Get the smallest block that holds @shape with all the effort that @gfp
- * allows. The kernel decides where it comes from, and so which heap it joins.
+ * Make a span of the smallest block that holds it, with all the effort that @gfp
+ * allows. The kernel decides where it comes from, and so which mheap it joins.
  */
-struct gomem_mheap *gomem_mheap_grow_hard(const struct gomem_shape *shape, gfp_t gfp, int node,
-					  struct gomem_run *run)
+struct gomem_mspan *gomem_mheap_force_span(struct gomem_class *class,
+					   const struct gomem_shape *shape, gfp_t gfp, int node)
 {
 	unsigned int order = least_order(shape), kind = 0;
-	struct gomem_mheap *heap;
+	struct gomem_mheap *mheap;
+	struct gomem_run run;
 	struct page *block;
 
 	block = gomem_sysmem_alloc(GOMEM_SYS_HEAP, order, gomem_gfp_effort(gfp) |
@@ -287,108 +375,20 @@ struct gomem_mheap *gomem_mheap_grow_hard(const struct gomem_shape *shape, gfp_t
 		return NULL;
 
 	if (gfp & __GFP_DMA)
-		kind |= GOMEM_HEAP_DMA;
+		kind |= GOMEM_MHEAP_DMA;
 	if (page_is_pfmemalloc(block))
-		kind |= GOMEM_HEAP_RESERVE;
-	heap = gomem_mheap_of(page_to_nid(block), kind);
-	return adopt(heap, block, order, shape->bytes, gfp, run) ? heap : NULL;
-}
-GOMEM_EXPORT_FOR_TESTS(gomem_mheap_grow_hard);
-
-static __always_inline void free_run(struct gomem_mheap *heap, void *base, size_t bytes, bool zero)
-{
-	unsigned long flags;
-
-	if (unlikely(bytes < GOMEM_PAGE_SIZE)) {
-		return_to_kernel(base, bytes);
-		return;
-	}
-	gomem_lock(&heap->lock, flags);
-	gomem_pagealloc_free(&heap->pages, gomem_page_number(base), bytes / GOMEM_PAGE_SIZE, zero);
-	unlock_heap(heap, flags, REPORT_SLACK);
-}
-
-/* With no @gfp, only from the pages that the heap's fixallocs hold already. */
-static __always_inline void *new_record(struct gomem_mheap *heap, u8 record, const gfp_t *gfp)
-{
-	struct gomem_fixalloc *fix = &heap->records[record];
-
-	return gfp ? gomem_fixalloc_alloc(fix, *gfp) : gomem_fixalloc_take(fix);
-}
-
-static __always_inline struct gomem_mspan *
-describe(struct gomem_mheap *heap, struct gomem_class *class, const struct gomem_shape *shape,
-	 const struct gomem_run *run, const gfp_t *gfp)
-{
-	struct gomem_mspan *span = new_record(heap, shape->record, gfp);
-
-	if (unlikely(!span))
+		kind |= GOMEM_MHEAP_RESERVE;
+	mheap = gomem_mheap_of(page_to_nid(block), kind);
+	if (!adopt(mheap, block, order, shape->bytes, gfp, &run))
 		return NULL;
-	span->aux = NULL;
-	if (unlikely(shape->aux_record != GOMEM_NO_RECORD)) {
-		span->aux = new_record(heap, shape->aux_record, gfp);
-		if (!span->aux) {
-			gomem_fixalloc_free(&heap->records[shape->record], span);
-			return NULL;
-		}
-	}
-	span->class = class;
-	span->heap = heap;
-	gomem_mspan_init(span, shape, run->base, !run->zero);
-	return span;
+	return new_span(mheap, class, shape, &run, &gfp);
 }
-
-/* Make a descriptor for @run, and nothing else. */
-struct gomem_mspan *gomem_mheap_describe(struct gomem_mheap *heap, struct gomem_class *class,
-					 const struct gomem_shape *shape,
-					 const struct gomem_run *run, gfp_t gfp)
-{
-	return describe(heap, class, shape, run, &gfp);
-}
-
-/* Undo gomem_mheap_describe(). */
-void gomem_mheap_forget(struct gomem_mspan *span)
-{
-	if (span->aux)
-		gomem_fixalloc_free(&span->heap->records[span->aux_record], span->aux);
-	gomem_fixalloc_free(&span->heap->records[span->record], span);
-}
-
-static __always_inline struct gomem_mspan *
-new_span(struct gomem_mheap *heap, struct gomem_class *class, const struct gomem_shape *shape,
-	 const struct gomem_run *run, const gfp_t *gfp)
-{
-	struct gomem_mspan *span = describe(heap, class, shape, run, gfp);
-
-	if (likely(span))
-		gomem_arena_set(&gomem_arenas, run->base, shape->bytes, span);
-	else
-		free_run(heap, run->base, shape->bytes, run->zero);
-	return span;
-}
-
-/* Make @run a span that the caller owns, or give it back to @heap. */
-struct gomem_mspan *gomem_mheap_new_span(struct gomem_mheap *heap, struct gomem_class *class,
-					 const struct gomem_shape *shape,
-					 const struct gomem_run *run, gfp_t gfp)
-{
-	return new_span(heap, class, shape, run, &gfp);
-}
-GOMEM_EXPORT_FOR_TESTS(gomem_mheap_new_span);
-
-/* gomem_mheap_take() and gomem_mheap_new_span(), if that needs nothing from the kernel. */
-struct gomem_mspan *gomem_mheap_try_span(struct gomem_mheap *heap, struct gomem_pagecache *cache,
-					 struct gomem_class *class, const struct gomem_shape *shape)
-{
-	struct gomem_run run;
-
-	return take(heap, cache, shape, &run) ? new_span(heap, class, shape, &run, NULL) : NULL;
-}
+GOMEM_EXPORT_FOR_TESTS(gomem_mheap_force_span);
 
 void gomem_mheap_free_span(struct gomem_mspan *span)
 {
 	gomem_arena_set(&gomem_arenas, span->base, span->bytes, &gomem_idle_span);
-	free_run(span->heap, span->base, span->bytes, false);
+	free_run(span->mheap, span->base, span->bytes, false);
 	gomem_mheap_forget(span);
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_mheap_free_span);
@@ -397,20 +397,20 @@ GOMEM_EXPORT_FOR_TESTS(gomem_mheap_free_span);
  * Return about @bytes of idle pages to the kernel, highest first, and say how
  * many. The lock is held to pick 64 pages at a time, never while they are freed.
  */
-size_t gomem_mheap_release(struct gomem_mheap *heap, size_t bytes, bool may_sleep)
+size_t gomem_mheap_release(struct gomem_mheap *mheap, size_t bytes, bool may_sleep)
 {
 	struct gomem_pagecache group = { .base = GOMEM_NO_PAGE };
 	size_t released = 0;
 
-	while (released < bytes && gomem_mheap_idle_bytes(heap)) {
+	while (released < bytes && gomem_mheap_idle_bytes(mheap)) {
 		unsigned long flags, pages;
 		unsigned int from, to;
 		bool found;
 
-		gomem_lock(&heap->lock, flags);
-		found = gomem_pagealloc_disown(&heap->pages, group.base, RELEASE_UNIT,
+		gomem_lock(&mheap->lock, flags);
+		found = gomem_pagealloc_disown(&mheap->pages, group.base, RELEASE_UNIT,
 					       (bytes - released - 1) / GOMEM_PAGE_SIZE + 1, &group);
-		unlock_heap(heap, flags, 0);
+		unlock_mheap(mheap, flags, 0);
 		if (!found)
 			break;
 
@@ -424,45 +424,45 @@ size_t gomem_mheap_release(struct gomem_mheap *heap, size_t bytes, bool may_slee
 			cond_resched();
 	}
 	if (released)
-		trace_gomem_scavenge(released, heap->node);
+		trace_gomem_scavenge(released, mheap->node);
 	return released;
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_mheap_release);
 
-void gomem_mheap_trim_records(struct gomem_mheap *heap)
+void gomem_mheap_trim_records(struct gomem_mheap *mheap)
 {
 	unsigned int i;
 
-	gomem_fixalloc_trim(&heap->pages.nodes);
+	gomem_fixalloc_trim(&mheap->pages.nodes);
 	for (i = 0; i < GOMEM_NR_RECORDS; i++)
-		gomem_fixalloc_trim(&heap->records[i]);
+		gomem_fixalloc_trim(&mheap->records[i]);
 }
 
 /* The bytes that have stayed idle ever since the last call and are not worth keeping. */
-size_t gomem_mheap_surplus(struct gomem_mheap *heap)
+size_t gomem_mheap_surplus(struct gomem_mheap *mheap)
 {
 	unsigned long flags, keep, surplus;
 
-	if (!gomem_peek(heap->pages.nr_owned))
+	if (!gomem_peek(mheap->pages.nr_owned))
 		return 0;
 
-	gomem_lock(&heap->lock, flags);
-	keep = (heap->pages.nr_owned - heap->pages.nr_free) / RETAIN_DIVISOR;
-	surplus = heap->least_free - min(heap->least_free, keep);
-	heap->least_free = heap->pages.nr_free;
-	unlock_heap(heap, flags, 0);
+	gomem_lock(&mheap->lock, flags);
+	keep = (mheap->pages.nr_owned - mheap->pages.nr_free) / RETAIN_DIVISOR;
+	surplus = mheap->least_free - min(mheap->least_free, keep);
+	mheap->least_free = mheap->pages.nr_free;
+	unlock_mheap(mheap, flags, 0);
 	return surplus * GOMEM_PAGE_SIZE;
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_mheap_surplus);
 
-bool gomem_mheap_next_arena(struct gomem_mheap *heap, unsigned long from,
+bool gomem_mheap_next_arena(struct gomem_mheap *mheap, unsigned long from,
 			    struct gomem_arena_info *info)
 {
 	unsigned long flags;
 	bool found;
 
-	gomem_lock(&heap->lock, flags);
-	found = gomem_pagealloc_next_arena(&heap->pages, from, info);
-	gomem_unlock(&heap->lock, flags);
+	gomem_lock(&mheap->lock, flags);
+	found = gomem_pagealloc_next_arena(&mheap->pages, from, info);
+	gomem_unlock(&mheap->lock, flags);
 	return found;
 }

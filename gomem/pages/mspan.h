@@ -59,7 +59,7 @@ struct gomem_mspan {
 	u32 magic;
 	u32 bytes;
 	struct gomem_class *class;
-	struct gomem_mheap *heap;
+	struct gomem_mheap *mheap;
 	void *aux;		/* per slot: tiny marks, or debugging's records */
 	u64 alloc_cache;	/* owner: inverse of the alloc_bits word at @free_index */
 	u16 nelems;

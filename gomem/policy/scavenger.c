@@ -41,19 +41,19 @@ static void empty_caches(void)
 
 void gomem_scavenger_tick(void)
 {
-	struct gomem_mheap *heap;
+	struct gomem_mheap *mheap;
 
 	lockdep_assert_held(&gomem_scavenger_mutex);
 	if (test_and_clear_bit(STARVED, &wishes))
 		empty_caches();
 	else if (gomem_sysmem_bytes(GOMEM_SYS_HEAP))
 		gomem_drain_idle();
-	gomem_for_each_heap(heap) {
-		size_t surplus = gomem_mheap_surplus(heap);
+	gomem_for_each_mheap(mheap) {
+		size_t surplus = gomem_mheap_surplus(mheap);
 
-		gomem_mheap_release(heap, max(surplus / 2, min_t(size_t, surplus, MIN_RELEASE)),
+		gomem_mheap_release(mheap, max(surplus / 2, min_t(size_t, surplus, MIN_RELEASE)),
 				    true);
-		gomem_mheap_trim_records(heap);
+		gomem_mheap_trim_records(mheap);
 	}
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_scavenger_tick);
@@ -80,21 +80,21 @@ static void hurry(void)
 /* Return about @bytes of idle pages of @node, or of all nodes, and say how many. */
 static size_t release(int node, size_t bytes, bool may_sleep)
 {
-	struct gomem_mheap *heap;
+	struct gomem_mheap *mheap;
 	size_t released = 0;
 
-	gomem_for_each_heap(heap) {
-		if (node != NUMA_NO_NODE && node != heap->node)
+	gomem_for_each_mheap(mheap) {
+		if (node != NUMA_NO_NODE && node != mheap->node)
 			continue;
 		if (released < bytes)
-			released += gomem_mheap_release(heap, bytes - released, may_sleep);
+			released += gomem_mheap_release(mheap, bytes - released, may_sleep);
 		if (may_sleep)
-			gomem_mheap_trim_records(heap);
+			gomem_mheap_trim_records(mheap);
 	}
 	return released;
 }
 
-/* Bring everything that has been freed back to the heaps. May sleep. */
+/* Bring everything that has been freed back to the mheaps. May sleep. */
 void gomem_settle(void)
 {
 	rcu_barrier();		/* gomem_free_rcu() */
@@ -123,7 +123,7 @@ EXPORT_SYMBOL_GPL(gomem_trim);
 
 /*
  * A request for @bytes has failed. Give back what may be in its way: idle pages
- * that are too scattered for it or in another heap, and at the limit all that
+ * that are too scattered for it or in another mheap, and at the limit all that
  * @gfp lets us wait for. Returns whether another try is worthwhile.
  */
 bool gomem_reclaim(size_t bytes, gfp_t gfp)
@@ -153,7 +153,7 @@ static unsigned long shrinker_count(struct shrinker *self, struct shrink_control
 	size_t idle = 0;
 
 	hurry();
-	for (kind = 0; kind < GOMEM_HEAP_KINDS; kind++)
+	for (kind = 0; kind < GOMEM_MHEAP_KINDS; kind++)
 		idle += gomem_mheap_idle_bytes(gomem_mheap_of(sc->nid, kind));
 	return idle / PAGE_SIZE;
 }

@@ -2,7 +2,7 @@
 /*
  * In order, until one works:
  *
- * 1. Each node's heap, nearest first: a partial span, idle pages, or memory that
+ * 1. Each node's mheap, nearest first: a partial span, idle pages, or memory that
  *    the node has to spare; for a usual span and then for the smallest.
  * 2. What is left of earlier dips into the reserves, if the caller may use them.
  * 3. The smallest block that will do, with all the effort that the caller allows.
@@ -48,31 +48,27 @@ static __always_inline bool from_span(struct request *req, struct gomem_mspan *s
 	return true;
 }
 
-static __always_inline bool from_pages(struct request *req, struct gomem_mheap *heap,
+static __always_inline bool from_pages(struct request *req, struct gomem_mheap *mheap,
 				       const struct gomem_shape *shape)
 {
-	gfp_t gfp = req->gfp | __GFP_NOWARN;
-	struct gomem_run run;
-
 	if (shape->bytes < GOMEM_PAGE_SIZE)
 		return false;
-	if (!gomem_mcache_take_pages(heap, shape, &run) &&
-	    ((heap->kind & GOMEM_HEAP_RESERVE) || !gomem_mheap_grow(heap, shape, gfp, &run)))
-		return false;
-	return from_span(req, gomem_mheap_new_span(heap, req->class, shape, &run, gfp));
+	return from_span(req, gomem_mcache_try_span(mheap, req->class, shape) ?:
+			      gomem_mheap_new_span(mheap, req->class, shape,
+						   req->gfp | __GFP_NOWARN));
 }
 
-static bool from_heap(struct request *req, struct gomem_mheap *heap)
+static bool from_mheap(struct request *req, struct gomem_mheap *mheap)
 {
 	struct gomem_class *class = req->class;
 
 	if (class->size &&
-	    gomem_mcentral_take(gomem_mcentral_of(class, heap), NULL, &req->slot, 1)) {
+	    gomem_mcentral_take(gomem_mcentral_of(class, mheap), NULL, &req->slot, 1)) {
 		this_cpu_inc(class->counts->allocs);
 		return true;
 	}
-	return from_pages(req, heap, req->usual) ||
-	       (req->least->bytes < req->usual->bytes && from_pages(req, heap, req->least));
+	return from_pages(req, mheap, req->usual) ||
+	       (req->least->bytes < req->usual->bytes && from_pages(req, mheap, req->least));
 }
 
 /* The zonelist has the nodes with memory by distance; with __GFP_THISNODE, only one. */
@@ -82,12 +78,12 @@ static __always_inline bool from_nodes(struct request *req, unsigned int kind)
 	int node = NUMA_NO_NODE;
 
 	if (req->gfp & __GFP_DMA)
-		kind |= GOMEM_HEAP_DMA;
+		kind |= GOMEM_MHEAP_DMA;
 	for (; z->zone; z++) {
 		if (zonelist_node_idx(z) == node || zonelist_zone_idx(z) > ZONE_NORMAL)
 			continue;
 		node = zonelist_node_idx(z);
-		if (from_heap(req, gomem_mheap_of(node, kind)))
+		if (from_mheap(req, gomem_mheap_of(node, kind)))
 			return true;
 	}
 	return false;
@@ -95,13 +91,9 @@ static __always_inline bool from_nodes(struct request *req, unsigned int kind)
 
 static noinline bool from_kernel(struct request *req, gfp_t gfp)
 {
-	struct gomem_mheap *heap;
-	struct gomem_run run;
-
-	if (may_use_reserves(gfp) && from_nodes(req, GOMEM_HEAP_RESERVE))
+	if (may_use_reserves(gfp) && from_nodes(req, GOMEM_MHEAP_RESERVE))
 		return true;
-	heap = gomem_mheap_grow_hard(req->least, gfp, req->node, &run);
-	return heap && from_span(req, gomem_mheap_new_span(heap, req->class, req->least, &run, gfp));
+	return from_span(req, gomem_mheap_force_span(req->class, req->least, gfp, req->node));
 }
 
 static noinline bool last_resort(struct request *req)

@@ -4,34 +4,32 @@
 #include "pages/arena.h"
 #include "pages/mheap.h"
 
-static struct gomem_mheap *private_heap(struct kunit *test)
+static struct gomem_mheap *private_mheap(struct kunit *test)
 {
-	struct gomem_mheap *heap = kunit_kzalloc(test, sizeof(*heap), GFP_KERNEL);
+	struct gomem_mheap *mheap = kunit_kzalloc(test, sizeof(*mheap), GFP_KERNEL);
 
-	ASSERT(heap);
+	ASSERT(mheap);
 	gomem_trim();
-	gomem_mheap_init(heap, numa_mem_id(), 0);
-	return heap;
+	gomem_mheap_init(mheap, numa_mem_id(), 0);
+	return mheap;
 }
 
-static struct gomem_mspan *new_span(struct kunit *test, struct gomem_mheap *heap,
+static struct gomem_mspan *new_span(struct kunit *test, struct gomem_mheap *mheap,
 				    struct gomem_pagecache *cache, u32 bytes)
 {
 	struct gomem_class *class = gomem_span_classes[0];
 	struct gomem_shape shape = gomem_large_shape(class, bytes, gomem_natural_align(bytes));
 	struct gomem_mspan *span;
-	struct gomem_run run;
 
-	ASSERT(gomem_mheap_take(heap, cache, &shape, &run) ||
-	       gomem_mheap_grow(heap, &shape, GFP_KERNEL, &run));
-	span = gomem_mheap_new_span(heap, class, &shape, &run, GFP_KERNEL);
+	span = gomem_mheap_try_span(mheap, cache, class, &shape) ?:
+	       gomem_mheap_new_span(mheap, class, &shape, GFP_KERNEL);
 	ASSERT(span && IS_ALIGNED((unsigned long)span->base, shape.align));
 	return span;
 }
 
 static void spans_are_mapped_and_all_pages_go_back(struct kunit *test)
 {
-	struct gomem_mheap *heap = private_heap(test);
+	struct gomem_mheap *mheap = private_mheap(test);
 	struct gomem_pagecache cache = {};
 	void **spans = test_array(test, 64);
 	unsigned int step;
@@ -46,68 +44,64 @@ static void spans_are_mapped_and_all_pages_go_back(struct kunit *test)
 			gomem_mheap_free_span(span);
 			spans[i] = NULL;
 		} else if (step < 2000) {
-			spans[i] = new_span(test, heap, &cache, (1 + test_random(24)) * SZ_8K);
+			spans[i] = new_span(test, mheap, &cache, (1 + test_random(24)) * SZ_8K);
 		}
 	}
-	gomem_mheap_flush(heap, &cache);
-	EXPECT_EQ(heap->pages.nr_free, heap->pages.nr_owned);
-	EXPECT_EQ(gomem_pagealloc_verify(&heap->pages), 0);
-	gomem_mheap_destroy(heap);
+	gomem_mheap_flush(mheap, &cache);
+	EXPECT_EQ(mheap->pages.nr_free, mheap->pages.nr_owned);
+	EXPECT_EQ(gomem_pagealloc_verify(&mheap->pages), 0);
+	gomem_mheap_destroy(mheap);
 	EXPECT_EQ(test_stats().heap_inuse, 0);
 }
 
 static void a_small_user_holds_little(struct kunit *test)
 {
-	struct gomem_mheap *heap = private_heap(test);
+	struct gomem_mheap *mheap = private_mheap(test);
 
-	gomem_mheap_free_span(new_span(test, heap, NULL, SZ_8K));
-	EXPECT_EQ(gomem_mheap_idle_bytes(heap), SZ_64K);
-	gomem_mheap_destroy(heap);
+	gomem_mheap_free_span(new_span(test, mheap, NULL, SZ_8K));
+	EXPECT_EQ(gomem_mheap_idle_bytes(mheap), SZ_64K);
+	gomem_mheap_destroy(mheap);
 }
 
 static void only_pages_that_stayed_idle_are_surplus(struct kunit *test)
 {
-	struct gomem_mheap *heap = private_heap(test);
+	struct gomem_mheap *mheap = private_mheap(test);
 	size_t idle;
 
-	gomem_mheap_free_span(new_span(test, heap, NULL, SZ_1M));
-	idle = gomem_mheap_idle_bytes(heap);
-	EXPECT_EQ(gomem_mheap_surplus(heap), 0);
-	EXPECT_EQ(gomem_mheap_surplus(heap), idle);
-	gomem_mheap_free_span(new_span(test, heap, NULL, SZ_1M));
-	EXPECT_EQ(gomem_mheap_surplus(heap), idle - SZ_1M);
-	gomem_mheap_destroy(heap);
+	gomem_mheap_free_span(new_span(test, mheap, NULL, SZ_1M));
+	idle = gomem_mheap_idle_bytes(mheap);
+	EXPECT_EQ(gomem_mheap_surplus(mheap), 0);
+	EXPECT_EQ(gomem_mheap_surplus(mheap), idle);
+	gomem_mheap_free_span(new_span(test, mheap, NULL, SZ_1M));
+	EXPECT_EQ(gomem_mheap_surplus(mheap), idle - SZ_1M);
+	gomem_mheap_destroy(mheap);
 }
 
 static void release_takes_the_highest_and_keeps_dropping_the_lock(struct kunit *test)
 {
-	struct gomem_mheap *heap = private_heap(test);
+	struct gomem_mheap *mheap = private_mheap(test);
 	void *base;
 	u64 locks;
 
-	gomem_mheap_free_span(new_span(test, heap, NULL, SZ_4M));
-	ASSERT_EQ(gomem_mheap_idle_bytes(heap), SZ_4M);
-	base = gomem_page_address(heap->pages.search);
+	gomem_mheap_free_span(new_span(test, mheap, NULL, SZ_4M));
+	ASSERT_EQ(gomem_mheap_idle_bytes(mheap), SZ_4M);
+	base = gomem_page_address(mheap->pages.search);
 
 	locks = test_stats().lock_acquisitions;
-	EXPECT_EQ(gomem_mheap_release(heap, 3 * SZ_1M, true), 3 * SZ_1M);
+	EXPECT_EQ(gomem_mheap_release(mheap, 3 * SZ_1M, true), 3 * SZ_1M);
 	/* The heap's lock and the map's, for each 64 pages. */
 	KUNIT_EXPECT_GE(test, test_stats().lock_acquisitions - locks, 2 * 3 * SZ_1M / SZ_512K);
 	EXPECT(gomem_owns(base + SZ_1M - 1) && !gomem_owns(base + SZ_1M));
-	gomem_mheap_destroy(heap);
+	gomem_mheap_destroy(mheap);
 }
 
 static void the_last_resort_is_one_kernel_page(struct kunit *test)
 {
 	struct gomem_class *class = gomem_class_for(64, false);
-	struct gomem_mheap *heap;
 	struct gomem_mspan *span;
-	struct gomem_run run;
 
 	gomem_trim();
-	heap = gomem_mheap_grow_hard(&class->least, GFP_KERNEL, numa_mem_id(), &run);
-	ASSERT(heap);
-	span = gomem_mheap_new_span(heap, class, &class->least, &run, GFP_KERNEL);
+	span = gomem_mheap_force_span(class, &class->least, GFP_KERNEL, numa_mem_id());
 	ASSERT(span);
 	EXPECT_EQ(test_stats().heap_inuse + test_stats().heap_idle, PAGE_SIZE);
 	gomem_mheap_free_span(span);
