@@ -1,2 +1,2 @@
 # SPDX-License-Identifier: GPL-2.0
-"""Get kernels, build modules for them and boot them in QEMU."""
+"""Get kernels, build modules for them and boot them as guests."""

@@ -1,10 +1,12 @@
 # SPDX-License-Identifier: GPL-2.0
-"""Boot a kernel in QEMU with a busybox initramfs, and run a script in it."""
+"""Boot a kernel with a busybox initramfs, and run a script in it."""
 
+import contextlib
 import os
 import re
 import shlex
 import shutil
+import signal
 import subprocess
 import tempfile
 import threading
@@ -12,9 +14,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Callable, Optional
 
-from . import debian
+from . import debian, uml
 from .host import BUILD, CACHE, TOP, Error, locked, need, run, say
 from .kernels import Kernel
+from .results import EXIT
 
 SCRIPTS = TOP / "scripts/guest"
 CPUINFO = Path("/proc/cpuinfo")
@@ -22,6 +25,9 @@ CPUINFO = Path("/proc/cpuinfo")
 # While the kernel patches a static branch, QEMU's parallel emulation can keep
 # its translation of the temporary int3. No kernel bug looks like this.
 STALE_INT3 = re.compile(r"int3: 0000 \[#1\]")
+
+# User Mode Linux drops the output that its console has no room for.
+PIPE_SIZE = 1 << 20
 
 Watcher = Optional[Callable[[str], None]]
 
@@ -38,7 +44,7 @@ def have_kvm() -> bool:
 
 def _busybox(arch: str) -> Path:
     """Unpacked, not installed: it would replace the machine's own busybox."""
-    root = CACHE / f"busybox-{arch}"
+    root = CACHE / f"busybox-{'x86_64' if arch == 'um' else arch}"
     with locked(root):
         if not (root / "bin/busybox").exists():
             debian.bookworm("arm64" if arch == "arm64" else "amd64").unpack(
@@ -104,15 +110,19 @@ class Guest:
 
     def _command(self, tmp: Path) -> list[str]:
         need("cpio")
+        initrd = self._initramfs(tmp)
+        common = ("loglevel=5 panic=-1 oops=panic printk.devkmsg=on "
+                  f"printk.time=0 {self.append}")
+        if self.kernel.is_uml:
+            return [*uml.command(self.kernel.image, initrd, tmp, self.cpus,
+                                 self.memory), *common.split()]
         qemu, append = self._machine()
         port = ["-serial", f"file:{tmp}/sent"] if self.inbox else []
         return [*qemu, "-nodefaults", "-display", "none", "-no-reboot",
                 "-serial", "mon:stdio", *port, "-m", str(self.memory),
                 "-smp", f"{self.cpus},sockets={self.cpus}",
-                "-kernel", str(self.kernel.image),
-                "-initrd", str(self._initramfs(tmp)), "-append",
-                f"{append} loglevel=5 panic=-1 oops=panic printk.devkmsg=on "
-                f"printk.time=0 {self.append}", *self.qemu]
+                "-kernel", str(self.kernel.image), "-initrd", str(initrd),
+                "-append", f"{append} {common}", *self.qemu]
 
     def _receive(self, sent: Path) -> None:
         if self.inbox and sent.exists() and sent.stat().st_size:
@@ -121,6 +131,8 @@ class Guest:
             run("sh", "-c", 'base64 -di "$0" | tar xzmo', sent, cwd=self.inbox)
 
     def interact(self) -> None:
+        if self.kernel.is_uml:
+            raise Error("User Mode Linux has no prompt; choose another KERNEL")
         with tempfile.TemporaryDirectory(dir=BUILD) as tmp:
             subprocess.run(self._command(Path(tmp)), check=True)
             self._receive(Path(tmp, "sent"))
@@ -142,19 +154,31 @@ class Guest:
                 log.open("w", buffering=1) as out, \
                 subprocess.Popen(self._command(Path(tmp)), text=True,
                                  errors="replace", stdin=subprocess.DEVNULL,
-                                 stdout=subprocess.PIPE) as qemu:
-            timer = threading.Timer(self.timeout, qemu.kill)
+                                 stdout=subprocess.PIPE, pipesize=PIPE_SIZE,
+                                 start_new_session=self.kernel.is_uml
+                                 ) as process:
+            timer = threading.Timer(self.timeout, self._end, [process])
             timer.start()
             try:
-                for line in qemu.stdout or ():
+                for line in process.stdout or ():
                     out.write(line)
                     lines.append(line.rstrip())
                     if watch:
                         watch(lines[-1])
+                    # It would reboot for real, and can hang in a power-off.
+                    if self.kernel.is_uml and EXIT.search(line):
+                        break
             finally:
                 timer.cancel()
-                qemu.kill()
+                self._end(process)
             self._receive(Path(tmp, "sent"))
         if not lines:
-            raise Error("QEMU printed nothing: it did not start the kernel")
+            raise Error("the guest printed nothing: its kernel did not start")
         return lines
+
+    def _end(self, process: "subprocess.Popen[str]") -> None:
+        if self.kernel.is_uml:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+        else:
+            process.kill()

@@ -25,7 +25,12 @@ BUILT = {
     "gcov": ("6.12", "x86_64", ["lean", "full", "gcov"]),
     "arm64": ("6.12", "arm64", ["lean", "arm64"]),
     "lean-7.3": ("newest", "x86_64", ["lean"]),
+    "uml": ("newest", "um", ["lean", "uml"]),
 }
+
+IMAGES = {"x86_64": "arch/x86/boot/bzImage", "arm64": "arch/arm64/boot/Image",
+          "um": "linux"}
+CONFIGS = TOP / "scripts/configs"
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,10 @@ class Kernel:
     kdir: Path      # what "make -C" takes to build a module
     image: Path
     root: Path      # a stock kernel's modules are somewhere below
+
+    @property
+    def is_uml(self) -> bool:
+        return self.arch == "um"
 
     def has(self, option: str) -> bool:
         config = (self.kdir / ".config").read_text()
@@ -49,7 +58,7 @@ class Kernel:
 def cross_flags(arch: str) -> list[str]:
     if arch == "arm64":
         return ["ARCH=arm64", "CROSS_COMPILE=aarch64-linux-gnu-"]
-    return []
+    return ["ARCH=um"] if arch == "um" else []
 
 
 def source(version: str) -> Path:
@@ -98,23 +107,38 @@ def _stock(name: str) -> Kernel:
                   next(root.glob("boot/vmlinuz-*")), root)
 
 
+def _patched(tree: Path, patch: Path, copy: Path) -> Path:
+    """A copy of hard links, which patch replaces rather than writes to."""
+    need("patch")
+    shutil.rmtree(copy, ignore_errors=True)
+    run("cp", "-al", tree, copy)
+    try:
+        run("patch", "-p1", "--force", "--fuzz=0", "-i", patch, cwd=copy)
+    except Error as error:
+        raise Error(f"{patch} does not fit the kernel in {tree}: {error}")
+    return copy
+
+
 def _built(name: str) -> Kernel:
     version, arch, fragments = BUILT[name]
     need("make", "gcc", "libc6-dev", "flex", "bison", "bc", "libelf-dev",
          *(["gcc-aarch64-linux-gnu"] if arch == "arm64" else []))
     options = [line for fragment in fragments for line in
-               (TOP / f"scripts/configs/{fragment}.config").read_text()
+               (CONFIGS / f"{fragment}.config").read_text()
                .splitlines() if re.match("(# )?CONFIG_", line)]
     tree = source(version)
     release = ".".join(re.findall(r"^(?:VERSION|PATCHLEVEL|SUBLEVEL) = (\d+)",
                                   (tree / "Makefile").read_text(), re.M))
-    key = hashlib.sha256("\n".join(options).encode()).hexdigest()[:8]
+    patch = CONFIGS / f"{name}.patch"
+    recipe = "\n".join(options) + (patch.read_text() if patch.exists() else "")
+    key = hashlib.sha256(recipe.encode()).hexdigest()[:8]
     out = CACHE / f"{name}-{release}-{key}"
-    image = "arch/arm64/boot/Image" if arch == "arm64" else \
-        "arch/x86/boot/bzImage"
+    image = IMAGES[arch]
     with locked(out):
         if not (out / "done").exists():
             out.mkdir(exist_ok=True)
+            if patch.exists():
+                tree = _patched(tree, patch, out / "patched")
             make = ["make", "-C", str(tree), f"O={out}", *cross_flags(arch)]
             run(*make, "tinyconfig")
             with (out / ".config").open("a") as config:
