@@ -87,14 +87,15 @@ def main() -> None:
     command.add_argument("--only", default="")
     command.set_defaults(action=run_matrix)
 
-    bench = matrix.host_side("bench")
     command = commands.add_parser("bench")
-    command.add_argument("--kernel", default="lean-7.3")
-    command.add_argument("--parts", default=",".join(bench.PARTS))
+    command.add_argument("--kernel", default="")
+    command.add_argument("--parts", default="")
+    command.add_argument("--rows", default="")
+    command.add_argument("--boots", type=int, default=3)
     command.add_argument("--json", type=Path)
     command.add_argument("--chart", type=Path)
-    command.set_defaults(action=lambda args: bench.run(
-        args.kernel, args.parts.split(","), args.json, args.chart))
+    command.set_defaults(action=lambda args: matrix.host_side("bench").run(
+        args.kernel, args.parts, args.rows, args.boots, args.json, args.chart))
 
     command = commands.add_parser("coverage")
     command.set_defaults(action=lambda _: coverage.measure(matrix.covering()))

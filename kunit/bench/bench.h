@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Each workload is written once, as an inline function of "bool gomem", and
- * compiled twice. Both copies call their allocator directly.
+ * A workload that compares gomem with SLUB alone is written once, as an inline function
+ * of "bool gomem", and compiled twice. Both copies call their allocator directly.
+ * For those that are timed through the drop-in header too, see workloads.h.
  */
 #ifndef GOMEM_BENCH_H
 #define GOMEM_BENCH_H
@@ -16,6 +17,10 @@
 
 /* Enough for the largest workload. */
 #define MAX_OBJECTS	SZ_2M
+
+/* For printing thousandths. */
+#define MILLI_FMT	"%8llu.%03llu"
+#define MILLI(n)	(n) / 1000, (n) % 1000
 
 extern void **objects;
 extern u32 *sizes;
@@ -49,6 +54,7 @@ bool bench_wanted(const char *group, const char *row);
 /* Print @gomem and @slub, each divided by @per, and their ratio. @slub may be 0. */
 void bench_report(const char *row, u64 gomem, u64 slub, u64 per, const char *unit);
 
+int bench_timed(void);
 int bench_speed(void);
 int bench_smp(void);
 int bench_memory(void);

@@ -1,25 +1,56 @@
 # SPDX-License-Identifier: GPL-2.0
-"""Run the benchmark module in guests, and present what it logs."""
+"""Run the benchmark's parts in guests, and read what they log."""
 
 import json
 import os
 import re
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Iterator, Optional
+from statistics import median
+from typing import ClassVar, Iterator, Optional
 
-from harness import results
-from harness.guest import have_kvm
+from harness import results, uml
+from harness.guest import Guest, have_kvm
 from harness.host import Error, say
+from harness.modules import Build
 from harness.scenario import Scenario
 
+from . import report
+from .report import Row
+
 HERE = Path(__file__).parent
-LINE = re.compile(r"gomem_bench: (\S+) +([\d.]+) +([\d.]+) +[\d.]+ (\S+)")
 HOST_CPUS = max(2, len(os.sched_getaffinity(0)))
+
+PAIR = re.compile(r"gomem_bench: (\S+) +([\d.]+) +([\d.]+) +[\d.]+ (\S+)")
+TRIPLE = re.compile(
+    r"gomem_bench: (\S+) +SLUB +(\S+) by-name +(\S+) drop-in +(\S+) ns")
+COMPLAINT = re.compile(r"gomem_bench: error: (.*)")
+
+
+def _is_native(guest: Guest) -> bool:
+    return guest.kernel.is_uml or (
+        have_kvm() and not guest.icount and guest.kernel.arch == "x86_64")
+
+
+def _method(guest: Guest) -> str:
+    if guest.kernel.is_uml:
+        return ("native, User Mode Linux on "
+                f"{'huge' if uml.have_huge_pages() else 'small'} pages")
+    if _is_native(guest):
+        return f"native, {guest.kernel.name} under KVM"
+    return f"{'counted' if guest.icount else 'emulated'}, {guest.kernel.name}"
+
+
+def _time_unit(guest: Guest, unit: str = "ns") -> str:
+    if guest.icount:
+        return "instructions"
+    return unit if _is_native(guest) else f"{unit}, emulated"
 
 
 @dataclass
 class Boot:
+    """A guest that runs some rows on gomem and on SLUB."""
+
     title: str
     rows: str
     cpus: int = 1
@@ -28,8 +59,68 @@ class Boot:
     init_on_alloc: int = 0
     kernel: str = ""    # instead of the one asked for
 
+    script: ClassVar[str] = "bench.sh"
+    columns: ClassVar[dict[str, str]] = {
+        "gomem": "gomem", "slub": "SLUB", "ratio": "ratio"}
+    varies: ClassVar[bool] = False      # from boot to boot
+
+    def usual_kernel(self) -> str:
+        return "lean-7.3"
+
+    def prepare(self, build: Build, guest: Guest) -> None:
+        guest.icount = self.cpus == 1 and not guest.kernel.is_uml
+
+    def read(self, guest: Guest, lines: list[str]) -> Iterator[Row]:
+        for match in filter(None, map(PAIR.search, lines)):
+            gomem, slub, unit = float(match[2]), float(match[3]), match[4]
+            if self.unit in ("", unit):
+                yield Row(self.title, match[1], gomem, slub or None,
+                          gomem / slub if slub else None,
+                          _time_unit(guest) if unit == "ns" else unit)
+
+
+@dataclass
+class Timed(Boot):
+    """The rows that use their objects, also through the drop-in header."""
+
+    cpus: int = 2
+
+    script = "timed.sh"
+    columns = {"slub": "SLUB", "gomem": "by name", "dropin": "drop-in",
+               "ratio": "by name", "dropin_ratio": "drop-in"}
+    varies = True
+
+    def usual_kernel(self) -> str:
+        return "lean-7.3" if have_kvm() else "uml"
+
+    def read(self, guest: Guest, lines: list[str]) -> Iterator[Row]:
+        for match in filter(None, map(TRIPLE.search, lines)):
+            slub, gomem, dropin = map(float, match.groups()[1:])
+            yield Row(self.title, match[1], gomem, slub, gomem / slub,
+                      _time_unit(guest), dropin, dropin / slub)
+
+
+class Profiled(Timed):
+    """gomem by name against itself, with the profile off and on in turn."""
+
+    columns = {"slub": "off", "gomem": "on", "ratio": "ratio"}
+
+    def prepare(self, build: Build, guest: Guest) -> None:
+        guest.env["PROFILE_RATES"] = "0 512K " * 3
+
+    def read(self, guest: Guest, lines: list[str]) -> Iterator[Row]:
+        times: dict[str, list[float]] = {}
+        for row in super().read(guest, lines):
+            times.setdefault(row.name, []).append(row.gomem)
+        for name, turns in times.items():
+            off, on = min(turns[::2]), min(turns[1::2])
+            yield Row(self.title, name, on, off, on / off, _time_unit(guest))
+
 
 PARTS = {
+    "time": [Timed("time", "main")],
+    "time-other": [Timed("time, other sizes and counts", "other")],
+    "time-profile": [Profiled("time with profile_rate=512K", "churn")],
     "main": [Boot("main", "main")],
     "more": [Boot("more workloads", "more")],
     "other": [Boot("other sizes and counts", "other")],
@@ -44,98 +135,65 @@ PARTS = {
 }
 
 
-@dataclass
-class Row:
-    part: str
-    name: str
-    gomem: float
-    slub: Optional[float]
-    ratio: Optional[float]
-    unit: str
+def _median(boots: tuple[Row, ...]) -> Row:
+    """Of each figure by itself: a ratio holds only within a boot."""
+    return replace(boots[0], **{
+        key: round(median(getattr(row, key) for row in boots), 3)
+        for key, value in asdict(boots[0]).items()
+        if isinstance(value, float)})
 
 
-def _measure(kernel: str, part: str, boot: Boot) -> Iterator[Row]:
+def _boot(scenario: Scenario, guest: Guest, boot: Boot) -> list[Row]:
+    lines = guest.run(scenario.log)
+    if problems := (COMPLAINT.findall("\n".join(lines))[:1]
+                    or results.alarms(lines)):
+        raise Error(f"{'; '.join(problems)} (see {scenario.log})")
+    if rows := list(boot.read(guest, lines)):
+        return rows
+    raise Error(f"'{boot.title}' has no such row as {boot.rows}")
+
+
+def _measure(part: str, boot: Boot, kernel: str, boots: int) -> list[Row]:
+    kernel = boot.kernel or kernel or boot.usual_kernel()
     scenario = Scenario(
-        HERE / "bench.sh", boot.kernel or kernel, f"{part}-{boot.cpus}",
-        clients=["kunit/bench"],
+        HERE / boot.script, kernel, f"{part}-{boot.cpus}",
+        clients=["kunit/bench"], prepare=boot.prepare,
         env={"ROWS": boot.rows, "GOMEM_ARGS": boot.gomem_args},
         append=f"init_on_alloc={boot.init_on_alloc}", cpus=boot.cpus,
-        memory=2048)
+        memory=uml.MAX_MEMORY if kernel == "uml" else 2048, timeout=1800)
     guest = scenario.guest()
-    guest.icount = boot.cpus == 1 and not have_kvm()
+    boots = boots if boot.varies else 1
+
     say(f"measuring: {boot.title}")
-    lines = guest.run(scenario.log)
-    if problems := results.alarms(lines):
-        raise Error(f"{'; '.join(problems)} (see {scenario.log})")
-
-    for match in filter(None, map(LINE.search, lines)):
-        gomem, slub, unit = float(match[2]), float(match[3]), match[4]
-        if boot.unit not in ("", unit):
-            continue
-        if unit == "ns" and not have_kvm():
-            unit = "instructions" if guest.icount else "ns, emulated"
-        yield Row(boot.title, match[1], gomem, slub or None,
-                  round(gomem / slub, 3) if slub else None, unit)
+    samples = [_boot(scenario, guest, boot) for _ in range(boots)]
+    rows = [replace(_median(row), kernel=kernel)
+            for row in zip(*samples, strict=True)]
+    if len(rows) > 1 and all(row.ratio and row.dropin_ratio for row in rows):
+        rows.append(report.mean(rows))
+    method = _method(guest) + f", median of {boots} boots" * (boots > 1)
+    print(report.table(rows, method, boot.columns), flush=True)
+    return rows
 
 
-def _number(value: Optional[float]) -> str:
-    if value is None:
-        return "-"
-    return f"{value:.2f}" if value < 10 else f"{value:.0f}"
-
-
-def table(rows: list[Row]) -> str:
-    lines, part = [], ""
-    for row in rows:
-        if row.part != part:
-            part = row.part
-            lines.append(f"\n{part:24}{'gomem':>9}{'SLUB':>9}{'ratio':>7}")
-        lines.append(f"  {row.name:22}{_number(row.gomem):>9}"
-                     f"{_number(row.slub):>9}{_number(row.ratio):>7}"
-                     f"  {row.unit}")
-    return "\n".join(lines)
-
-
-def chart(rows: list[Row], kernel: str) -> str:
-    """An SVG of the first part's ratios, against a line for SLUB."""
-    bars = [(row.name, row.ratio) for row in rows
-            if row.part == rows[0].part and row.ratio]
-    left, top, step = 110, 60, 26
-    scale = 440 / max([1.0] + [ratio for _, ratio in bars])
-    bottom = top + step * len(bars)
-    svg = [f'<svg xmlns="http://www.w3.org/2000/svg" width="620" '
-           f'height="{bottom + 16}" font-family="sans-serif" font-size="13">',
-           '<rect width="100%" height="100%" fill="white"/>',
-           f'<text x="10" y="22" font-weight="bold">gomem over SLUB on '
-           f'{kernel}, in {rows[0].unit}; shorter is better</text>']
-    for i, (name, ratio) in enumerate(bars):
-        y = top + i * step
-        svg += [f'<text x="{left - 8}" y="{y + 14}" text-anchor="end">'
-                f'{name}</text>',
-                f'<rect x="{left}" y="{y}" width="{ratio * scale:.0f}" '
-                'height="18" fill="#2b7bba"/>',
-                f'<text x="{left + ratio * scale + 6:.0f}" y="{y + 14}">'
-                f'{ratio:.2f}</text>']
-    x = round(left + scale)
-    svg += [f'<path d="M{x} {top - 6}V{bottom}" stroke="#b33"/>',
-            f'<text x="{x}" y="{top - 12}" text-anchor="middle" fill="#b33">'
-            'SLUB = 1</text>', "</svg>\n"]
-    return "\n".join(svg)
-
-
-def run(kernel: str, parts: list[str], json_file: Optional[Path],
-        chart_file: Optional[Path]) -> None:
-    for part in parts:
+def run(kernel: str, parts: str, only: str, boots: int,
+        json_file: Optional[Path], chart_file: Optional[Path]) -> None:
+    """With only some rows and no parts named, the rows are timed ones."""
+    names = parts.split(",") if parts else ["time"] if only else list(PARTS)
+    for part in names:
         if part not in PARTS:
             raise Error(f"no part is called '{part}'; "
                         f"choose from {', '.join(PARTS)}")
-    rows = [row for part in parts for boot in PARTS[part]
-            for row in _measure(kernel, part, boot)]
-    print(f"{kernel}, {'under KVM' if have_kvm() else 'emulated'}")
-    print(table(rows), flush=True)
+    if only and not re.fullmatch(r"[\w/-]+(,[\w/-]+)*", only):
+        raise Error(f"ROWS takes names with commas between them, not '{only}'")
+    if boots < 1:
+        raise Error(f"BOOTS must be at least 1, not {boots}")
+
+    rows = [row for part in names for boot in PARTS[part]
+            for row in _measure(part, replace(boot, rows=only or boot.rows),
+                                kernel, boots)]
     if json_file:
         json_file.write_text(json.dumps(
-            {"kernel": kernel, "kvm": have_kvm(),
+            {"kernel": kernel or rows[0].kernel, "kvm": have_kvm(),
              "rows": [asdict(row) for row in rows]}, indent=1) + "\n")
     if chart_file:
-        chart_file.write_text(chart(rows, kernel))
+        chart_file.write_text(report.chart(rows))

@@ -2,19 +2,29 @@
 /* Loading this module runs the same workloads on gomem and SLUB, and logs a table. */
 #include "bench.h"
 
+#include <linux/mm.h>
 #include <linux/module.h>
 #include <linux/prandom.h>
 #include <linux/vmalloc.h>
 
-static char *rows[16] = { "main" };
+static char *rows[64] = { "main" };
 static unsigned int nr_rows = 1;
 module_param_array(rows, charp, &nr_rows, 0444);
 MODULE_PARM_DESC(rows, "Names of rows, or of the groups main, more, other, smp and memory");
+
+static bool timed;
+module_param(timed, bool, 0444);
+MODULE_PARM_DESC(timed, "Run the rows that use their objects, in the groups main and other");
+
+static bool prefault;
+module_param(prefault, bool, 0444);
+MODULE_PARM_DESC(prefault, "First touch all free memory, so that a guest's host has mapped it");
 
 void **objects;
 u32 *sizes;
 
 static struct rnd_state random_state;
+static DECLARE_BITMAP(rows_found, ARRAY_SIZE(rows));
 static unsigned int reported;
 
 void bench_seed(void)
@@ -37,8 +47,16 @@ u32 bench_log_uniform(u32 low, u32 high)
 
 bool bench_wanted(const char *group, const char *row)
 {
-	return match_string((const char **)rows, nr_rows, group) >= 0 ||
-	       match_string((const char **)rows, nr_rows, row) >= 0;
+	bool wanted = false;
+	unsigned int i;
+
+	for (i = 0; i < nr_rows; i++) {
+		if (!strcmp(rows[i], group) || !strcmp(rows[i], row)) {
+			__set_bit(i, rows_found);
+			wanted = true;
+		}
+	}
+	return wanted;
 }
 
 void bench_report(const char *row, u64 gomem, u64 slub, u64 per, const char *unit)
@@ -49,31 +67,53 @@ void bench_report(const char *row, u64 gomem, u64 slub, u64 per, const char *uni
 		pr_info("%-20s %12s %12s %7s\n", "row", "gomem", "SLUB", "ratio");
 	gomem = gomem * 1000 / per;
 	slub = slub * 1000 / per;
-	pr_info("%-20s %8llu.%03llu %8llu.%03llu %3llu.%03llu %s\n", row, gomem / 1000, gomem % 1000,
-		slub / 1000, slub % 1000, ratio / 1000, ratio % 1000, unit);
+	pr_info("%-20s " MILLI_FMT " " MILLI_FMT " %3llu.%03llu %s\n", row, MILLI(gomem),
+		MILLI(slub), MILLI(ratio), unit);
+}
+
+static void __init touch_free_memory(void)
+{
+	unsigned int order = get_order(SZ_1M), i;
+	struct page *page, *next;
+	LIST_HEAD(blocks);
+
+	while ((page = alloc_pages(__GFP_NOWARN | __GFP_NOMEMALLOC, order))) {
+		for (i = 0; i < 1U << order; i++)
+			WRITE_ONCE(*(char *)page_address(page + i), 0);
+		list_add(&page->lru, &blocks);
+		cond_resched();
+	}
+	list_for_each_entry_safe(page, next, &blocks, lru) {
+		list_del(&page->lru);
+		__free_pages(page, order);
+	}
 }
 
 static int __init bench_init(void)
 {
 	struct gomem_stats before, after;
+	unsigned int unknown;
 	int err = -ENOMEM;
 
+	if (prefault)
+		touch_free_memory();
 	gomem_read_stats(&before);
 	objects = vcalloc(MAX_OBJECTS, sizeof(*objects));
 	sizes = vcalloc(MAX_OBJECTS, sizeof(*sizes));
 	if (objects && sizes)
-		err = bench_speed() ?: bench_smp() ?: bench_memory();
+		err = timed ? bench_timed() : bench_speed() ?: bench_smp() ?: bench_memory();
 	vfree(sizes);
 	vfree(objects);
 	gomem_read_stats(&after);
 
-	if (!err && after.alloc_failures != before.alloc_failures)
-		err = -ENOMEM;
-	if (err) {
-		pr_err("out of memory; the figures are void\n");
-	} else if (!reported) {
-		pr_err("no row or group is called '%s'\n", rows[0]);
-		err = -EINVAL;
+	if (err == -ENOMEM || after.alloc_failures != before.alloc_failures) {
+		pr_err("error: out of memory; the figures are void\n");
+		return -ENOMEM;
+	}
+	unknown = find_first_zero_bit(rows_found, nr_rows);
+	if (!err && unknown < nr_rows) {
+		pr_err("error: no row or group is called '%s'\n", rows[unknown]);
+		return -EINVAL;
 	}
 	return err;
 }
