@@ -43,7 +43,11 @@ def _examine(lines: list[str]) -> Results:
 
 def _prepare(build: Build, guest: Guest) -> None:
     """Code can be patched under load only if emulated CPUs take turns."""
-    if have_kvm():
+    if guest.kernel.is_uml:
+        # More CPUs than the host's would mostly wait for each other.
+        guest.cpus = min(max(2, len(os.sched_getaffinity(0))), 8)
+        guest.env["NO_HOTPLUG"] = "1"
+    if have_kvm() or guest.kernel.is_uml:
         guest.env["PATCH_LIVE"] = "1"
     elif "PATCH_LIVE" in guest.env:
         guest.qemu += ["-accel", "tcg,thread=single"]
@@ -67,6 +71,7 @@ def stock() -> list[Scenario]:
         _torture("stock-6.12-rt", DURATION=8),
         _torture("stock-6.12", "debug-all", GOMEM_ARGS="debug=all",
                  DURATION=8),
+        _torture("uml", DURATION=10),
     ]
 
 
@@ -81,6 +86,8 @@ def extra() -> list[Scenario]:
         _torture("lean-7.3", "numa", "numa=fake=2", OPERATIONS=20_000_000,
                  PAUSE=3),
         _torture("lean-7.3", "long", OPERATIONS=80_000_000, PAUSE=3),
+        _torture("uml", "debug-all", GOMEM_ARGS="debug=all", DURATION=30),
+        _torture("uml", "long", DURATION=120),
     ]
 
 

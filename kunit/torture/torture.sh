@@ -24,9 +24,14 @@ hooks() {
 	[ -n "${PATCH_LIVE:-}" ] || echo 0 >$TORTURE/paused
 }
 
+# User Mode Linux cannot take a CPU offline.
+unplug() {
+	[ -n "${NO_HOTPLUG:-}" ] || briefly "/sys/devices/system/cpu/cpu$1/online" 0 1
+}
+
 disturb() {
 	rounds=$((rounds + 1))
-	briefly /sys/devices/system/cpu/cpu$((1 + rounds % (cpus - 1)))/online 0 1 &&
+	unplug $((1 + rounds % (cpus - 1))) &&
 		echo 2 >/proc/sys/vm/drop_caches &&
 		briefly "$PARAMS/limit" 8M 0 &&
 		hooks 64K 1% &&
