@@ -18,10 +18,6 @@
 /* Enough for the largest workload. */
 #define MAX_OBJECTS	SZ_2M
 
-/* For printing thousandths. */
-#define MILLI_FMT	"%8llu.%03llu"
-#define MILLI(n)	(n) / 1000, (n) % 1000
-
 extern void **objects;
 extern u32 *sizes;
 

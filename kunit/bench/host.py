@@ -4,12 +4,13 @@
 import json
 import os
 import re
+import shutil
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from statistics import median
 from typing import ClassVar, Iterator, Optional
 
-from harness import results, uml
+from harness import kernels, results, uml
 from harness.guest import Guest, have_kvm
 from harness.host import Error, say
 from harness.modules import Build
@@ -23,7 +24,8 @@ HOST_CPUS = max(2, len(os.sched_getaffinity(0)))
 
 PAIR = re.compile(r"gomem_bench: (\S+) +([\d.]+) +([\d.]+) +[\d.]+ (\S+)")
 TRIPLE = re.compile(
-    r"gomem_bench: (\S+) +SLUB +(\S+) by-name +(\S+) drop-in +(\S+) ns")
+    r"gomem_bench: (\S+) +SLUB +(\d+) by-name +(\d+) drop-in +(\d+) ps")
+JOB = re.compile(r"^job: (slub|dropin) (\d+)$", re.M)
 COMPLAINT = re.compile(r"gomem_bench: error: (.*)")
 
 
@@ -79,8 +81,15 @@ class Boot:
                           _time_unit(guest) if unit == "ns" else unit)
 
 
+class Native(Boot):
+    """One that runs at full speed, unless another kernel is asked for."""
+
+    def usual_kernel(self) -> str:
+        return "lean-7.3" if have_kvm() else "uml"
+
+
 @dataclass
-class Timed(Boot):
+class Timed(Native):
     """The rows that use their objects, also through the drop-in header."""
 
     cpus: int = 2
@@ -90,12 +99,9 @@ class Timed(Boot):
                "ratio": "by name", "dropin_ratio": "drop-in"}
     varies = True
 
-    def usual_kernel(self) -> str:
-        return "lean-7.3" if have_kvm() else "uml"
-
     def read(self, guest: Guest, lines: list[str]) -> Iterator[Row]:
         for match in filter(None, map(TRIPLE.search, lines)):
-            slub, gomem, dropin = map(float, match.groups()[1:])
+            slub, gomem, dropin = (int(ps) / 1000 for ps in match.groups()[1:])
             yield Row(self.title, match[1], gomem, slub, gomem / slub,
                       _time_unit(guest), dropin, dropin / slub)
 
@@ -117,10 +123,41 @@ class Profiled(Timed):
             yield Row(self.title, name, on, off, on / off, _time_unit(guest))
 
 
+class Job(Timed):
+    """See job.sh. It takes KUnit and the newest source, whatever KERNEL is."""
+
+    script = "job.sh"
+    columns = {"slub": "SLUB", "dropin": "drop-in", "dropin_ratio": "ratio"}
+
+    def __post_init__(self) -> None:
+        self.kernel = self.usual_kernel()
+
+    def prepare(self, build: Build, guest: Guest) -> None:
+        source = kernels.source("newest") / "drivers/gpu"
+        for variant, flags in (("slub", ""),
+                               ("dropin", "-include linux/gomem_dropin.h")):
+            folder = build.tree / "job" / variant
+            shutil.copytree(source / "tests", folder, dirs_exist_ok=True)
+            shutil.copy2(source / "buddy.c", folder)
+            (folder / "Kbuild").write_text(
+                f"include $(GOMEM_MK)\ninclude {folder}/Makefile\n"
+                f"ccflags-y += {flags}\nobj-m := buddy.o gpu_buddy_tests.o\n")
+            for module in build.make(folder):
+                guest.files[f"/{variant}/{module.name}"] = module
+
+    def read(self, guest: Guest, lines: list[str]) -> Iterator[Row]:
+        runs = JOB.findall("\n".join(lines))
+        slub, dropin = (min(int(ns) for who, ns in runs if who == variant)
+                        for variant in ("slub", "dropin"))
+        yield Row(self.title, "gpu_buddy", None, slub / 1e6, None,
+                  _time_unit(guest, "ms"), dropin / 1e6, dropin / slub)
+
+
 PARTS = {
     "time": [Timed("time", "main")],
     "time-other": [Timed("time, other sizes and counts", "other")],
     "time-profile": [Profiled("time with profile_rate=512K", "churn")],
+    "job": [Job("a whole job", "")],
     "main": [Boot("main", "main")],
     "more": [Boot("more workloads", "more")],
     "other": [Boot("other sizes and counts", "other")],
@@ -131,7 +168,7 @@ PARTS = {
     # It takes a kernel with ACPI to find 32 CPUs.
     "locks": [Boot(f"locks on {n} CPUs", "smp", n, "locks/1000",
                    kernel="stock-6.12") for n in (2, 8, 32)],
-    "memory": [Boot("memory, on 4 CPUs", "memory", 4)],
+    "memory": [Native("memory, on 4 CPUs", "memory", 4)],
 }
 
 

@@ -67,8 +67,8 @@ void bench_report(const char *row, u64 gomem, u64 slub, u64 per, const char *uni
 		pr_info("%-20s %12s %12s %7s\n", "row", "gomem", "SLUB", "ratio");
 	gomem = gomem * 1000 / per;
 	slub = slub * 1000 / per;
-	pr_info("%-20s " MILLI_FMT " " MILLI_FMT " %3llu.%03llu %s\n", row, MILLI(gomem),
-		MILLI(slub), MILLI(ratio), unit);
+	pr_info("%-20s %8llu.%03llu %8llu.%03llu %3llu.%03llu %s\n", row, gomem / 1000, gomem % 1000,
+		slub / 1000, slub % 1000, ratio / 1000, ratio % 1000, unit);
 }
 
 static void __init touch_free_memory(void)

@@ -227,8 +227,8 @@ static int measure_row(const struct row *row)
 	err = measure(row, &with_slub, &slub) ?: measure(row, &with_gomem, &gomem) ?:
 	      measure(row, &with_dropin, &dropin);
 	if (!err)
-		pr_info("%-20s SLUB " MILLI_FMT " by-name " MILLI_FMT " drop-in " MILLI_FMT " ns\n",
-			row->name, MILLI(slub), MILLI(gomem), MILLI(dropin));
+		pr_info("%-20s SLUB %8llu by-name %8llu drop-in %8llu ps\n", row->name, slub, gomem,
+			dropin);
 	return err;
 }
 

@@ -153,7 +153,7 @@ class Guest:
         with tempfile.TemporaryDirectory(dir=BUILD) as tmp, \
                 log.open("w", buffering=1) as out, \
                 subprocess.Popen(self._command(Path(tmp)), text=True,
-                                 errors="replace", stdin=subprocess.DEVNULL,
+                                 errors="replace", stdin=subprocess.PIPE,
                                  stdout=subprocess.PIPE, pipesize=PIPE_SIZE,
                                  start_new_session=self.kernel.is_uml
                                  ) as process:

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 """Find the tests. Each is a folder of kunit/, whose host.py may define:
 
-stock()     its part of "make test-stock", which builds no kernel of its own
+stock()     its part of "make test-stock", which builds only debug and uml
 extra()     what "make test-all" adds to that
 covering()  the scenarios for "make coverage", whose kernel is replaced
 """

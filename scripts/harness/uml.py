@@ -54,5 +54,4 @@ def command(image: Path, initrd: Path, tmp: Path, cpus: int,
     return [*_backing(tmp, memory), "setpriv", "--pdeathsig=KILL",
             "sh", "-c", 'ulimit -c 0 && exec "$@" 3>"$0" 2>&1', f"{tmp}/sent",
             str(image), f"mem={memory}M", f"ncpus={cpus}", "seccomp=on",
-            f"initrd={initrd}", f"uml_dir={tmp}", "con0=null,fd:1",
-            "ssl1=null,fd:3", "quiet"]
+            f"initrd={initrd}", f"uml_dir={tmp}", "ssl1=null,fd:3", "quiet"]
