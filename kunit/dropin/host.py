@@ -1,20 +1,18 @@
 # SPDX-License-Identifier: GPL-2.0
 """<linux/gomem_dropin.h>, on a test client and on the kernel's own source."""
 
-import lzma
-import shutil
 from pathlib import Path
 
 from harness import kernels
 from harness.guest import Guest, with_libraries
 from harness.host import Error, need
+from harness.intree import packaged, with_header
 from harness.modules import Build
 from harness.results import Results
 from harness.scenario import Scenario
 
 HERE = Path(__file__).parent
 KERNELS = [*kernels.STOCK, "debug"]
-SOURCE = {"stock-6.1": "6.1", "lean-7.3": "newest"}
 
 # What a build of kunit/dropin/refused is given, and what it must fail with.
 # With no message, it must succeed.
@@ -31,33 +29,6 @@ REFUSALS: dict[str, dict[str, list[str]]] = {
         "-DSMALL_HEAD": ["refuses_kfree_rcu"],
     },
 }
-
-
-def in_tree(build: Build, path: str, *modules: str) -> list[Path]:
-    """Build a file or folder of Debian's kernel source, unedited."""
-    source = kernels.source(SOURCE.get(build.kernel.name, "6.12")) / path
-    folder = build.tree / "dropin" / source.stem
-    folder.mkdir(parents=True, exist_ok=True)
-    kbuild = ["include $(GOMEM_MK)",
-              "ccflags-y += -include linux/gomem_dropin.h -Werror"]
-    if source.is_dir():
-        shutil.copytree(source, folder, dirs_exist_ok=True)
-        kbuild.append(f"include {folder}/Makefile")
-    else:
-        shutil.copy2(source, folder)
-    kbuild.append("obj-m := " + " ".join(f"{name}.o" for name in modules))
-    (folder / "Kbuild").write_text("\n".join(kbuild) + "\n")
-    return build.client(f"dropin/{source.stem}")
-
-
-def packaged(build: Build, name: str) -> Path:
-    """One of a stock kernel's own modules, uncompressed."""
-    found = next(build.kernel.root.glob(f"**/kernel/**/{name}.ko*"))
-    if found.suffix == ".ko":
-        return found
-    module = build.tree / "dropin" / found.stem
-    module.write_bytes(lzma.decompress(found.read_bytes()))
-    return module
 
 
 def check_refusals(kernel: str) -> Results:
@@ -80,7 +51,7 @@ def check_refusals(kernel: str) -> Results:
 
 def calls(kernel: str) -> Scenario:
     def prepare(build: Build, guest: Guest) -> None:
-        guest.modules += in_tree(build, "lib/test_meminit.c", "test_meminit")
+        guest.modules += with_header(build, "lib/test_meminit")
 
     return Scenario(
         HERE / "dropin.sh", kernel, clients=["kunit/dropin"], cpus=2,
@@ -93,7 +64,7 @@ def fat(kernel: str) -> Scenario:
     helpers = ["loop", "nls_cp437", "nls_ascii"] * (kernel in kernels.STOCK)
 
     def prepare(build: Build, guest: Guest) -> None:
-        guest.modules += in_tree(build, "fs/fat", "fat", "vfat")
+        guest.modules += with_header(build, "fs/fat/fat", "fs/fat/vfat")
         guest.modules += [packaged(build, name) for name in helpers]
 
     return Scenario(
@@ -108,8 +79,8 @@ def minix(kernel: str) -> Scenario:
     def prepare(build: Build, guest: Guest) -> None:
         need("util-linux")
         guest.files |= with_libraries("/sbin/mkfs.minix")
-        guest.modules += in_tree(build, "drivers/block/brd.c", "brd")
-        guest.modules += in_tree(build, "fs/minix", "minix")
+        guest.modules += with_header(build, "drivers/block/brd",
+                                     "fs/minix/minix")
 
     return Scenario(
         HERE / "dropin-fs.sh", kernel, "minix", cpus=2, prepare=prepare,
