@@ -26,6 +26,7 @@ BUILT = {
     "arm64": ("6.12", "arm64", ["lean", "arm64"]),
     "lean-7.3": ("newest", "x86_64", ["lean"]),
     "uml": ("newest", "um", ["lean", "uml"]),
+    "trace-7.3": ("newest", "x86_64", ["lean", "trace"]),
 }
 
 IMAGES = {"x86_64": "arch/x86/boot/bzImage", "arm64": "arch/arm64/boot/Image",
