@@ -7,6 +7,7 @@
 #include "caches/sizeclass.h"
 #include "debug/profile.h"
 #include "debug/report.h"
+#include "dropin/handover.h"
 #include "pages/vmem.h"
 #include "policy/scavenger.h"
 
@@ -28,19 +29,29 @@ static int __init gomem_init(void)
 	err = gomem_sites_init();
 	if (err)
 		goto mheaps;
+	err = gomem_vmem_init();
+	if (err)
+		goto sites;
 	err = gomem_sizeclasses_init() ?: gomem_params_apply() ?: gomem_hotplug_init();
 	if (err)
 		goto classes;
 	err = gomem_scavenger_init();
 	if (err)
 		goto hotplug;
+	err = gomem_handover_init();
+	if (err)
+		goto scavenger;
 	gomem_debugfs_init();
 	return 0;
 
+scavenger:
+	gomem_scavenger_exit();
 hotplug:
 	gomem_hotplug_exit();
 classes:
 	gomem_classes_exit();
+	gomem_vmem_exit();
+sites:
 	gomem_sites_exit();
 mheaps:
 	gomem_mheaps_exit();
@@ -52,6 +63,7 @@ fail:
 static void __exit gomem_exit(void)
 {
 	gomem_debugfs_exit();
+	gomem_handover_exit();
 	gomem_scavenger_exit();
 	gomem_hotplug_exit();
 	gomem_settle();

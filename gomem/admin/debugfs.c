@@ -6,6 +6,7 @@
 #include "caches/sizeclass.h"
 #include "debug/profile.h"
 #include "debug/site.h"
+#include "dropin/handover.h"
 
 #include <linux/debugfs.h>
 #include <linux/io.h>
@@ -40,6 +41,7 @@ static int stats_show(struct seq_file *seq, void *unused)
 	SHOW(grows);
 	SHOW(lock_acquisitions);
 	SHOW(limit);
+	SHOW(handovers);
 #undef SHOW
 	return 0;
 }
@@ -178,6 +180,7 @@ static int leaks_show(struct seq_file *seq, void *unused)
 	return gomem_sites_print(seq, GOMEM_LEAKS);
 }
 DEFINE_SHOW_ATTRIBUTE(leaks);
+DEFINE_SHOW_ATTRIBUTE(gomem_handovers);
 
 static ssize_t trim_write(struct file *file, const char __user *buf, size_t len, loff_t *pos)
 {
@@ -210,6 +213,7 @@ void __init gomem_debugfs_init(void)
 	debugfs_create_file("arenas", 0400, dir, NULL, &arenas_fops);
 	debugfs_create_file("profile", 0400, dir, NULL, &profile_fops);
 	debugfs_create_file("leaks", 0400, dir, NULL, &leaks_fops);
+	debugfs_create_file("handovers", 0400, dir, NULL, &gomem_handovers_fops);
 	debugfs_create_file("trim", 0200, dir, NULL, &trim_fops);
 }
 

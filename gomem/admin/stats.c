@@ -2,6 +2,7 @@
 #include "admin/stats.h"
 #include "caches/mcache.h"
 #include "caches/sizeclass.h"
+#include "debug/stray.h"
 #include "pages/sysmem.h"
 
 /* The caller holds gomem_class_mutex. */
@@ -117,5 +118,7 @@ void gomem_read_stats(struct gomem_stats *stats)
 	stats->grows = gomem_events_sum(GOMEM_GROWS);
 	stats->lock_acquisitions = gomem_events_sum(GOMEM_LOCKS);
 	stats->limit = READ_ONCE(gomem_limit);
+	gomem_strays_report();
+	stats->handovers = gomem_events_sum(GOMEM_HANDOVERS) + gomem_events_sum(GOMEM_STRAY_FREES);
 }
 EXPORT_SYMBOL_GPL(gomem_read_stats);

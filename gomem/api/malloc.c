@@ -52,6 +52,7 @@
 #include "debug/profile.h"
 #include "pages/arena.h"
 #include "pages/sysmem.h"
+#include "pages/vmem.h"
 #include "policy/supply.h"
 
 /* Flags that ask for other memory than the bins hold. */
@@ -322,7 +323,7 @@ void *gomem_try_alloc(size_t size, gfp_t gfp, bool noscan, bool kv, int node, un
 	gfp_t first = gfp;
 	void *p;
 
-	kv = kv && size > PAGE_SIZE && gfpflags_allow_blocking(gfp) && !(gfp & GFP_PLACEMENT);
+	kv = kv && size > PAGE_SIZE && gomem_vmem_serves(gfp) && !(gfp & GFP_PLACEMENT);
 	if (kv) {
 		first = (gfp & ~__GFP_NOFAIL) | __GFP_NOWARN;
 		if (!(gfp & __GFP_RETRY_MAYFAIL))
@@ -346,8 +347,8 @@ void *gomem_alloc_for(size_t size, gfp_t gfp, bool kv, int node, unsigned long i
  * @size: bytes wanted, at most %INT_MAX
  * @gfp: GFP flags
  *
- * Like gomem_alloc(), but falls back to page-aligned vmalloc memory if @gfp
- * allows blocking. gomem_free() frees either, in any context.
+ * Like gomem_alloc(), but falls back to page-aligned vmalloc memory wherever
+ * the kernel's kvmalloc() does. gomem_free() frees either, in any context.
  *
  * Context: Any context that @gfp allows.
  * Return: the object, %ZERO_SIZE_PTR or %NULL.

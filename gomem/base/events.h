@@ -20,6 +20,8 @@ enum gomem_event {
 	GOMEM_GROWS,
 	GOMEM_RELEASED_BYTES,
 	GOMEM_REGIONS,
+	GOMEM_HANDOVERS,	/* caught by a hook */
+	GOMEM_STRAY_FREES,	/* not caught, and found later */
 	GOMEM_NR_EVENTS
 };
 

@@ -5,6 +5,7 @@
  * handle (through dst_ops, say) allocates from SLUB, correctly.
  */
 #include "dropin/dropin.h"
+#include "dropin/rcu.h"
 
 #include <linux/hashtable.h>
 
@@ -100,6 +101,7 @@ void __gomem_kmem_cache_destroy(struct kmem_cache *s)
 	struct twin *twin = find_twin(s);
 
 	if (twin) {
+		gomem_rcu_links_barrier();
 		/* First, for the RCU callbacks that it waits for still look the twin up. */
 		gomem_cache_destroy(twin->cache);
 		mutex_lock(&twins_mutex);

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The kernel's helpers that take over a buffer of the module's. */
 #include "dropin/dropin.h"
+#include "compat/slab.h"
+#include "dropin/handover.h"
 
 #include <linux/kfifo.h>
 #include <linux/seq_file.h>
@@ -31,27 +33,46 @@ int __gomem_seq_release_private(struct inode *inode, struct file *file)
 }
 EXPORT_SYMBOL_GPL(__gomem_seq_release_private);
 
-/* Most callers pass pages, so these cannot be refused when the module is built. */
-static bool may_build_skb(const void *data)
+/* gomem's objects are charged to no cgroup. The kernel would charge the whole page. */
+bool __gomem_kmem_cache_charge(void *p, gfp_t gfp)
 {
-	return !WARN_ONCE(gomem_owns(data), "gomem: build_skb() needs a buffer from gomem_slub()\n");
+	return gomem_owns(p) || kmem_cache_charge(p, gfp);
+}
+EXPORT_SYMBOL_GPL(__gomem_kmem_cache_charge);
+
+/*
+ * With no @frag_size the core kernel asks ksize() and later calls kfree(), which
+ * takes the hooks. With one it puts the page, as it must not do to kmalloc's either.
+ */
+static bool may_build_skb(const void *data, unsigned int frag_size)
+{
+	return !WARN_ONCE(gomem_owns(data) && (frag_size || !gomem_handovers_caught()),
+			  "gomem: build_skb() needs a buffer from gomem_slub()\n");
 }
 
 struct sk_buff *__gomem_build_skb(void *data, unsigned int frag_size)
 {
-	return may_build_skb(data) && IS_ENABLED(CONFIG_NET) ? build_skb(data, frag_size) : NULL;
+	return may_build_skb(data, frag_size) && IS_ENABLED(CONFIG_NET) ?
+	       build_skb(data, frag_size) : NULL;
 }
 EXPORT_SYMBOL_GPL(__gomem_build_skb);
 
 struct sk_buff *__gomem_napi_build_skb(void *data, unsigned int frag_size)
 {
-	return may_build_skb(data) && IS_ENABLED(CONFIG_NET) ? napi_build_skb(data, frag_size) : NULL;
+	return may_build_skb(data, frag_size) && IS_ENABLED(CONFIG_NET) ?
+	       napi_build_skb(data, frag_size) : NULL;
 }
 EXPORT_SYMBOL_GPL(__gomem_napi_build_skb);
 
 struct sk_buff *__gomem_build_skb_around(struct sk_buff *skb, void *data, unsigned int frag_size)
 {
-	return may_build_skb(data) && IS_ENABLED(CONFIG_NET) ?
+	return may_build_skb(data, frag_size) && IS_ENABLED(CONFIG_NET) ?
 	       build_skb_around(skb, data, frag_size) : NULL;
 }
 EXPORT_SYMBOL_GPL(__gomem_build_skb_around);
+
+struct sk_buff *__gomem_slab_build_skb(void *data)
+{
+	return may_build_skb(data, 0) && IS_ENABLED(CONFIG_NET) ? gomem_slab_build_skb(data) : NULL;
+}
+EXPORT_SYMBOL_GPL(__gomem_slab_build_skb);

@@ -2,6 +2,7 @@
 #include "pages/sysmem.h"
 #include "base/events.h"
 #include "base/inject.h"
+#include "pages/guard.h"
 
 unsigned long gomem_limit;
 GOMEM_EXPORT_FOR_TESTS(gomem_limit);
@@ -64,6 +65,7 @@ static void erase_freelists(struct page *page, unsigned int nr)
 struct page *gomem_sysmem_alloc(enum gomem_use use, unsigned int order, gfp_t gfp, int node)
 {
 	struct page *page;
+	unsigned int i;
 
 	/* Charging first would let a doomed attempt crowd out other CPUs. */
 	if (!gomem_sysmem_has_room(PAGE_SIZE << order) && !(gfp & __GFP_NOFAIL))
@@ -79,6 +81,8 @@ struct page *gomem_sysmem_alloc(enum gomem_use use, unsigned int order, gfp_t gf
 		split_page(page, order);
 	if (IS_ENABLED(CONFIG_DEBUG_KMEMLEAK))
 		erase_freelists(page, 1 << order);
+	for (i = 0; use == GOMEM_SYS_HEAP && i < 1 << order; i++)
+		gomem_guard(page + i);
 	return page;
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_sysmem_alloc);
@@ -88,8 +92,12 @@ void gomem_sysmem_free(enum gomem_use use, struct page *page, unsigned long nr)
 {
 	unsigned long i, pfn = page_to_pfn(page);
 
-	for (i = 0; i < nr; i++)
-		__free_page(pfn_to_page(pfn + i));
+	for (i = 0; i < nr; i++) {
+		page = pfn_to_page(pfn + i);
+		if (use == GOMEM_SYS_HEAP)
+			gomem_unguard(page);
+		__free_page(page);
+	}
 	gomem_sysmem_uncharge(use, nr * PAGE_SIZE);
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_sysmem_free);

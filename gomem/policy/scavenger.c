@@ -6,6 +6,7 @@
 #include "policy/scavenger.h"
 #include "caches/drain.h"
 #include "caches/mcache.h"
+#include "debug/stray.h"
 #include "pages/sysmem.h"
 #include "pages/vmem.h"
 #include "policy/quarantine.h"
@@ -63,6 +64,7 @@ static void background(struct work_struct *work)
 	mutex_lock(&gomem_scavenger_mutex);
 	gomem_scavenger_tick();
 	mutex_unlock(&gomem_scavenger_mutex);
+	gomem_strays_report();
 
 	clear_bit(HURRIED, &wishes);
 	queue_delayed_work(workqueue, to_delayed_work(work), round_jiffies_relative(TICK));

@@ -156,17 +156,18 @@ bool gomem_supply_small(struct gomem_class *class, gfp_t gfp, int node, struct g
 }
 
 static struct gomem_mspan *new_mapping(struct gomem_class *class, const struct gomem_shape *shape,
-				       gfp_t gfp)
+				       gfp_t gfp, int node)
 {
 	struct gomem_mspan *span;
 
 	/* A loop of allocating and freeing must not outrun the worker that unmaps. */
-	gomem_vmem_flush();
-	span = gomem_vmem_alloc(class, shape, gfp);
+	if (gfpflags_allow_blocking(gfp))
+		gomem_vmem_flush();
+	span = gomem_vmem_alloc(class, shape, gfp, node);
 	/* The descriptor and its debugging record may each have needed a page. */
 	if (!span && !gomem_sysmem_has_room(shape->bytes + 2 * PAGE_SIZE) &&
 	    gomem_reclaim(shape->bytes, gfp))
-		span = gomem_vmem_alloc(class, shape, gfp);
+		span = gomem_vmem_alloc(class, shape, gfp, node);
 	return span;
 }
 
@@ -183,7 +184,7 @@ static noinline struct gomem_mspan *new_large(struct gomem_class *class, size_t 
 	};
 
 	if (class->flags & GOMEM_VMALLOC)
-		from_span(&req, new_mapping(class, &shape, gfp));
+		from_span(&req, new_mapping(class, &shape, gfp, node));
 	else
 		supply(&req);
 	return req.span;

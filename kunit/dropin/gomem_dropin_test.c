@@ -348,7 +348,7 @@ static void test_build_skb(void)
 {
 	void *p = kmalloc(1024, GFP);
 
-	EXPECT(!build_skb(p, 0));
+	EXPECT(!build_skb(p, 1024));
 	kfree(p);
 }
 

@@ -16,13 +16,17 @@ KERNELS = [*kernels.STOCK, "debug"]
 
 # What a build of kunit/dropin/refused is given, and what it must fail with.
 # With no message, it must succeed.
+NO_FTRACE = "-include $(src)/no_ftrace.h"
 REFUSALS: dict[str, dict[str, list[str]]] = {
     "stock-6.12": {
-        "-DBYPASS": ["refuses_krealloc", "refuses___serio_register_port",
-                     "refuses_tty_port_put", "refuses_input_ff_create"],
-        "-DFLAGS": ["refuses_URB_FREE_BUFFER", "not its creation"],
+        "-DBYPASS -DFLAGS": [],
+        "-DCREATION": ["not its creation"],
         "-include linux/slab.h": ["must be first"],
-        "-DGOMEM_DROPIN_HANDOVER": [],
+        f"{NO_FTRACE} -DBYPASS": [
+            "refuses_krealloc", "refuses___serio_register_port",
+            "refuses_tty_port_put", "refuses_input_ff_create"],
+        f"{NO_FTRACE} -DFLAGS": ["refuses_URB_FREE_BUFFER"],
+        f"{NO_FTRACE} -DGOMEM_DROPIN_HANDOVER": [],
     },
     "lean-7.3": {
         "-DBYPASS": ["refuses_krealloc"],

@@ -19,6 +19,7 @@ CHECKPATCH_IGNORES = {
     "kunit/test.h": "EMBEDDED_FILENAME",
     # The compat layer is where versions are tested.
     "gomem/compat/": "LINUX_VERSION_CODE,CONSTANT_COMPARISON",
+    "gomem/compat/slab.h": "COMPLEX_MACRO,MACRO_ARG_UNUSED",
     "gomem/include/linux/gomem_dropin":
         "LINUX_VERSION_CODE,CONSTANT_COMPARISON,COMPLEX_MACRO,"
         "MACRO_ARG_UNUSED",

@@ -164,6 +164,7 @@ void gomem_region_destroy(struct gomem_region *region);
  * @grows: blocks taken from the page allocator for the heap since loading
  * @lock_acquisitions: times that any of gomem's spinlocks has been taken
  * @limit: the cap on @sys in bytes, or 0 for none
+ * @handovers: objects that reached the kernel's own kfree() or its like
  */
 struct gomem_stats {
 	u64 mallocs;
@@ -186,6 +187,7 @@ struct gomem_stats {
 	u64 grows;
 	u64 lock_acquisitions;
 	u64 limit;
+	u64 handovers;
 };
 
 void gomem_read_stats(struct gomem_stats *stats);

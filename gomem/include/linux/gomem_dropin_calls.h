@@ -89,6 +89,7 @@ void __gomem_kfree_link(void *p);
 void __gomem_kfree_sensitive(const void *p);
 void __gomem_kvfree(const void *p);
 void __gomem_kvfree_call_rcu(void *head, void *p);
+void __gomem_kvfree_call_rcu_link(void *head, void *p);
 void __gomem_kvfree_sensitive(const void *p, size_t len);
 void __gomem_vfree(const void *p);
 size_t __gomem_ksize(const void *p);
@@ -119,6 +120,8 @@ void __gomem_bitmap_free(const unsigned long *bitmap);
 struct sk_buff *__gomem_build_skb(void *data, unsigned int frag_size);
 struct sk_buff *__gomem_napi_build_skb(void *data, unsigned int frag_size);
 struct sk_buff *__gomem_build_skb_around(struct sk_buff *skb, void *data, unsigned int frag_size);
+struct sk_buff *__gomem_slab_build_skb(void *data);
+bool __gomem_kmem_cache_charge(void *p, gfp_t gfp);
 void __gomem___kfifo_free(struct __kfifo *fifo);
 int __gomem_seq_release_private(struct inode *inode, struct file *file);
 

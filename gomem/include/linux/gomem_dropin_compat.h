@@ -8,6 +8,12 @@
 
 #include <linux/version.h>
 
+/* Can ftrace send a call of the kernel's kfree() to gomem? */
+#if (defined(CONFIG_X86_64) || defined(CONFIG_ARM64)) && \
+	(defined(CONFIG_DYNAMIC_FTRACE_WITH_REGS) || defined(CONFIG_DYNAMIC_FTRACE_WITH_ARGS))
+#define __GOMEM_CAN_HOOK 1
+#endif
+
 /* A count, until it became a bool. */
 #if LINUX_VERSION_CODE < KERNEL_VERSION(6, 10, 0)
 #define __gomem_bulk_t int
@@ -31,16 +37,19 @@
 #error "<linux/gomem_dropin.h> cannot route kfree_rcu(), which is inline with CONFIG_TINY_RCU."
 #endif
 
-/* Newer kernels let kfree_rcu() use a head of one word. gomem needs both. */
+/* Newer kernels let kfree_rcu() use a head of one word, which takes a slower way. */
 #if LINUX_VERSION_CODE >= KERNEL_VERSION(6, 13, 0)
 #define kvfree_rcu_arg_2(p, field)							\
 do {											\
 	typeof(p) ___p = (p);								\
 											\
-	BUILD_BUG_ON_MSG(sizeof(___p->field) < sizeof(struct rcu_head),			\
+	BUILD_BUG_ON_MSG(sizeof(___p->field) < sizeof(struct rcu_head) &&		\
+			 !__is_defined(__GOMEM_CAN_HOOK),				\
 			 "gomem_dropin_refuses_kfree_rcu without a struct rcu_head");	\
 	BUILD_BUG_ON(offsetof(typeof(*___p), field) >= 4096);				\
-	if (___p)									\
+	if (___p && sizeof(___p->field) < sizeof(struct rcu_head))			\
+		__gomem_kvfree_call_rcu_link((void *)&___p->field, (void *)___p);	\
+	else if (___p)									\
 		kvfree_call_rcu((void *)&___p->field, (void *)___p);			\
 } while (0)
 __gomem_push("kvfree_rcu_arg_2")

@@ -7,6 +7,12 @@
 #ifndef _LINUX_GOMEM_DROPIN_SYMBOLS_H
 #define _LINUX_GOMEM_DROPIN_SYMBOLS_H
 
+/* Tells gomem, when the module is loaded, to hook the kernel's frees. Nothing defines it. */
+#ifdef MODULE
+extern const char __gomem_dropin_client __weak;
+static const char *const __gomem_dropin_mark __used = &__gomem_dropin_client;
+#endif
+
 /* To a function of the same type in gomem/dropin/. */
 #define __gomem_route(name)	__gomem_pragma(redefine_extname name __gomem_##name)
 
@@ -24,6 +30,7 @@ __gomem_route(vfree)
 __gomem_route(ksize)
 
 __gomem_route(__kmem_cache_create_args)
+__gomem_route(kmem_cache_charge)
 __gomem_route(kmem_cache_destroy)
 __gomem_route(kmem_cache_free)
 __gomem_route(kmem_cache_free_bulk)
@@ -49,6 +56,13 @@ __gomem_route(build_skb_around)
 __gomem_route(__kfifo_free)
 __gomem_route(seq_release_private)
 
+#if defined(__GOMEM_CAN_HOOK) || defined(GOMEM_DROPIN_HANDOVER)
+__gomem_route(slab_build_skb)
+#endif
+
+/* The rest give a gomem object to the kernel's own functions, which only the hooks mend. */
+#ifndef __GOMEM_CAN_HOOK
+
 /* What is left of realloc when the macros are bypassed, and calls that gomem has no form of. */
 __gomem_refuse(krealloc)
 __gomem_refuse(krealloc_noprof)
@@ -57,7 +71,6 @@ __gomem_refuse(kvrealloc)
 __gomem_refuse(kvrealloc_noprof)
 __gomem_refuse(kvrealloc_node_align_noprof)
 __gomem_refuse(kfree_call_rcu_nolock)
-__gomem_refuse(kmem_cache_charge)
 __gomem_refuse(kvfree_atomic)
 __gomem_refuse(__ksize)
 
@@ -86,5 +99,7 @@ __gomem_push("URB_FREE_BUFFER")
 #undef URB_FREE_BUFFER
 #define usb_anchor_resume_wakeups __gomem_pop("URB_FREE_BUFFER") usb_anchor_resume_wakeups
 #endif
+
+#endif /* __GOMEM_CAN_HOOK */
 
 #endif /* _LINUX_GOMEM_DROPIN_SYMBOLS_H */

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Calls that the drop-in header must not let through. Never loaded. */
+/* Calls that the drop-in header refuses, most of them only with no hooks. Never loaded. */
 #include <linux/input.h>
 #include <linux/module.h>
 #include <linux/serio.h>
@@ -22,6 +22,8 @@ static int __init refused_init(void)
 
 #ifdef FLAGS
 	((struct urb *)p)->transfer_flags |= URB_FREE_BUFFER;
+#endif
+#ifdef CREATION
 	gomem_slub(kmem_cache_create("refused", 8, 0, 0, NULL));
 #endif
 #ifdef SMALL_HEAD

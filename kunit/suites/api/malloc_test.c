@@ -241,7 +241,7 @@ static void kvalloc_falls_back_to_vmalloc(struct kunit *test)
 		gomem_free(p);
 		kunit_skip(test, "too much to ask of this machine");
 	}
-	EXPECT(!gomem_kvalloc(size, GFP_NOWAIT | __GFP_NOWARN));
+	EXPECT(!gomem_alloc(size, GFP_NOWAIT | __GFP_NOWARN));
 	p = gomem_kvrealloc(p, size, GFP_KERNEL | __GFP_ZERO);
 	ASSERT(p && is_vmalloc_addr(p));
 	EXPECT(test_filled(p, 0x77, SZ_64K) && test_filled(p + SZ_64K, 0, size - SZ_64K));

@@ -1,0 +1,63 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Older kernels' kfree() drops a reference to any page that is no slab. So a heap
+ * page's count is biased far below zero, which does three things:
+ *
+ *  - no number of stray frees brings it to zero, so the page stays gomem's;
+ *  - a count below the bias tells how many there were;
+ *  - sendpage_ok() is false, so zero-copy senders copy the memory as they do a
+ *    slab's, and no reference shows them a later object.
+ *
+ * Compaction, hot-remove and memory failure only ask whether the count is zero.
+ * They may take a reference at any moment, so it is changed, never set.
+ */
+#include "pages/guard.h"
+#include "base/events.h"
+#include "compat/slab.h"
+
+#include <linux/vmstat.h>
+
+#define BIAS	(INT_MIN / 2)
+#define GUARDED	(BIAS + 1)
+
+/* @page is a single page, fresh from the page allocator. */
+void gomem_guard(struct page *page)
+{
+	page_ref_add(page, BIAS);
+}
+
+/* Make @page fit to be freed. */
+void gomem_unguard(struct page *page)
+{
+	/* Its object was freed by the kernel and then by its owner too. */
+	if (unlikely(gomem_guard_repair(page)))
+		pr_err_ratelimited("the kernel had freed an object in page %#lx as well\n",
+				   page_to_pfn(page));
+	page_ref_sub(page, BIAS);
+}
+
+/* The first stray kfree() warns, so an untainted kernel has had none. */
+bool gomem_guard_may_be_hit(void)
+{
+	return GOMEM_KFREE_PUTS_PAGE && (!IS_ENABLED(CONFIG_BUG) || test_taint(TAINT_WARN));
+}
+
+/*
+ * Undo and count the stray frees that have hit @page since the last call. Safe on
+ * a page that is no longer gomem's: no other has a count like this.
+ */
+unsigned int gomem_guard_repair(struct page *page)
+{
+	int count = page_ref_count(page);
+
+	do {
+		if (likely(count >= GUARDED))
+			return 0;
+	} while (!atomic_try_cmpxchg(&page->_refcount, &count, GUARDED));
+
+	if (GOMEM_KFREE_PUTS_PAGE)
+		mod_node_page_state(page_pgdat(page), NR_SLAB_UNRECLAIMABLE_B,
+				    (GUARDED - count) * PAGE_SIZE);
+	gomem_count(GOMEM_STRAY_FREES, GUARDED - count);
+	return GUARDED - count;
+}
