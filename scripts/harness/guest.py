@@ -173,7 +173,7 @@ class Guest:
                 self._end(process)
             self._receive(Path(tmp, "sent"))
         if not lines:
-            raise Error("the guest printed nothing: its kernel did not start")
+            raise Error("the guest printed nothing: it hung or did not start")
         return lines
 
     def _end(self, process: "subprocess.Popen[str]") -> None:
