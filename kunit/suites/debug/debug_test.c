@@ -84,6 +84,12 @@ static void write_after_free_of_a_cached_object(struct kunit *test)
 	EXPECT_EQ(test_logged(AFTER_FREE "7 ", test->name), 1);
 }
 
+/* A site of its own, also on a kernel whose stacks have one frame. */
+static noinline void culprit_leaks(struct gomem_cache *cache, void **p)
+{
+	*p = gomem_cache_alloc(cache, GFP_KERNEL);
+}
+
 static void leaks_are_grouped_by_stack(struct kunit *test)
 {
 	struct gomem_cache *cache = test_cache(test, 104, SLAB_STORE_USER);
@@ -91,12 +97,12 @@ static void leaks_are_grouped_by_stack(struct kunit *test)
 	unsigned int i;
 
 	for (i = 0; i < 50; i++)
-		objects[i] = culprit_allocates(cache);
+		culprit_leaks(cache, &objects[i]);
 	test_free_all(objects, 20);
 	test_expect_reports("");
 	gomem_sites_print(NULL, GOMEM_LEAKS);
 	EXPECT(test_logged("live_bytes 3120 live_objects 30 ", "total_objects 50"));
-	EXPECT(test_logged("culprit_allocates", ""));
+	EXPECT(test_logged("culprit_leaks", ""));
 	test_free_all(objects, 50);
 	gomem_cache_destroy(cache);
 }
