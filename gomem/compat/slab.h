@@ -9,6 +9,16 @@
 /* Until it learnt to refuse such a page, kfree() took it off the slab count and put it. */
 #define GOMEM_KFREE_PUTS_PAGE	(LINUX_VERSION_CODE < KERNEL_VERSION(6, 15, 0))
 
+/* Given each line of the log in turn: does this one say that kfree() refused page *@pfn? */
+static inline bool gomem_kfree_refused(const char *line, unsigned long *pfn)
+{
+	const char *field = strstr(line, " pfn:0x");
+
+	if (field && strstr(line, "page: refcount:") && sscanf(field, " pfn:%lx", pfn) != 1)
+		*pfn = 0;
+	return strstr(line, "page dumped because: Not a kmalloc allocation");
+}
+
 /*
  * Newer kernels may keep only the head of an object in kfree_rcu(), which may be
  * one word, and take the start of its page for the object.

@@ -1,11 +1,18 @@
 // SPDX-License-Identifier: GPL-2.0
-/* A stray free calls nothing of gomem's. It leaves a mark, which is looked for here. */
+/*
+ * A stray free calls nothing of gomem's, so its trace is looked for afterwards.
+ * An older kfree() has moved the page's count. A newer one does not touch the
+ * page, and its only trace is the dump in the kernel's log.
+ */
 #include "debug/stray.h"
+#include "base/events.h"
+#include "compat/slab.h"
 #include "objects/object.h"
 #include "pages/arena.h"
 #include "pages/guard.h"
 #include "pages/vmem.h"
 
+#include <linux/kmsg_dump.h>
 #include <linux/ratelimit.h>
 
 /* One search's findings, so that a class gets one line and not one for each page. */
@@ -47,6 +54,11 @@ static void note(struct findings *found, const char *class, unsigned long object
 	found->of[found->nr++].objects = objects;
 }
 
+static const char *class_name(const struct gomem_mspan *span)
+{
+	return gomem_is_span(span) ? span->class->name : "free pages";
+}
+
 static void search_leaf(struct findings *found, void *start)
 {
 	void *p;
@@ -57,24 +69,66 @@ static void search_leaf(struct findings *found, void *start)
 		unsigned int strays = span == &gomem_no_span ? 0 : gomem_guard_repair(virt_to_page(p));
 
 		if (strays)
-			note(found, gomem_is_span(span) ? span->class->name : "free pages", strays);
+			note(found, class_name(span), strays);
 	}
 	rcu_read_unlock();
 }
 
-/* Report each stray free once. May sleep. Only after a kernel warning does it search the heap. */
-void gomem_strays_report(void)
+static void search_pages(struct findings *found)
 {
-	struct findings found = {};
 	struct gomem_leaf *leaf;
 	unsigned long number;
 
+	xa_for_each(&gomem_arenas.leaves, number, leaf) {
+		search_leaf(found, (void *)(number * GOMEM_LEAF_BYTES));
+		cond_resched();
+	}
+}
+
+static void note_page(struct findings *found, unsigned long pfn)
+{
+	struct gomem_mspan *span;
+
+	rcu_read_lock();
+	span = gomem_span_of(__va(PFN_PHYS(pfn)));
+	if (span != &gomem_no_span) {
+		note(found, class_name(span), 1);
+		gomem_count(GOMEM_STRAY_FREES, 1);
+	}
+	rcu_read_unlock();
+}
+
+/* Read the kernel's log from where the last search ended. */
+static void search_log(struct findings *found)
+{
+	static DEFINE_MUTEX(mutex);
+	static struct kmsg_dump_iter iter;
+	static unsigned long pfn;
+	static char line[256];
+	size_t len;
+
+	mutex_lock(&mutex);
+	while (kmsg_dump_get_line(&iter, false, line, sizeof(line) - 1, &len)) {
+		line[len] = '\0';
+		if (gomem_kfree_refused(line, &pfn))
+			note_page(found, pfn);
+		cond_resched();
+	}
+	mutex_unlock(&mutex);
+}
+
+/* Report each stray free once. May sleep. */
+void gomem_strays_report(void)
+{
+	struct findings found = {};
+
 	note(&found, "gomem-vmalloc", gomem_vmem_audit());
-	if (gomem_guard_may_be_hit()) {
-		xa_for_each(&gomem_arenas.leaves, number, leaf) {
-			search_leaf(&found, (void *)(number * GOMEM_LEAF_BYTES));
-			cond_resched();
-		}
+	/* The first stray kfree() warns, so an untainted kernel needs no search. */
+	if (!IS_ENABLED(CONFIG_BUG) || test_taint(TAINT_WARN)) {
+		if (GOMEM_KFREE_PUTS_PAGE)
+			search_pages(&found);
+		else
+			search_log(&found);
 	}
 	report(&found);
 }

@@ -46,10 +46,10 @@ static void announce(void)
 	pr_info("protection of objects that the kernel frees: %s\n", protection());
 }
 
-/* Bring the hooks in line with the settings, and say whether they came or went. */
+/* Bring the hooks in line with the settings, and say whether the protection has changed. */
 static bool update(void)
 {
-	bool was = hooked;
+	bool was = hooked, was_caught = caught;
 
 	lockdep_assert_held(&mutex);
 	hooked = __is_defined(__GOMEM_CAN_HOOK) && loaded && (mode == ON || (mode == AUTO && users));
@@ -62,7 +62,7 @@ static bool update(void)
 		WRITE_ONCE(caught, false);
 		gomem_standins_stop();
 	}
-	return hooked != was;
+	return hooked != was || caught != was_caught;
 }
 
 /* Keep the hooks in place until gomem_handover_put(), if the mode allows. May sleep. */

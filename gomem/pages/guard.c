@@ -36,12 +36,6 @@ void gomem_unguard(struct page *page)
 	page_ref_sub(page, BIAS);
 }
 
-/* The first stray kfree() warns, so an untainted kernel has had none. */
-bool gomem_guard_may_be_hit(void)
-{
-	return GOMEM_KFREE_PUTS_PAGE && (!IS_ENABLED(CONFIG_BUG) || test_taint(TAINT_WARN));
-}
-
 /*
  * Undo and count the stray frees that have hit @page since the last call. Safe on
  * a page that is no longer gomem's: no other has a count like this.

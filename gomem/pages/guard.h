@@ -7,7 +7,6 @@
 
 void gomem_guard(struct page *page);
 void gomem_unguard(struct page *page);
-bool gomem_guard_may_be_hit(void);
 unsigned int gomem_guard_repair(struct page *page);
 
 #endif /* GOMEM_GUARD_H */

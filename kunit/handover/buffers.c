@@ -5,6 +5,8 @@
 #include <linux/net.h>
 #include <linux/sched.h>
 
+#include "../../gomem/compat/vmalloc.h"
+
 static void put(const struct giver *giver, void *p)
 {
 	if (giver->gomem)
@@ -68,20 +70,32 @@ static bool is_mapped_huge(void *p)
 	return level;
 }
 
+static bool is_all_on(void *p, size_t size, int node)
+{
+	size_t offset;
+
+	for (offset = 0; offset < size && node != NUMA_NO_NODE; offset += PAGE_SIZE)
+		if (page_to_nid(vmalloc_to_page(p + offset)) != node)
+			return false;
+	return true;
+}
+
 static void check_node(const struct giver *giver, int node)
 {
 	void *p = giver->kvalloc(HUGE, GFP_KERNEL, node);
 	void *reference = slub_giver.kvalloc(HUGE, GFP_KERNEL, node);
-	size_t offset, elsewhere = 0;
 
 	if (expect(is_vmalloc_addr(p) && reference)) {
-		for (offset = 0; offset < HUGE && node != NUMA_NO_NODE; offset += PAGE_SIZE)
-			elsewhere += page_to_nid(vmalloc_to_page(p + offset)) != node;
-		expect(!elsewhere);
+		expect(is_all_on(p, HUGE, node));
 		expect(is_mapped_huge(p) == is_mapped_huge(reference));
 	}
 	put(giver, p);
 	kvfree(reference);
+
+	/* The fallback for a size that kmalloc() can serve, which gomem takes only by chance. */
+	p = gomem_vmalloc(SZ_64K, GFP_NOFS, node);
+	expect(is_vmalloc_addr(p) && is_all_on(p, SZ_64K, node));
+	vfree(p);
 }
 
 void test_node(const struct giver *giver)

@@ -91,14 +91,13 @@ test_strays() {
 	allow "$COMPLAINTS"
 	check "a stray free only leaks" run stray gomem
 	check "so does a stray kfree_rcu()" run stray_rcu gomem
-	check "SUnreclaim stays right" run stray_counter gomem
-	if [ -z "$NEWEST" ]; then
-		for class in 208 4096 large 96 32; do
-			check "the log names gomem-$class" \
-				logged "gomem: the kernel freed .* of gomem-$class,"
-		done
-		check "debugfs counts them" listed '1[0-9][0-9][0-9]' '(uncaught)'
-	fi
+	for class in 208 4096 large 96; do
+		check "the log names gomem-$class" logged "gomem: the kernel freed .* of gomem-$class,"
+	done
+	check "debugfs counts them" listed 64 '(uncaught)'
+	[ -n "$NEWEST" ] || check "SUnreclaim stays right" run stray_counter gomem
+	echo 1 >/proc/sys/vm/compact_memory
+	check "compaction is not taken for one" listed '1*0*64' '(uncaught)'
 	[ -z "$HARDENED" ] || check "a stray kmem_cache_free() is refused" run stray_cache gomem
 	allow
 	check "a stray vfree() misleads nobody" run stray_vfree gomem

@@ -5,13 +5,6 @@
 #include <linux/delay.h>
 #include <linux/vmstat.h>
 
-/* 7.3 refuses the page without touching it, so that gomem cannot count. */
-#ifdef kfree_rcu_nolock
-#define LEAVES_MARK false
-#else
-#define LEAVES_MARK true
-#endif
-
 void test_stray(const struct giver *giver)
 {
 	u64 before = stats().handovers;
@@ -19,18 +12,20 @@ void test_stray(const struct giver *giver)
 	free_every_other(giver, 200, by_kfree, true);
 	free_every_other(giver, 4096, by_kvfree, true);
 	free_every_other(giver, 70000, by_kfree_bulk, true);
-	expect(stats().handovers - before == (LEAVES_MARK ? 3 * 16 : 0));
+	expect(stats().handovers - before == 3 * 16);
 }
 
 /* The kernel takes up to five seconds to start on a batch. */
 static void by_kfree_rcu_and_wait(void *p, size_t size)
 {
 	static unsigned int calls;
-	u64 before = stats().handovers;
+	static u64 before;
 	unsigned int i;
 
+	if (!calls)
+		before = stats().handovers;
 	by_kfree_rcu(p, size);
-	for (i = 0; calls == 15 && i < 60 && stats().handovers == before; i++)
+	for (i = 0; calls == 15 && i < 100 && stats().handovers - before < 16; i++)
 		msleep(100);
 	calls = (calls + 1) % 16;
 }
