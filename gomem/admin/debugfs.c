@@ -40,8 +40,8 @@ static int stats_show(struct seq_file *seq, void *unused)
 	SHOW(cached);
 	SHOW(grows);
 	SHOW(lock_acquisitions);
-	SHOW(limit);
 	SHOW(handovers);
+	SHOW(limit);		/* last: a reader knows by it that a copy is whole */
 #undef SHOW
 	return 0;
 }
