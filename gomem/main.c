@@ -3,75 +3,74 @@
 #include "admin/debugfs.h"
 #include "admin/params.h"
 #include "caches/drain.h"
-#include "caches/mcache.h"
-#include "caches/sizeclass.h"
 #include "debug/profile.h"
 #include "debug/report.h"
 #include "dropin/handover.h"
 #include "pages/vmem.h"
+#include "policy/reclaim.h"
 #include "policy/scavenger.h"
 
 #include <linux/module.h>
 
+static int __init start_heaps(void)
+{
+	return gomem_heaps_init(&gomem_folders);
+}
+
+static void stop_heaps(void)
+{
+	gomem_settle(NULL);
+	gomem_heaps_exit();
+}
+
+/* Each may rely on those before it, both to start and to stop. */
+static const struct {
+	int (*start)(void);
+	void (*stop)(void);
+} stages[] __refconst = {
+	{ gomem_mheaps_init,	gomem_mheaps_exit },
+	{ gomem_vmem_init,	gomem_vmem_exit },
+	{ gomem_sites_init,	gomem_sites_exit },
+	{ gomem_registry_init,	gomem_registry_exit },
+	{ gomem_hotplug_init,	gomem_hotplug_exit },
+	{ gomem_debugfs_init,	gomem_debugfs_exit },
+	{ start_heaps,		stop_heaps },
+	{ gomem_scavenger_init,	gomem_scavenger_exit },
+	{ gomem_handover_init,	gomem_handover_exit },
+	{ gomem_params_apply,	gomem_params_exit },
+};
+
+static void stop_stages(unsigned int n)
+{
+	while (n--)
+		stages[n].stop();
+}
+
 static int __init gomem_init(void)
 {
+	unsigned int n;
 	int err;
 
 	gomem_report_reset_ratelimit();
-	if (want_init_on_free())
-		gomem_hooks_get();
-
-	err = gomem_mheaps_init();
-	if (err)
-		goto fail;
-	gomem_mcaches_init();
+	gomem_sizeclasses_init();
 	gomem_profile_init();
-	err = gomem_sites_init();
-	if (err)
-		goto mheaps;
-	err = gomem_vmem_init();
-	if (err)
-		goto sites;
-	err = gomem_sizeclasses_init() ?: gomem_params_apply() ?: gomem_hotplug_init();
-	if (err)
-		goto classes;
-	err = gomem_scavenger_init();
-	if (err)
-		goto hotplug;
-	err = gomem_handover_init();
-	if (err)
-		goto scavenger;
-	gomem_debugfs_init();
-	return 0;
+	if (want_init_on_free())
+		atomic_inc(&gomem_global_hooks);
 
-scavenger:
-	gomem_scavenger_exit();
-hotplug:
-	gomem_hotplug_exit();
-classes:
-	gomem_classes_exit();
-	gomem_vmem_exit();
-sites:
-	gomem_sites_exit();
-mheaps:
-	gomem_mheaps_exit();
-fail:
-	pr_err("cannot load: %pe\n", ERR_PTR(err));
-	return err;
+	for (n = 0; n < ARRAY_SIZE(stages); n++) {
+		err = stages[n].start();
+		if (err) {
+			stop_stages(n);
+			pr_err("cannot load: %pe\n", ERR_PTR(err));
+			return err;
+		}
+	}
+	return 0;
 }
 
 static void __exit gomem_exit(void)
 {
-	gomem_debugfs_exit();
-	gomem_handover_exit();
-	gomem_scavenger_exit();
-	gomem_hotplug_exit();
-	gomem_settle();
-	gomem_vmem_exit();
-	gomem_classes_exit();
-	gomem_profile_exit();
-	gomem_sites_exit();
-	gomem_mheaps_exit();
+	stop_stages(ARRAY_SIZE(stages));
 }
 
 /* Built in, be there before the subsystems and drivers that use it. */

@@ -1,9 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The files in /sys/kernel/debug/gomem. Documentation/debugfs.rst has their formats. */
 #include "admin/debugfs.h"
+#include "admin/params.h"
+#include "admin/rows.h"
 #include "admin/stats.h"
 #include "caches/mcache.h"
-#include "caches/sizeclass.h"
 #include "debug/profile.h"
 #include "debug/site.h"
 #include "dropin/handover.h"
@@ -13,13 +14,21 @@
 #include <linux/module.h>
 #include <linux/uaccess.h>
 
-static struct dentry *dir;
+/* A row of "arenas" is two of pagealloc's, in units of two heap pages. */
+#define WINDOW_PAGES	(2 * GOMEM_ARENA_PAGES)
+#define UNIT_PAGES	(GOMEM_SPAN_UNIT / GOMEM_PAGE_SIZE)
 
+static struct dentry *dir, *heaps_dir;
+
+/* In the files that each heap has too, seq->private is the heap, or NULL for all. */
 static int stats_show(struct seq_file *seq, void *unused)
 {
 	struct gomem_stats stats;
 
-	gomem_read_stats(&stats);
+	if (seq->private)
+		gomem_heap_read_stats(seq->private, &stats);
+	else
+		gomem_read_stats(&stats);
 #define SHOW(key) seq_printf(seq, #key " %llu\n", stats.key)
 	SHOW(mallocs);
 	SHOW(frees);
@@ -49,116 +58,140 @@ DEFINE_SHOW_ATTRIBUTE(stats);
 
 static int classes_show(struct seq_file *seq, void *unused)
 {
-	unsigned int i;
+	struct gomem_row *rows;
+	unsigned int i, id;
+	size_t nr;
 
+	rows = gomem_read_rows(NULL, false, &nr);
+	if (!rows)
+		return -ENOMEM;
 	seq_puts(seq, "class object_bytes span_bytes objects stride      live   spans      mallocs\n");
 	for (i = 1; i < GOMEM_NR_SIZE_CLASSES; i++) {
-		const struct gomem_size_class *row = &gomem_size_classes[i];
-		struct gomem_totals scan, noscan;
+		const struct gomem_size_class *class = &gomem_size_classes[i];
+		struct gomem_counts sum = {};
 
-		gomem_class_totals(gomem_span_classes[i << 1], &scan);
-		gomem_class_totals(gomem_span_classes[i << 1 | 1], &noscan);
-		seq_printf(seq, "%-5u %12u %10u %7u %6u %9ld %7ld %12ld\n", i, row->size,
-			   row->span_bytes, row->span_bytes / row->size,
-			   gomem_span_classes[i << 1]->stride, scan.live + noscan.live,
-			   max(scan.sum.spans + noscan.sum.spans, 0L),
-			   scan.sum.allocs + noscan.sum.allocs);
+		for (id = 0; id < GOMEM_NR_IDS; id++)
+			if (gomem_id_row(id) == i)
+				gomem_counts_add(&sum, &rows[id].counts);
+		seq_printf(seq, "%-5u %12u %10u %7u %6u %9ld %7ld %12ld\n", i, class->size,
+			   class->span_bytes, class->span_bytes / class->size, rows[i].stride,
+			   gomem_counts_live(&sum), max(sum.n[GOMEM_SPANS], 0L), sum.n[GOMEM_ALLOCS]);
 	}
+	kvfree(rows);
 	return 0;
 }
 DEFINE_SHOW_ATTRIBUTE(classes);
 
-static void slabinfo_row(struct seq_file *seq, struct gomem_class *class)
+static int show_rows(struct seq_file *seq, void (*show)(struct seq_file *, const struct gomem_row *))
 {
-	struct gomem_totals totals;
-	long spans;
+	size_t i, nr;
+	struct gomem_row *rows = gomem_read_rows(seq->private, true, &nr);
 
-	gomem_class_totals(class, &totals);
+	for (i = 0; rows && i < nr; i++)
+		show(seq, &rows[i]);
+	kvfree(rows);
+	return rows ? 0 : -ENOMEM;
+}
+
+static void slabinfo_row(struct seq_file *seq, const struct gomem_row *row)
+{
+	long spans, live = gomem_counts_live(&row->counts);
+
+	if (!row->size)
+		return;
 	/* In usual spans, so that readers who multiply get the true size. */
-	spans = DIV_ROUND_UP(max(totals.sum.span_bytes, 0L), class->usual.bytes);
-	seq_printf(seq, "%-22s %6ld %6ld %6u %4u %4lu", class->name, totals.live,
-		   max(totals.sum.slots, totals.live), class->stride, class->usual.nelems,
-		   DIV_ROUND_UP(class->usual.bytes, PAGE_SIZE));
-	seq_printf(seq, " : tunables %4u %4u %4u : slabdata %6ld %6ld %6u\n", 2 * class->batch,
-		   class->batch, 0, spans, spans, 0);
+	spans = DIV_ROUND_UP(max(row->counts.n[GOMEM_SPAN_BYTES], 0L), row->usual.bytes);
+	seq_printf(seq, "%-22s %6ld %6ld %6u %4u %4lu", row->name, live,
+		   max(row->counts.n[GOMEM_SLOTS], live), row->stride, row->usual.nelems,
+		   DIV_ROUND_UP(row->usual.bytes, PAGE_SIZE));
+	seq_printf(seq, " : tunables %4u %4u %4u : slabdata %6ld %6ld %6u\n", row->capacity,
+		   DIV_ROUND_UP(row->capacity, 2), 0, spans, spans, 0);
 }
 
 static int slabinfo_show(struct seq_file *seq, void *unused)
 {
-	struct gomem_class *class;
-
 	seq_puts(seq, "slabinfo - version: 2.1\n");
 	seq_puts(seq, "# name            <active_objs> <num_objs> <objsize> <objperslab> <pagesperslab>");
 	seq_puts(seq, " : tunables <limit> <batchcount> <sharedfactor>");
 	seq_puts(seq, " : slabdata <active_slabs> <num_slabs> <sharedavail>\n");
-
-	mutex_lock(&gomem_class_mutex);
-	gomem_for_each_class(class)
-		if (class->size)
-			slabinfo_row(seq, class);
-	mutex_unlock(&gomem_class_mutex);
-	return 0;
+	return show_rows(seq, slabinfo_row);
 }
 DEFINE_SHOW_ATTRIBUTE(slabinfo);
 
-static void usage_row(struct seq_file *seq, struct gomem_class *class)
+static void usage_row(struct seq_file *seq, const struct gomem_row *row)
 {
-	struct gomem_totals totals;
+	const long *n = row->counts.n;
 
-	gomem_class_totals(class, &totals);
-	seq_printf(seq, "%-22s %12u %9ld %12ld %12ld %12ld %12ld\n", class->name, class->size,
-		   totals.live, totals.live * class->size + max(totals.sum.large_bytes, 0L),
-		   max(totals.sum.span_bytes, 0L), totals.sum.allocs, totals.sum.frees);
+	seq_printf(seq, "%-22s %12u %9ld %12ld %12ld %12ld %12ld\n", row->name, row->size,
+		   gomem_counts_live(&row->counts), row->live_bytes, max(n[GOMEM_SPAN_BYTES], 0L),
+		   max(n[GOMEM_ALLOCS], n[GOMEM_FREES]), n[GOMEM_FREES]);
 }
 
 static int usage_show(struct seq_file *seq, void *unused)
 {
-	struct gomem_class *class;
+	int err;
 
 	seq_printf(seq, "%-22s %12s %9s %12s %12s %12s %12s\n", "name", "object_bytes", "live",
 		   "live_bytes", "span_bytes", "mallocs", "frees");
-	mutex_lock(&gomem_class_mutex);
-	gomem_for_each_class(class)
-		usage_row(seq, class);
-	mutex_unlock(&gomem_class_mutex);
+	err = show_rows(seq, usage_row);
 	seq_puts(seq, "end\n");
-	return 0;
+	return err;
 }
 DEFINE_SHOW_ATTRIBUTE(usage);
 
 static int cpus_show(struct seq_file *seq, void *unused)
 {
 	struct gomem_cpu_stats stats;
-	int cpu, node;
+	int cpu;
 
 	seq_puts(seq, "cpu          hits    refills cached_bytes         frees node online\n");
 	for_each_present_cpu(cpu) {
-		mutex_lock(&gomem_class_mutex);
 		gomem_read_cpu_stats(cpu, &stats);
-		node = per_cpu(gomem_mcaches, cpu).mheap->node;
-		mutex_unlock(&gomem_class_mutex);
 		seq_printf(seq, "%-4d %12lu %10lu %12lu %13lu %4d %6d\n", cpu, stats.hits,
-			   stats.refills, stats.cached_bytes, stats.frees, node, cpu_online(cpu));
+			   stats.refills, stats.cached_bytes, stats.frees,
+			   READ_ONCE(per_cpu(gomem_mcaches, cpu).node), cpu_online(cpu));
 	}
 	return 0;
 }
 DEFINE_SHOW_ATTRIBUTE(cpus);
 
+/* Describe the first window of @mheap that has pages at or above @from. */
+static bool next_window(struct gomem_mheap *mheap, unsigned long from, struct gomem_arena_info *info)
+{
+	struct gomem_arena_info upper;
+
+	if (!gomem_mheap_next_arena(mheap, from, info))
+		return false;
+	if (!(info->base % WINDOW_PAGES) &&
+	    gomem_mheap_next_arena(mheap, info->base + GOMEM_ARENA_PAGES, &upper) &&
+	    upper.base == info->base + GOMEM_ARENA_PAGES) {
+		info->owned += upper.owned;
+		info->free += upper.free;
+		info->longest = max3(info->longest, upper.longest, info->last + upper.first);
+	}
+	info->base = round_down(info->base, WINDOW_PAGES);
+	return true;
+}
+
 static int arenas_show(struct seq_file *seq, void *unused)
 {
-	static const char *const kinds[] = { "normal", "dma", "reserve", "dma-reserve" };
+	static const char *const kinds[GOMEM_MHEAP_KINDS] = {
+		"normal", "reclaimable", "dma", "dma32",
+		"reserve", "reclaimable-reserve", "dma-reserve", "dma32-reserve",
+	};
+	unsigned long from, owned, idle;
 	struct gomem_arena_info info;
 	struct gomem_mheap *mheap;
-	unsigned long from;
 
 	seq_puts(seq, "phys           node heap        inuse idle released longest_idle\n");
 	gomem_for_each_mheap(mheap) {
-		for (from = 0; gomem_mheap_next_arena(mheap, from, &info);
-		     from = info.base + GOMEM_ARENA_PAGES) {
-			seq_printf(seq, "0x%012llx %4d %-11s %5u %4u %8lu %12u\n",
+		for (from = 0; next_window(mheap, from, &info); from = info.base + WINDOW_PAGES) {
+			owned = DIV_ROUND_UP(info.owned, UNIT_PAGES);
+			idle = info.free / UNIT_PAGES;
+			seq_printf(seq, "0x%012llx %4d %-11s %5lu %4lu %8lu %12lu\n",
 				   (u64)virt_to_phys(gomem_page_address(info.base)), mheap->node,
-				   kinds[mheap->kind], info.owned - info.free, info.free,
-				   GOMEM_ARENA_PAGES - info.owned, info.longest);
+				   kinds[mheap->kind], owned - idle, idle,
+				   WINDOW_PAGES / UNIT_PAGES - owned, info.longest / UNIT_PAGES);
 			cond_resched();
 		}
 	}
@@ -168,16 +201,21 @@ DEFINE_SHOW_ATTRIBUTE(arenas);
 
 static int profile_show(struct seq_file *seq, void *unused)
 {
-	seq_printf(seq, "profile_rate %lu\n", READ_ONCE(gomem_profile_rate));
-	return gomem_sites_print(seq, GOMEM_PROFILE);
+	struct gomem_heap *heap = seq->private;
+
+	seq_printf(seq, "profile_rate %lu\n",
+		   heap ? gomem_profile_rate_of(heap) : READ_ONCE(gomem_profile_rate));
+	return gomem_sites_print(seq, heap, GOMEM_PROFILE);
 }
 DEFINE_SHOW_ATTRIBUTE(profile);
 
 static int leaks_show(struct seq_file *seq, void *unused)
 {
-	if (!(gomem_debug_flags & GOMEM_TRACK))
-		seq_puts(seq, "# only caches with SLAB_STORE_USER; load with debug=track for all\n");
-	return gomem_sites_print(seq, GOMEM_LEAKS);
+	struct gomem_heap *heap = seq->private;
+
+	if (!((heap ? READ_ONCE(heap->debug) : gomem_debug_flags) & GOMEM_TRACK))
+		seq_puts(seq, "# only what is tracked; set debug=track for all\n");
+	return gomem_sites_print(seq, heap, GOMEM_LEAKS);
 }
 DEFINE_SHOW_ATTRIBUTE(leaks);
 DEFINE_SHOW_ATTRIBUTE(gomem_handovers);
@@ -188,12 +226,7 @@ static ssize_t trim_write(struct file *file, const char __user *buf, size_t len,
 
 	if (copy_from_user(text, buf, min(len, sizeof(text) - 1)))
 		return -EFAULT;
-	if (len != strlen(text) || strcmp(strim(text), "1")) {
-		pr_err("trim: bad value '%*pE'; write 1\n", (int)strlen(text), text);
-		return -EINVAL;
-	}
-	gomem_trim();
-	return len;
+	return gomem_trim_on_request(len == strlen(text) ? text : "...") ?: len;
 }
 
 static const struct file_operations trim_fops = {
@@ -202,19 +235,64 @@ static const struct file_operations trim_fops = {
 	.llseek = noop_llseek,
 };
 
-void __init gomem_debugfs_init(void)
+static void create_heap_files(struct dentry *folder, struct gomem_heap *heap)
+{
+	debugfs_create_file("stats", 0400, folder, heap, &stats_fops);
+	debugfs_create_file("slabinfo", 0400, folder, heap, &slabinfo_fops);
+	debugfs_create_file("usage", 0400, folder, heap, &usage_fops);
+	debugfs_create_file("profile", 0400, folder, heap, &profile_fops);
+	debugfs_create_file("leaks", 0400, folder, heap, &leaks_fops);
+}
+
+/* No file of a heap takes gomem_heap_mutex, so its readers can be waited for. */
+static void hide_heap(struct gomem_heap *heap)
+{
+	debugfs_remove(heap->folder);
+	heap->folder = NULL;
+}
+
+static void create_folder(struct gomem_heap *heap, bool numbered)
+{
+	char name[GOMEM_NAME_SIZE + 24];
+
+	snprintf(name, sizeof(name), numbered ? "%s~%lu" : "%s", heap->name, heap->serial);
+	heap->folder = debugfs_create_dir(name, heaps_dir);
+	create_heap_files(heap->folder, heap);
+}
+
+/* The plain name goes to the first heap that asks, but a module's own heap takes it over. */
+static void show_heap(struct gomem_heap *heap)
+{
+	struct dentry *taken = debugfs_lookup(heap->name, heaps_dir);
+	struct gomem_heap *other, *holder = NULL;
+
+	if (taken && heap->implicit) {
+		gomem_for_each_heap_locked(other)
+			if (other->folder == taken)
+				holder = other;
+	}
+	dput(taken);
+	if (holder) {
+		hide_heap(holder);
+		create_folder(holder, true);
+	}
+	create_folder(heap, taken && !holder);
+}
+
+const struct gomem_heap_observer gomem_folders = { .show = show_heap, .hide = hide_heap };
+
+/* gomem works without debugfs, so nothing here can fail. */
+int __init gomem_debugfs_init(void)
 {
 	dir = debugfs_create_dir("gomem", NULL);
-	debugfs_create_file("stats", 0400, dir, NULL, &stats_fops);
+	heaps_dir = debugfs_create_dir("heaps", dir);
+	create_heap_files(dir, NULL);
 	debugfs_create_file("classes", 0400, dir, NULL, &classes_fops);
-	debugfs_create_file("slabinfo", 0400, dir, NULL, &slabinfo_fops);
-	debugfs_create_file("usage", 0400, dir, NULL, &usage_fops);
 	debugfs_create_file("cpus", 0400, dir, NULL, &cpus_fops);
 	debugfs_create_file("arenas", 0400, dir, NULL, &arenas_fops);
-	debugfs_create_file("profile", 0400, dir, NULL, &profile_fops);
-	debugfs_create_file("leaks", 0400, dir, NULL, &leaks_fops);
 	debugfs_create_file("handovers", 0400, dir, NULL, &gomem_handovers_fops);
 	debugfs_create_file("trim", 0200, dir, NULL, &trim_fops);
+	return 0;
 }
 
 void gomem_debugfs_exit(void)

@@ -5,9 +5,8 @@
 
 #include "base/base.h"
 
-int gomem_parse_bytes(const char *text, unsigned long *bytes);
-int gomem_parse_fraction(const char *text, u32 *ppm);
-int gomem_parse_debug(const char *text, unsigned int *flags);
+int gomem_trim_on_request(const char *text);
 int gomem_params_apply(void);
+void gomem_params_exit(void);
 
 #endif /* GOMEM_PARAMS_H */

@@ -1,75 +1,164 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "admin/stats.h"
 #include "caches/mcache.h"
-#include "caches/sizeclass.h"
+#include "caches/registry.h"
 #include "debug/stray.h"
 #include "pages/sysmem.h"
 
-/* The caller holds gomem_class_mutex. */
+static struct gomem_bin *bin_of(struct gomem_class *class, int cpu)
+{
+	return rcu_dereference_check(class->bins[gomem_lane_of(cpu)],
+				     lockdep_is_held(&gomem_class_mutex));
+}
+
+static unsigned long cached_bytes(struct gomem_class *class, struct gomem_bin *bin)
+{
+	struct gomem_mspan *span;
+	unsigned long slots;
+
+	rcu_read_lock();
+	span = gomem_peek(bin->span);
+	slots = span ? (u16)(gomem_peek(span->nelems) - gomem_peek(span->alloc_count)) : 0;
+	rcu_read_unlock();
+	slots = min_t(unsigned long, slots, class->shapes[GOMEM_WIDE].nelems);
+	return (slots + (gomem_peek(bin->top) - bin->slots) + gomem_peek(bin->parcels.nr)) *
+	       class->stride;
+}
+
+static unsigned long page_bytes(int cpu)
+{
+	return hweight64(gomem_peek(per_cpu(gomem_mcaches, cpu).pages.cache.free)) * GOMEM_PAGE_SIZE;
+}
+
 void gomem_read_cpu_stats(int cpu, struct gomem_cpu_stats *stats)
 {
 	struct gomem_mcache *mc = per_cpu_ptr(&gomem_mcaches, cpu);
 	struct gomem_class *class;
+	struct gomem_heap *heap;
 
-	lockdep_assert_held(&gomem_class_mutex);
-	*stats = (struct gomem_cpu_stats) {};
-	stats->page_bytes = hweight64(gomem_peek(mc->pages.free)) * GOMEM_PAGE_SIZE;
-	stats->cached_bytes = stats->page_bytes + gomem_peek(mc->large_bytes);
+	mutex_lock(&gomem_class_mutex);
+	*stats = (struct gomem_cpu_stats) { mc->hits, mc->refills, mc->frees };
+	stats->page_bytes = page_bytes(cpu);
+	stats->cached_bytes = stats->page_bytes;
+	gomem_for_each_heap(heap) {
+		gomem_for_each_class(class, heap) {
+			struct gomem_bin *bin = bin_of(class, cpu);
+			unsigned long refills = gomem_peek(bin->refills);
 
-	gomem_for_each_class(class) {
-		unsigned long refills, slots;
-		struct gomem_mspan *span;
-		struct gomem_bin *bin;
-
-		if (!class->size)
-			continue;
-		bin = per_cpu_ptr(class->cpu_bins, cpu);
-		refills = gomem_peek(bin->refills);
-		stats->refills += refills;
-		stats->hits += max(gomem_peek(bin->allocs), refills) - refills;
-		stats->frees += gomem_peek(bin->frees);
-
-		rcu_read_lock();
-		span = gomem_peek(bin->span);
-		slots = span ? (u16)(gomem_peek(span->nelems) - gomem_peek(span->alloc_count)) : 0;
-		rcu_read_unlock();
-		slots = min_t(unsigned long, slots, class->wide.nelems);
-		stats->cached_bytes += (slots + (gomem_peek(bin->top) - bin->slots)) * class->stride;
+			stats->refills += refills;
+			stats->hits += max_t(long, gomem_bin_allocs(bin) - refills, 0);
+			stats->frees += gomem_peek(bin->frees);
+			stats->cached_bytes += cached_bytes(class, bin);
+		}
 	}
+	mutex_unlock(&gomem_class_mutex);
+}
+
+/* What has come and gone in a class with @flags. */
+static void add_traffic(struct gomem_stats *stats, const struct gomem_counts *counts, u32 flags)
+{
+	stats->mallocs += counts->n[GOMEM_PACKED_ALLOCS];
+	stats->frees += counts->n[GOMEM_PACKED_FREES];
+	stats->tiny_allocs += counts->n[GOMEM_PACKED_ALLOCS];
+	if (flags & GOMEM_INTERNAL)
+		return;
+	stats->mallocs += counts->n[GOMEM_ALLOCS];
+	stats->frees += counts->n[GOMEM_FREES];
+	if (flags & GOMEM_TINY_ALONE)
+		stats->tiny_allocs += counts->n[GOMEM_ALLOCS];
 }
 
 static void add_class(struct gomem_stats *stats, struct gomem_class *class)
 {
-	struct gomem_totals totals;
+	struct gomem_counts counts;
+	long bytes;
+	int cpu;
 
-	gomem_class_totals(class, &totals);
-	if (class->flags & GOMEM_REGION) {
-		stats->region_inuse = max(totals.sum.large_bytes, 0L);
-		return;
+	gomem_class_totals(class, &counts);
+	add_traffic(stats, &counts, class->flags);
+	bytes = gomem_counts_bytes(&counts, class->size);
+	for_each_cpu(cpu, &gomem_cpus) {
+		struct gomem_bin *bin = bin_of(class, cpu);
+
+		stats->cached += cached_bytes(class, bin);
+		rcu_read_lock();
+		if (gomem_tiny_unused(&bin->tiny))
+			bytes = max(bytes - GOMEM_TINY_BLOCK, 0L);
+		rcu_read_unlock();
 	}
-	stats->heap_alloc += totals.live * class->size + max(totals.sum.large_bytes, 0L);
-	if (class->flags & GOMEM_TINY)
-		return;
-	stats->mallocs += totals.sum.allocs;
-	stats->frees += totals.sum.frees;
+	if (class->flags & GOMEM_REGION)
+		stats->region_inuse += bytes;
+	else
+		stats->heap_alloc += bytes;
+	if (class->flags & GOMEM_VMALLOC)
+		stats->vmalloc_inuse += max(counts.n[GOMEM_SPAN_BYTES], 0L);
+	/* A slot takes a state byte and two bits. */
+	stats->meta_sys += gomem_class_bytes() + counts.n[GOMEM_SPANS] * gomem_mspan_size(1) +
+			   counts.n[GOMEM_SLOTS] * 5 / 4;
 }
 
-static void add_cpu(struct gomem_stats *stats, int cpu)
+static void add_heap(struct gomem_stats *stats, struct gomem_heap *heap)
 {
-	struct gomem_cpu_stats cpu_stats;
+	struct gomem_class *class;
 
-	gomem_read_cpu_stats(cpu, &cpu_stats);
-	stats->cached += cpu_stats.cached_bytes;
-	stats->heap_idle += cpu_stats.page_bytes;
+	gomem_for_each_class(class, heap)
+		add_class(stats, class);
+}
 
-	rcu_read_lock();
-	if (gomem_tiny_unused(&per_cpu_ptr(&gomem_mcaches, cpu)->tiny))
-		stats->heap_alloc -= min_t(u64, stats->heap_alloc, GOMEM_TINY_BLOCK);
-	rcu_read_unlock();
+static long events(struct gomem_heap *heap, enum gomem_event event)
+{
+	return heap ? atomic_long_read(&heap->events[event]) : gomem_events_sum(event);
+}
+
+static void finish(struct gomem_stats *stats, struct gomem_heap *heap)
+{
+	stats->frees = min(stats->frees, stats->mallocs);
+	stats->heap_objects = stats->mallocs - stats->frees;
+	stats->sys = stats->heap_inuse + stats->heap_idle + stats->meta_sys;
+	stats->bad_frees = events(heap, GOMEM_BAD_FREES);
+	stats->alloc_failures = events(heap, GOMEM_ALLOC_FAILURES);
+	stats->corruptions = events(heap, GOMEM_CORRUPTIONS);
+	stats->regions = max(events(heap, GOMEM_REGIONS), 0L);
+	stats->handovers = events(heap, GOMEM_HANDOVERS) + events(heap, GOMEM_STRAY_FREES);
 }
 
 /**
- * gomem_read_stats() - read the heap's totals
+ * gomem_heap_read_stats() - read the totals of one heap
+ * @heap: the heap
+ * @stats: filled in
+ *
+ * As gomem_read_stats(). Idle pages and locks are shared by all heaps, so
+ * ``heap_idle``, ``heap_released``, ``grows`` and ``lock_acquisitions`` are 0, and
+ * ``meta_sys`` is an estimate. ``limit`` is the heap's own.
+ *
+ * Context: Process context. May sleep.
+ */
+void gomem_heap_read_stats(struct gomem_heap *heap, struct gomem_stats *stats)
+{
+	gomem_strays_report();
+	*stats = (struct gomem_stats) { .meta_sys = sizeof(*heap), .limit = READ_ONCE(heap->limit) };
+	mutex_lock(&gomem_class_mutex);
+	add_traffic(stats, &heap->retired, 0);
+	add_heap(stats, heap);
+	stats->heap_inuse = atomic_long_read(&heap->inuse);
+	mutex_unlock(&gomem_class_mutex);
+	finish(stats, heap);
+}
+EXPORT_SYMBOL_GPL(gomem_heap_read_stats);
+
+static void add_retired(struct gomem_stats *stats)
+{
+	char name[GOMEM_NAME_SIZE];
+	unsigned int id;
+
+	for (id = 0; id < GOMEM_NR_IDS; id++)
+		if (gomem_retired[id].n[GOMEM_ALLOCS])
+			add_traffic(stats, &gomem_retired[id], gomem_id_spec(id, name).flags);
+	add_traffic(stats, &gomem_retired[GOMEM_NR_IDS], 0);
+}
+
+/**
+ * gomem_read_stats() - read the totals of all heaps
  * @stats: filled in
  *
  * The figures are exact when nothing allocates or frees meanwhile. The call
@@ -79,46 +168,33 @@ static void add_cpu(struct gomem_stats *stats, int cpu)
  */
 void gomem_read_stats(struct gomem_stats *stats)
 {
-	struct gomem_class *class;
 	struct gomem_mheap *mheap;
+	struct gomem_heap *heap;
 	u64 heap_sys;
 	int cpu;
 
+	gomem_strays_report();
 	*stats = (struct gomem_stats) {};
 	mutex_lock(&gomem_class_mutex);
-	stats->mallocs = gomem_retired_counts.allocs;
-	stats->frees = gomem_retired_counts.frees;
-	gomem_for_each_class(class)
-		add_class(stats, class);
-	for_each_possible_cpu(cpu)
-		add_cpu(stats, cpu);
+	add_retired(stats);
+	gomem_for_each_heap(heap)
+		add_heap(stats, heap);
+	for_each_cpu(cpu, &gomem_cpus)
+		stats->heap_idle += page_bytes(cpu);
+	stats->cached += stats->heap_idle;
 	gomem_for_each_mheap(mheap)
 		stats->heap_idle += gomem_mheap_idle_bytes(mheap);
 	heap_sys = gomem_sysmem_bytes(GOMEM_SYS_HEAP);
 	mutex_unlock(&gomem_class_mutex);
 
-	stats->frees += gomem_events_sum(GOMEM_TINY_FREES);
-	stats->tiny_allocs = gomem_events_sum(GOMEM_TINY_ALLOCS);
-	stats->mallocs += stats->tiny_allocs;
-	stats->tiny_allocs += gomem_events_sum(GOMEM_TINY_ALONE);
-	stats->frees = min(stats->frees, stats->mallocs);
-	stats->heap_objects = stats->mallocs - stats->frees;
-
 	stats->vmalloc_inuse = gomem_sysmem_bytes(GOMEM_SYS_VMALLOC);
 	stats->heap_idle = min(stats->heap_idle, heap_sys);
 	stats->heap_inuse = heap_sys - stats->heap_idle + stats->vmalloc_inuse;
 	stats->meta_sys = gomem_sysmem_bytes(GOMEM_SYS_META);
-	stats->sys = stats->heap_inuse + stats->heap_idle + stats->meta_sys;
-
 	stats->heap_released = gomem_events_sum(GOMEM_RELEASED_BYTES);
-	stats->bad_frees = gomem_events_sum(GOMEM_BAD_FREES);
-	stats->alloc_failures = gomem_events_sum(GOMEM_ALLOC_FAILURES);
-	stats->corruptions = gomem_events_sum(GOMEM_CORRUPTIONS);
-	stats->regions = max_t(long, gomem_events_sum(GOMEM_REGIONS), 0);
 	stats->grows = gomem_events_sum(GOMEM_GROWS);
 	stats->lock_acquisitions = gomem_events_sum(GOMEM_LOCKS);
 	stats->limit = READ_ONCE(gomem_limit);
-	gomem_strays_report();
-	stats->handovers = gomem_events_sum(GOMEM_HANDOVERS) + gomem_events_sum(GOMEM_STRAY_FREES);
+	finish(stats, NULL);
 }
 EXPORT_SYMBOL_GPL(gomem_read_stats);

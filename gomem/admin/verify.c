@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Each layer checks its own invariants; this checks that the layers agree. */
 #include "caches/mcache.h"
+#include "caches/registry.h"
 #include "objects/object.h"
 #include "pages/arena.h"
 #include "pages/sysmem.h"
@@ -9,62 +10,107 @@
 
 #include <linux/gomem.h>
 
-/* Add the bin's span to @found, and count the slots in the bin as not taken. */
-static int verify_bin(struct gomem_class *class, struct gomem_bin *bin, struct gomem_census *found)
+/* Count free slots that a bin or a parcel holds as not taken. */
+static int verify_slots(struct gomem_mcentral *central, const struct gomem_slot *slot, size_t n,
+			struct gomem_census *found)
 {
-	struct gomem_mspan *span = bin->span;
 	struct gomem_object obj;
-	struct gomem_slot *slot;
 	int broken = 0;
 
-	if (gomem_broken(bin->top >= bin->slots && bin->top <= bin->end && !bin->floor.addr))
-		return 1;
-	for (slot = bin->slots; slot != bin->top; slot++) {
+	for (; n--; slot++) {
 		if (gomem_broken(gomem_object_find(slot->addr, &obj) == GOMEM_DOUBLE_FREE &&
-				 obj.class == class))
+				 obj.class == central->class))
 			return 1;
-		broken += gomem_broken(obj.span->mheap == bin->mheap);
+		broken += gomem_broken(obj.span->mheap == central->mheap);
 		broken += gomem_broken(obj.slot.state == slot->state && *slot->state <= GOMEM_FREED);
 		broken += gomem_broken(test_bit(obj.index, gomem_mspan_alloc_bits(obj.span)) &&
 				       !test_bit(obj.index, gomem_mspan_free_bits(obj.span)));
 		found->taken--;
 	}
+	return broken;
+}
+
+static int verify_parcels(struct gomem_mcentral *central, struct gomem_parcels *parcels,
+			  struct gomem_census *found)
+{
+	struct gomem_parcel *parcel;
+	unsigned long nr = 0;
+	int broken = 0;
+
+	list_for_each_entry(parcel, &parcels->filled, list) {
+		broken += verify_slots(central, parcel->slots, parcel->nr, found);
+		nr += parcel->nr;
+	}
+	return broken + gomem_broken(nr == parcels->nr);
+}
+
+static int verify_bin(struct gomem_bin *bin, struct gomem_census *found)
+{
+	struct gomem_mcentral *central = bin->central;
+	struct gomem_mspan *span = bin->span;
+	int broken = 0;
+
+	if (gomem_broken(bin->top >= bin->slots && bin->top <= bin->end && !bin->floor.addr))
+		return 1;
+	broken += gomem_broken(bin->top - bin->slots + bin->parcels.nr <= bin->capacity);
+	broken += verify_slots(central, bin->slots, bin->top - bin->slots, found);
+	broken += verify_parcels(central, &bin->parcels, found);
 	if (span) {
-		broken += gomem_broken(span->class == class && span->mheap == bin->mheap);
+		broken += gomem_broken(span->class == central->class && span->mheap == central->mheap);
 		broken += gomem_broken(span->list_index == GOMEM_NO_LIST);
 		broken += gomem_mspan_verify(span, found);
 	}
 	return broken;
 }
 
-static int verify_class(struct gomem_class *class, size_t *span_bytes)
+static int verify_class(struct gomem_class *class, struct gomem_census *found)
 {
-	struct gomem_census found = {};
-	struct gomem_totals totals;
+	struct gomem_mcentral *central;
+	struct gomem_counts counts;
 	unsigned int i;
 	int broken = 0;
 
-	gomem_class_totals(class, &totals);
-	if (!(class->flags & GOMEM_VMALLOC))
-		*span_bytes += totals.sum.span_bytes;
-	broken += gomem_broken(totals.sum.allocs >= totals.sum.frees);
-	if (!class->size)
-		return broken + gomem_broken(totals.sum.large_bytes <= totals.sum.span_bytes &&
-					     totals.live <= totals.sum.spans);
+	gomem_for_each_mcentral(central, i, class) {
+		broken += gomem_mcentral_verify(central, found);
+		broken += verify_parcels(central, &central->parcels, found);
+	}
+	for_each_cpu(i, &gomem_cpus) {
+		struct gomem_bin *bin = rcu_dereference_raw(class->bins[gomem_lane_of(i)]);
 
-	for (i = 0; i < gomem_nr_mheaps(); i++)
-		broken += gomem_mcentral_verify(&class->centrals[i], &found);
-	for_each_possible_cpu(i)
-		broken += verify_bin(class, per_cpu_ptr(class->cpu_bins, i), &found);
+		if (bin != &gomem_closed_bin)
+			broken += verify_bin(bin, found);
+	}
 
-	broken += gomem_broken(found.spans == totals.sum.spans);
-	broken += gomem_broken(found.bytes == totals.sum.span_bytes);
-	broken += gomem_broken(found.slots == totals.sum.slots);
-	broken += gomem_broken(found.live == totals.live);
-	broken += gomem_broken(found.taken == found.live + found.quarantined);
+	gomem_class_totals(class, &counts);
+	broken += gomem_broken(counts.n[GOMEM_ALLOCS] >= counts.n[GOMEM_FREES]);
+	broken += gomem_broken(found->spans == counts.n[GOMEM_SPANS]);
+	broken += gomem_broken(found->bytes == counts.n[GOMEM_SPAN_BYTES]);
+	broken += gomem_broken(found->slots == counts.n[GOMEM_SLOTS]);
+	/* A region's spans are taken, but never become live. */
+	if (class->flags & GOMEM_REGION)
+		found->live = found->taken;
+	broken += gomem_broken(found->live == gomem_counts_live(&counts));
+	broken += gomem_broken(found->taken == found->live + found->quarantined);
 	if (broken)
-		pr_err("that was in %s\n", class->name);
+		pr_err("that was in %s of the heap %s\n", class->name, class->heap->name);
 	return broken;
+}
+
+static int verify_heap(struct gomem_heap *heap, size_t *span_bytes)
+{
+	struct gomem_class *class;
+	long inuse = 0;
+	int broken = 0;
+
+	gomem_for_each_class(class, heap) {
+		struct gomem_census found = {};
+
+		broken += verify_class(class, &found);
+		inuse += found.bytes;
+		if (!(class->flags & GOMEM_VMALLOC))
+			*span_bytes += found.bytes;
+	}
+	return broken + gomem_broken(inuse == atomic_long_read(&heap->inuse));
 }
 
 static int verify_pages(size_t span_bytes)
@@ -80,8 +126,12 @@ static int verify_pages(size_t span_bytes)
 		idle_bytes += gomem_mheap_idle_bytes(mheap);
 		gomem_unlock(&mheap->lock, flags);
 	}
-	for_each_possible_cpu(cpu)
-		idle_bytes += hweight64(per_cpu(gomem_mcaches, cpu).pages.free) * GOMEM_PAGE_SIZE;
+	for_each_cpu(cpu, &gomem_cpus) {
+		struct gomem_mcache *mc = per_cpu_ptr(&gomem_mcaches, cpu);
+
+		idle_bytes += hweight64(mc->pages.cache.free) * GOMEM_PAGE_SIZE;
+		broken += gomem_broken(atomic_long_read(&mc->reserved) <= GOMEM_CPU_BYTES);
+	}
 
 	rcu_read_lock();
 	broken += gomem_arena_verify(&gomem_arenas, &mapped_idle, &mapped_spans);
@@ -93,7 +143,7 @@ static int verify_pages(size_t span_bytes)
 }
 
 /**
- * gomem_verify() - check the heap's invariants, for tests
+ * gomem_verify() - check the invariants of all heaps, for tests
  *
  * Holds bitmaps against counts and states, the page tree against its bitmaps,
  * and lists and the address map against the statistics. Objects may be live,
@@ -104,7 +154,7 @@ static int verify_pages(size_t span_bytes)
  */
 int gomem_verify(void)
 {
-	struct gomem_class *class;
+	struct gomem_heap *heap;
 	size_t span_bytes = 0;
 	int broken = 0;
 
@@ -114,8 +164,8 @@ int gomem_verify(void)
 	gomem_vmem_flush();
 
 	mutex_lock(&gomem_class_mutex);
-	gomem_for_each_class(class)
-		broken += verify_class(class, &span_bytes);
+	gomem_for_each_heap(heap)
+		broken += verify_heap(heap, &span_bytes);
 	broken += verify_pages(span_bytes);
 	mutex_unlock(&gomem_class_mutex);
 	mutex_unlock(&gomem_scavenger_mutex);

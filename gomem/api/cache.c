@@ -1,13 +1,20 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The life of a named cache. Its objects take the paths in malloc.c and free.c. */
+#include "api/cache.h"
+#include "api/heap.h"
+#include "base/chore.h"
 #include "caches/drain.h"
-#include "caches/mcentral.h"
 #include "caches/registry.h"
 #include "debug/report.h"
 #include "policy/quarantine.h"
+#include "policy/reclaim.h"
+
+/* Both are under gomem_class_mutex. */
+static struct rb_root caches;	/* by address, to know a second destroy from a first */
+static LIST_HEAD(graves);	/* destroyed, and waiting for their last objects */
 
 /* Flags that ask for nothing that gomem does not do anyway, or that a module cannot do. */
-#define SLAB_HINTS	(SLAB_RECLAIM_ACCOUNT | SLAB_ACCOUNT | SLAB_NO_MERGE | SLAB_MEM_SPREAD | \
+#define SLAB_HINTS	(SLAB_ACCOUNT | SLAB_NO_MERGE | SLAB_MEM_SPREAD | \
 			 SLAB_CONSISTENCY_CHECKS | SLAB_DEBUG_OBJECTS | SLAB_FAILSLAB | \
 			 SLAB_SKIP_KFENCE | SLAB_NO_USER_FLAGS | SLAB_NO_SHEAVES)
 
@@ -15,7 +22,6 @@ static const struct {
 	slab_flags_t slab;
 	u32 class;
 } translations[] = {
-	{ SLAB_CACHE_DMA,	GOMEM_DMA },
 	{ SLAB_TYPESAFE_BY_RCU,	GOMEM_TYPESAFE },
 	{ SLAB_NOLEAKTRACE,	GOMEM_NO_KMEMLEAK },
 	{ SLAB_RED_ZONE,	GOMEM_REDZONE },
@@ -35,8 +41,6 @@ static const char *make_spec(struct gomem_class_spec *spec, size_t size, size_t 
 		return "the size is not from 1 to KMALLOC_MAX_SIZE";
 	if ((align && !is_power_of_2(align)) || align > KMALLOC_MAX_SIZE)
 		return "the alignment is not a power of two up to KMALLOC_MAX_SIZE";
-	if (flags & SLAB_CACHE_DMA32)
-		return "SLAB_CACHE_DMA32 is not supported";
 	if (flags & SLAB_TRACE)
 		return "SLAB_TRACE is not supported; use the gomem: tracepoints";
 
@@ -44,6 +48,14 @@ static const char *make_spec(struct gomem_class_spec *spec, size_t size, size_t 
 		align = max(align, min_t(size_t, cache_line_size(), roundup_pow_of_two(size)));
 	spec->size = size;
 	spec->align = max_t(size_t, align, max_t(size_t, sizeof(void *), arch_slab_minalign()));
+
+	if (flags & SLAB_CACHE_DMA)
+		spec->kind = GOMEM_MHEAP_DMA;
+	else if (flags & SLAB_CACHE_DMA32)
+		spec->kind = GOMEM_MHEAP_DMA32;
+	else if (flags & SLAB_RECLAIM_ACCOUNT)
+		spec->kind = GOMEM_MHEAP_RECLAIMABLE;
+	flags &= ~(SLAB_CACHE_DMA | SLAB_CACHE_DMA32 | SLAB_RECLAIM_ACCOUNT);
 
 	for (i = 0; i < ARRAY_SIZE(translations); i++) {
 		if (flags & translations[i].slab)
@@ -55,32 +67,35 @@ static const char *make_spec(struct gomem_class_spec *spec, size_t size, size_t 
 	return NULL;
 }
 
-/**
- * gomem_cache_create() - create a named cache
- * @name: copied, up to 63 characters; spaces, ``#`` and all that is not
- *	printable ASCII become ``_``
- * @size: of an object
- * @align: a power of two, or 0
- * @flags: %SLAB_HWCACHE_ALIGN, %SLAB_TYPESAFE_BY_RCU, %SLAB_CACHE_DMA,
- *	%SLAB_PANIC, %SLAB_NOLEAKTRACE, and for debugging %SLAB_RED_ZONE,
- *	%SLAB_POISON and %SLAB_STORE_USER. Hints such as %SLAB_ACCOUNT and
- *	%SLAB_RECLAIM_ACCOUNT do nothing. %SLAB_CACHE_DMA32 and %SLAB_TRACE are
- *	refused.
- * @ctor: run once on each slot of a new span, or %NULL; what it sets up
- *	survives a free
- *
- * Context: Process context. May sleep.
- * Return: the cache; or %NULL, with the reason in the log.
- */
-struct gomem_cache *gomem_cache_create(const char *name, size_t size, size_t align,
-				       slab_flags_t flags, void (*ctor)(void *))
+static int compare_address(const void *class, const struct rb_node *node)
+{
+	const void *other = rb_entry(node, struct gomem_class, node);
+
+	return (class > other) - (class < other);
+}
+
+static bool lower_address(struct rb_node *a, const struct rb_node *b)
+{
+	return a < b;
+}
+
+struct gomem_cache *__gomem_cache_create(const char *name, size_t size, size_t align,
+					 slab_flags_t flags, void (*ctor)(void *),
+					 struct gomem_client *client)
 {
 	struct gomem_class_spec spec = { .name = name, .flags = GOMEM_NAMED, .ctor = ctor };
 	const char *why = make_spec(&spec, size, align, flags);
-	struct gomem_class *class = why ? NULL : gomem_class_create(&spec);
+	struct gomem_heap *heap = why ? NULL : gomem_heap_of(client, GFP_KERNEL);
+	struct gomem_class *class = NULL;
 
-	if (class)
+	if (heap && !((spec.flags & GOMEM_TRACK) && gomem_stack_init()))
+		class = gomem_class_create(heap, &spec, GFP_KERNEL);
+	if (class) {
+		mutex_lock(&gomem_class_mutex);
+		rb_add(&class->node, &caches, lower_address);
+		mutex_unlock(&gomem_class_mutex);
 		return gomem_class_cache(class);
+	}
 
 	name = name ?: "";
 	pr_err("cannot create cache '%*pE' (size %zu, align %zu, flags %#x): %s\n",
@@ -90,7 +105,7 @@ struct gomem_cache *gomem_cache_create(const char *name, size_t size, size_t ali
 		panic("gomem: cannot create a cache that has SLAB_PANIC\n");
 	return NULL;
 }
-EXPORT_SYMBOL_GPL(gomem_cache_create);
+EXPORT_SYMBOL_GPL(__gomem_cache_create);
 
 static void drain_cache(struct gomem_class *class)
 {
@@ -99,6 +114,7 @@ static void drain_cache(struct gomem_class *class)
 		synchronize_rcu();	/* objects that other CPUs are letting go */
 	}
 	gomem_drain_class(class);
+	gomem_harvest_class(class, GOMEM_HARVEST_EMPTY);
 	if (class->flags & GOMEM_TYPESAFE)
 		rcu_barrier();
 }
@@ -113,38 +129,64 @@ static void drain_cache(struct gomem_class *class)
 int gomem_cache_shrink(struct gomem_cache *cache)
 {
 	struct gomem_class *class = gomem_cache_class(cache);
-	struct gomem_totals totals;
 
 	drain_cache(class);
-	gomem_class_totals(class, &totals);
-	return totals.sum.spans != 0;
+	return gomem_class_spans(class) != 0;
 }
 EXPORT_SYMBOL_GPL(gomem_cache_shrink);
 
-/* Mark @class destroyed, if it is a cache that still exists. */
+/* Take @class out of the caches that exist, if it is one. */
 static bool claim(struct gomem_class *class)
 {
-	struct gomem_class *other;
-	bool found = false;
+	bool found;
 
 	mutex_lock(&gomem_class_mutex);
-	gomem_for_each_class(other)
-		found |= other == class && !class->destroyed;
+	found = rb_find(class, &caches, compare_address);
 	if (found)
-		class->destroyed = true;
+		rb_erase(&class->node, &caches);
 	mutex_unlock(&gomem_class_mutex);
 	return found;
 }
 
+/* @heap is going, with any caches that are left in it. */
+void gomem_heap_forget_caches(struct gomem_heap *heap)
+{
+	struct gomem_class *class;
+
+	gomem_for_each_class(class, heap) {
+		if (class->destroyed)
+			list_del(&class->grave);
+		else if (class->flags & GOMEM_NAMED)
+			rb_erase(&class->node, &caches);
+	}
+}
+
+/* Free the destroyed caches whose last object has gone. */
+void gomem_caches_reap(void)
+{
+	struct gomem_class *class, *next;
+
+	lockdep_assert_held(&gomem_heap_mutex);
+	mutex_lock(&gomem_class_mutex);
+	list_for_each_entry_safe(class, next, &graves, grave) {
+		if (!gomem_class_spans(class)) {
+			list_del(&class->grave);
+			gomem_class_destroy(class);
+		}
+	}
+	mutex_unlock(&gomem_class_mutex);
+}
+
 static void show_one_live(struct gomem_class *class)
 {
+	struct gomem_mcentral *central;
 	struct gomem_object obj;
 	void *live = NULL;
 	unsigned int i;
 
 	rcu_read_lock();
-	for (i = 0; i < gomem_nr_mheaps() && !live; i++)
-		live = gomem_mcentral_any_live(&class->centrals[i]);
+	gomem_for_each_mcentral(central, i, class)
+		live = live ?: gomem_mcentral_any_live(central);
 	if (live && !gomem_object_find(live, &obj)) {
 		pr_err("one of them is %p\n", live);
 		gomem_report_history(&obj);
@@ -157,29 +199,45 @@ static void show_one_live(struct gomem_class *class)
  * @cache: the cache, or %NULL
  *
  * Waits for pending RCU callbacks first. If objects are still live they are
- * reported, and stay valid until gomem_free() is called on them.
+ * reported, and stay valid until gomem_free() is called on them. The cache goes
+ * with the last.
  *
  * Context: Process context. May sleep.
  */
 void gomem_cache_destroy(struct gomem_cache *cache)
 {
 	struct gomem_class *class = gomem_cache_class(cache);
+	long live;
 
 	if (!cache)
 		return;
 	if (!claim(class)) {
-		gomem_report_bad_destroy(cache);
+		gomem_report_bad_destroy(cache, "a cache");
 		return;
 	}
 
-	rcu_barrier();
+	if (gomem_class_live(class))
+		rcu_barrier();
+	/* Keeps the class and its heap from being reaped before we are done. */
+	mutex_lock(&gomem_heap_mutex);
+	WRITE_ONCE(class->destroyed, true);
 	drain_cache(class);
-	if (gomem_class_report_live(class, "cache destroyed")) {
+
+	live = gomem_class_live(class);
+	if (live) {
+		gomem_report_live(class, "cache destroyed", live, live * class->size);
 		show_one_live(class);
 		dump_stack();
-		return;
 	}
-	gomem_class_destroy(class);
+	if (class->heap->state != GOMEM_HEAP_OPEN)
+		gomem_chore_ask(&gomem_housekeeping);
+	mutex_lock(&gomem_class_mutex);
+	if (gomem_class_spans(class))
+		list_add(&class->grave, &graves);
+	else
+		gomem_class_destroy(class);
+	mutex_unlock(&gomem_class_mutex);
+	mutex_unlock(&gomem_heap_mutex);
 }
 EXPORT_SYMBOL_GPL(gomem_cache_destroy);
 

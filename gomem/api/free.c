@@ -2,12 +2,18 @@
 /* Every call that frees, and those that only ask about a pointer. See malloc.c for the map. */
 #include "api/free.h"
 #include "api/hooks.h"
-#include "caches/mcache.h"
-#include "caches/sizeclass.h"
 #include "debug/profile.h"
 #include "debug/report.h"
-#include "pages/arena.h"
 #include "policy/quarantine.h"
+
+/*
+ * A free is one RCU reader from this test to its end, so gomem_heap_destroy() can
+ * wait for those that have passed it. Later ones leave the object to the destroyer.
+ */
+static __always_inline bool doomed(const struct gomem_class *class)
+{
+	return unlikely(READ_ONCE(class->heap->state) == GOMEM_HEAP_DOOMED);
+}
 
 /* Off the fast path a free can take long. Of two that race, only one may win. */
 static bool claim(const struct gomem_object *obj)
@@ -31,6 +37,10 @@ bool gomem_claim(const void *p, const struct gomem_class *class, struct gomem_ob
 	/* Not even preemption: the descriptor could be reused between check and claim. */
 	preempt_disable();
 	fault = gomem_object_find(p, obj);
+	if (obj->class && doomed(obj->class)) {
+		preempt_enable();
+		return false;
+	}
 	if (!fault && class && obj->class != class)
 		fault = GOMEM_WRONG_CACHE;
 	if (!fault && !claim(obj))
@@ -49,6 +59,33 @@ void gomem_unclaim(const struct gomem_object *obj)
 		WRITE_ONCE(*obj->slot.state, *obj->slot.state & ~GOMEM_DYING);
 }
 
+static __always_inline bool needs_general_path(const struct gomem_class *class)
+{
+	return gomem_class_hooked(class) || doomed(class);
+}
+
+/* Called with preemption off, and turns it on. */
+static __always_inline void free_checked(struct gomem_mspan *span, struct gomem_slot slot)
+{
+	rcu_read_lock();
+	preempt_enable();
+	gomem_mcache_free(span, slot);
+	rcu_read_unlock();
+}
+
+/* With preemption off. */
+static __always_inline void count_tiny_free(struct gomem_class *class)
+{
+	unsigned long lane = __gomem_mcache_enter();
+	struct gomem_bin *bin = gomem_bin(class, lane);
+
+	if (likely(bin != &gomem_closed_bin))
+		bin->packed_frees++;
+	else
+		gomem_class_count(class, GOMEM_PACKED_FREES, 1);
+	__gomem_mcache_leave(lane);
+}
+
 /*
  * Free a tiny object, and its block with the last one. Returns false, having done
  * nothing, if @p is not one. Called with preemption off, and turns it on.
@@ -56,6 +93,7 @@ void gomem_unclaim(const struct gomem_object *obj)
 static __always_inline bool free_tiny(struct gomem_mspan *span, const void *p)
 {
 	struct gomem_marks *marks = gomem_tiny_marks(span, p);
+	struct gomem_class *class = span->class;
 	unsigned int offset = gomem_tiny_offset(p);
 	struct gomem_slot block = {
 		(void *)p - offset, &span->state[marks - (struct gomem_marks *)span->aux]
@@ -68,26 +106,27 @@ static __always_inline bool free_tiny(struct gomem_mspan *span, const void *p)
 		preempt_enable();
 		return false;
 	}
-	gomem_count(GOMEM_TINY_FREES, 1);
+	count_tiny_free(class);
 	if (result == GOMEM_TINY_IN_USE || gomem_mcache_push(span, block)) {
 		preempt_enable();
 		return true;
 	}
-	preempt_enable();
-	gomem_mcache_free(span, block);
+	free_checked(span, block);
 	return true;
 }
 
 void gomem_free_claimed(const struct gomem_object *obj, unsigned long ip)
 {
+	struct gomem_class *class = obj->class;
+
 	if (unlikely(READ_ONCE(*obj->slot.state) & GOMEM_SAMPLED))
-		gomem_profile_free(obj->slot.addr);
-	if (gomem_hooked())
+		gomem_profile_free(class->heap, obj->slot.addr);
+	if (gomem_class_hooked(class))
 		gomem_hook_free(obj, ip);
 
-	if (obj->class->flags & GOMEM_QUARANTINE) {
+	if ((class->flags & GOMEM_QUARANTINE) && !gomem_class_dying(class)) {
 		gomem_quarantine_add(obj);
-	} else if (obj->class->flags & GOMEM_TINY) {
+	} else if (class->flags & GOMEM_TINY) {
 		preempt_disable();
 		if (!free_tiny(obj->span, obj->slot.addr))
 			gomem_report_bad_free(GOMEM_DOUBLE_FREE, obj->slot.addr, obj, NULL, ip);
@@ -101,79 +140,52 @@ static noinline void free_general(const void *p, const struct gomem_class *class
 {
 	struct gomem_object obj;
 
-	if (!ZERO_OR_NULL_PTR(p) && gomem_claim(p, class, &obj, ip))
+	if (ZERO_OR_NULL_PTR(p))
+		return;
+	rcu_read_lock();
+	if (gomem_claim(p, class, &obj, ip))
 		gomem_free_claimed(&obj, ip);
+	rcu_read_unlock();
 }
 
-/*
- * The two ways on from a free that was no hit. Both take over the fast path's
- * disabled preemption, which protects @span and spares them a second look-up.
- */
 static noinline void free_miss_tiny(const void *p, struct gomem_mspan *span, unsigned long ip)
 {
 	unsigned long lane = __gomem_mcache_enter();
-	struct gomem_mcache *mc = gomem_mcache(lane);
+	struct gomem_bin *bin = gomem_bin(span->class, lane);
+	bool open = bin->mheap;
 
-	if (mc && gomem_tiny_take_back(&mc->tiny, p)) {
-		gomem_count(GOMEM_TINY_FREES, 1);
+	if (open && gomem_tiny_take_back(&bin->tiny, p)) {
+		bin->packed_frees++;
 		gomem_mcache_leave(lane);
 		return;
 	}
 	__gomem_mcache_leave(lane);
-	if (!free_tiny(span, p))
-		free_general(p, NULL, ip);
+	if (!open && needs_general_path(span->class))
+		preempt_enable();
+	else if (free_tiny(span, p))
+		return;
+	free_general(p, NULL, ip);
 }
 
-static noinline void free_miss(const void *p, const struct gomem_class *class, unsigned long ip,
-			       struct gomem_mspan *span)
+/*
+ * The way on from a free that was no hit. It takes over the fast path's disabled
+ * preemption, which protects @span and spares it a second look-up.
+ */
+noinline void gomem_free_miss(const void *p, const struct gomem_class *class, unsigned long ip,
+			      struct gomem_mspan *span)
 {
-	u8 *state = gomem_mspan_plain(span, p);
+	u8 *state;
 
-	if (state && (!class || class == span->class)) {
+	if (!class && span->class && (span->class->flags & GOMEM_TINY))
+		return free_miss_tiny(p, span, ip);
+	state = gomem_mspan_plain(span, p);
+	if (state && (!class || class == span->class) && !needs_general_path(span->class)) {
 		*state = GOMEM_FREED;
-		preempt_enable();
-		gomem_mcache_free(span, (struct gomem_slot) { (void *)p, state });
+		free_checked(span, (struct gomem_slot) { (void *)p, state });
 	} else {
 		preempt_enable();
 		free_general(p, class, ip);
 	}
-}
-
-/* Is the slot at @offset in @span a live object that needs only to be pushed on a bin? */
-static __always_inline bool is_plain(struct gomem_mspan *span, u32 magic, size_t offset, u8 **state)
-{
-	size_t index;
-
-	if (unlikely(!gomem_magic_divide(magic, offset, &index)))
-		return false;
-	*state = &span->state[index];
-	/* Only a bad free races with anything here. */
-	return likely(data_race(**state) == GOMEM_LIVE);
-}
-
-/* Like gomem_arena_span(), but memory outside the flat array is left to the general path. */
-static __always_inline struct gomem_mspan *near_span(const void *p)
-{
-	struct gomem_leaf *leaf = gomem_arena_near(&gomem_arenas, p);
-
-	return likely(leaf) ? READ_ONCE(*gomem_leaf_entry(leaf, p)) : &gomem_no_span;
-}
-
-/* Inlined, so _RET_IP_ is the user's call site. @named: @class must match. */
-static __always_inline void free_fast(const void *p, struct gomem_class *class, bool named)
-{
-	struct gomem_slot slot = { .addr = (void *)p };
-	struct gomem_mspan *span;
-
-	preempt_disable();
-	span = gomem_hooked() ? &gomem_no_span : near_span(p);
-	if (likely(!named || span->class == class) &&
-	    is_plain(span, span->magic, p - span->base, &slot.state) && gomem_mcache_push(span, slot))
-		preempt_enable();
-	else if (!named && span->class == gomem_tiny_class)
-		free_miss_tiny(p, span, _RET_IP_);
-	else
-		free_miss(p, class, _RET_IP_, span);
 }
 
 /**
@@ -186,7 +198,7 @@ static __always_inline void free_fast(const void *p, struct gomem_class *class, 
  */
 void gomem_free(const void *p)
 {
-	free_fast(p, NULL, false);
+	gomem_free_fast(p, NULL, false, 0);
 }
 EXPORT_SYMBOL_GPL(gomem_free);
 
@@ -201,78 +213,9 @@ EXPORT_SYMBOL_GPL(gomem_free);
  */
 void gomem_cache_free(struct gomem_cache *cache, void *p)
 {
-	free_fast(p, gomem_cache_class(cache), true);
+	gomem_free_fast(p, gomem_cache_class(cache), true, 0);
 }
 EXPORT_SYMBOL_GPL(gomem_cache_free);
-
-/* Push objects for as long as they are hits, and return the first that is not. */
-static __always_inline void **push_many(struct gomem_class *class, void **p, void **end)
-{
-	unsigned long lane = gomem_mcache_enter();
-	struct gomem_bin *bin = gomem_bin(class, lane);
-	struct gomem_slot *top = bin->top;
-
-	end = p + min(end - p, bin->end - top);
-	while (p != end) {
-		struct gomem_mspan *span = near_span(*p);
-		void *base = span->base, *addr = *p;
-		size_t bytes = span->bytes, offset = addr - base;
-		u32 magic = span->magic;
-		u8 *state;
-
-		if (span->class != class || span->mheap != bin->mheap)
-			break;
-		do {
-			if (!is_plain(span, magic, offset, &state))
-				goto out;
-			*top++ = (struct gomem_slot) { addr, state };
-			*state = GOMEM_FREED;
-			if (++p == end)
-				goto out;
-			addr = *p;
-			offset = addr - base;
-			OPTIMIZER_HIDE_VAR(offset);	/* or gcc computes it twice */
-		} while (offset < bytes);
-	}
-out:
-	if (top != bin->top) {
-		bin->frees += top - bin->top;
-		bin->top = top;
-	}
-	gomem_mcache_leave(lane);
-	return p;
-}
-
-/* The first of these objects is not a hit. */
-static noinline void free_bulk_slow(struct gomem_class *class, void **p, void **end,
-				    unsigned long ip)
-{
-	while (p != end) {
-		free_general(*p++, class, ip);
-		if (class && !gomem_hooked())
-			p = push_many(class, p, end);
-	}
-}
-
-/**
- * gomem_cache_free_bulk() - free many objects
- * @cache: the cache that they came from, or %NULL for any gomem objects
- * @n: how many
- * @array: the objects; %NULL entries are skipped
- *
- * Context: Any context. Never sleeps.
- */
-void gomem_cache_free_bulk(struct gomem_cache *cache, size_t n, void **array)
-{
-	struct gomem_class *class = gomem_cache_class(cache);
-	void **end = array + n;
-
-	if (likely(class) && !gomem_hooked())
-		array = push_many(class, array, end);
-	if (unlikely(array != end))
-		free_bulk_slow(class, array, end, _RET_IP_);
-}
-EXPORT_SYMBOL_GPL(gomem_cache_free_bulk);
 
 /**
  * gomem_free_sensitive() - clear an object and free it
@@ -284,11 +227,13 @@ void gomem_free_sensitive(const void *p)
 {
 	struct gomem_object obj;
 
-	if (ZERO_OR_NULL_PTR(p) || !gomem_claim(p, NULL, &obj, _RET_IP_))
-		return;
-	gomem_hook_resize(&obj, obj.size, false);
-	memzero_explicit(obj.slot.addr, obj.size);
-	gomem_free_claimed(&obj, _RET_IP_);
+	rcu_read_lock();
+	if (!ZERO_OR_NULL_PTR(p) && gomem_claim(p, NULL, &obj, _RET_IP_)) {
+		gomem_hook_resize(&obj, obj.size, false);
+		memzero_explicit(obj.slot.addr, obj.size);
+		gomem_free_claimed(&obj, _RET_IP_);
+	}
+	rcu_read_unlock();
 }
 EXPORT_SYMBOL_GPL(gomem_free_sensitive);
 
@@ -298,22 +243,27 @@ static void free_after_grace(struct rcu_head *head)
 
 	gomem_object_find(head, &obj);
 	gomem_free_claimed(&obj, _RET_IP_);
+	gomem_count(GOMEM_RCU_PENDING, -1);
 }
 
 void __gomem_free_rcu(const void *p, struct rcu_head *head)
 {
 	struct gomem_object obj;
 
+	rcu_read_lock();
 	if (ZERO_OR_NULL_PTR(p) || !gomem_claim(p, NULL, &obj, _RET_IP_))
-		return;
+		goto out;
 	if (unlikely((size_t)((void *)(head + 1) - p) > obj.size)) {
 		/* The object is too small to be of the type that the caller says. */
 		gomem_unclaim(&obj);
 		gomem_report_bad_free(GOMEM_FOREIGN, head, &obj, NULL, _RET_IP_);
-		return;
+		goto out;
 	}
 	/* The claim catches a second free now, before it corrupts RCU's lists. */
+	gomem_count(GOMEM_RCU_PENDING, 1);
 	call_rcu(head, free_after_grace);
+out:
+	rcu_read_unlock();
 }
 EXPORT_SYMBOL_GPL(__gomem_free_rcu);
 

@@ -1,12 +1,28 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "api/hooks.h"
-#include "base/trace.h"
+#include "caches/drain.h"
 #include "compat/kasan.h"
 #include "debug/debug.h"
 #include "pages/sysmem.h"
 
 #include <linux/debug_locks.h>
 #include <linux/kmemleak.h>
+
+#define CREATE_TRACE_POINTS
+#include "api/trace.h"
+
+/* Cannot fail; it returns a value to serve as a tracepoint's regfunc. */
+int gomem_trace_on(void)
+{
+	atomic_inc(&gomem_global_hooks);
+	gomem_drain_heap(NULL);
+	return 0;
+}
+
+void gomem_trace_off(void)
+{
+	atomic_dec(&gomem_global_hooks);
+}
 
 /* Does what the plain path does too: zeroes the object if need be and makes it live. */
 void gomem_hook_alloc(void *p, size_t asked, size_t size, gfp_t gfp, int node, unsigned long ip)

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * What wraps an allocation and a free while gomem_hooked(): debugging, KASAN,
+ * What wraps an allocation and a free of a class with hooks: debugging, KASAN,
  * kmemleak, init_on_free and tracing, in the order that they need.
  */
 #ifndef GOMEM_HOOKS_H
@@ -11,5 +11,8 @@
 void gomem_hook_alloc(void *p, size_t asked, size_t size, gfp_t gfp, int node, unsigned long ip);
 void gomem_hook_resize(const struct gomem_object *obj, size_t asked, bool zero_rest);
 void gomem_hook_free(const struct gomem_object *obj, unsigned long ip);
+
+int gomem_trace_on(void);
+void gomem_trace_off(void);
 
 #endif /* GOMEM_HOOKS_H */

@@ -3,20 +3,23 @@
 #ifndef GOMEM_MALLOC_H
 #define GOMEM_MALLOC_H
 
-#include "base/events.h"
-#include "base/inject.h"
+#include "api/heap.h"
+#include "caches/mcache.h"
+#include "policy/supply.h"
 
 #include <linux/sched/mm.h>
 
 /* Ask once for each call by a user, however many attempts it makes. */
-static __always_inline bool gomem_may_alloc(gfp_t gfp)
+static __always_inline bool gomem_may_alloc(struct gomem_heap *heap, gfp_t gfp)
 {
-	return !gomem_hooked() || !gomem_inject_alloc(gfp);
+	return (likely(!gomem_inject_armed(&heap->inject)) || !gomem_inject_alloc(&heap->inject, gfp)) &&
+	       (likely(!gomem_inject_armed(&gomem_inject)) || !gomem_inject_alloc(&gomem_inject, gfp));
 }
 
-static inline void *gomem_alloc_failed(void)
+/* @heap is NULL if not even that could be had. */
+static inline void *gomem_alloc_failed(struct gomem_heap *heap)
 {
-	gomem_count(GOMEM_ALLOC_FAILURES, 1);
+	gomem_heap_count(heap, GOMEM_ALLOC_FAILURES, 1);
 	return NULL;
 }
 
@@ -27,8 +30,92 @@ static __always_inline void gomem_might_alloc(gfp_t gfp)
 		might_alloc(gfp);
 }
 
-void *gomem_try_alloc(size_t size, gfp_t gfp, bool noscan, bool kv, int node, unsigned long ip);
-void *gomem_alloc_for(size_t size, gfp_t gfp, bool kv, int node, unsigned long ip);
+static __always_inline void *gomem_make_live(struct gomem_slot slot)
+{
+	*slot.state = GOMEM_LIVE;
+	return slot.addr;
+}
+
+void *gomem_clear_large(void *p, size_t size);
+
+static __always_inline void *gomem_make_zeroed(struct gomem_slot slot, size_t size)
+{
+	bool clean = *slot.state == GOMEM_ZEROED;
+
+	gomem_make_live(slot);
+	if (clean)
+		return slot.addr;
+	return size > GOMEM_MAX_SMALL ? gomem_clear_large(slot.addr, size) : memset(slot.addr, 0, size);
+}
+
+/* Flags that a hit can ignore: all of these are off. */
+static __always_inline bool gomem_plain_gfp(gfp_t gfp)
+{
+	return likely(!(gfp & (GOMEM_GFP_PLACEMENT | __GFP_ZERO))) && !want_init_on_alloc(0);
+}
+
+/* Pop from this CPU's bin; with @by_node, only if it serves @node. */
+static __always_inline bool gomem_hit(struct gomem_class *class, size_t size, bool by_node, int node,
+				      struct gomem_slot *slot)
+{
+	unsigned long lane = gomem_mcache_enter();
+	struct gomem_bin *bin = gomem_bin(class, lane);
+	bool hit = (!by_node || bin->node == node || node == NUMA_NO_NODE) &&
+		   gomem_bin_hit(bin, size, slot);
+
+	gomem_mcache_leave(lane);
+	return hit;
+}
+
+/*
+ * The fast path, for flags that need no more than a pop. It calls nothing, and so
+ * saves no register. After a miss, go on to gomem_alloc_nearby().
+ */
+static __always_inline bool gomem_alloc_fast(struct gomem_class *class, size_t size, gfp_t gfp,
+					     bool by_node, int node, void **p)
+{
+	struct gomem_slot slot;
+
+	gomem_might_alloc(gfp);
+	if (!gomem_plain_gfp(gfp) || unlikely(!gomem_hit(class, size, by_node, node, &slot)))
+		return false;
+	*p = gomem_make_live(slot);
+	return true;
+}
+
+/* All else that this CPU's bin can do by itself: zero an object, or open one of its parcels. */
+static __always_inline void *gomem_alloc_nearby(struct gomem_class *class, size_t size, gfp_t gfp,
+						int node)
+{
+	struct gomem_slot slot;
+
+	/* A hit is on the node that was named, so it cannot mind %__GFP_THISNODE. */
+	if (unlikely(gfp & GOMEM_GFP_PLACEMENT) &&
+	    ((gfp & GOMEM_GFP_PLACEMENT) != __GFP_THISNODE || node == NUMA_NO_NODE))
+		return NULL;
+	if (unlikely(!gomem_hit(class, size, true, node, &slot)) &&
+	    !(gomem_mcache_unpack(class) && gomem_hit(class, size, true, node, &slot)))
+		return NULL;
+	return gomem_wants_zero(class, gfp) ? gomem_make_zeroed(slot, class->size) :
+					      gomem_make_live(slot);
+}
+
+void *gomem_try_alloc(struct gomem_heap *heap, size_t size, gfp_t gfp, bool noscan, bool kv,
+		      int node, unsigned long ip);
+void *gomem_alloc_for(struct gomem_client *client, size_t size, gfp_t gfp, bool kv, int node,
+		      unsigned long ip);
+void *gomem_cache_alloc_for(struct gomem_class *class, gfp_t gfp, int node, unsigned long ip);
 void *gomem_realloc_for(const void *p, size_t size, gfp_t gfp, bool kv, unsigned long ip);
+
+/* Inlined, so _RET_IP_ is the user's call site. */
+static __always_inline void *gomem_cache_alloc_inline(struct gomem_class *class, gfp_t gfp,
+						      bool by_node, int node)
+{
+	void *p;
+
+	if (likely(gomem_alloc_fast(class, class->asked, gfp, by_node, node, &p)))
+		return p;
+	return gomem_cache_alloc_for(class, gfp, node, _RET_IP_);
+}
 
 #endif /* GOMEM_MALLOC_H */

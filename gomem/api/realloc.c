@@ -3,7 +3,6 @@
 #include "api/free.h"
 #include "api/hooks.h"
 #include "api/malloc.h"
-#include "caches/sizeclass.h"
 #include "pages/arena.h"
 #include "pages/mheap.h"
 #include "pages/sysmem.h"
@@ -15,7 +14,8 @@ static bool can_stay(const struct gomem_object *obj, size_t size, gfp_t gfp, boo
 		return false;
 	if (unlikely(obj->class->flags & GOMEM_VMALLOC))
 		return kv;
-	return !(gfp & __GFP_DMA) || (obj->span->mheap->kind & GOMEM_MHEAP_DMA);
+	return !(gfp & __GFP_DMA) ||
+	       obj->span->mheap->kind % GOMEM_MHEAP_RESERVE == GOMEM_MHEAP_DMA;
 }
 
 /* And is it as good as a new one? */
@@ -37,22 +37,38 @@ static void *stay(const struct gomem_object *obj, size_t size, gfp_t gfp)
 	return obj->slot.addr;
 }
 
-/*
- * Size classes are 1/8 apart, so a buffer that grows a little at a time would be
- * copied six times as often as under kmalloc. Give it the room that kmalloc would.
- */
-static void *alloc_roomy(const struct gomem_object *old, size_t size, gfp_t gfp, unsigned long ip)
+static void *alloc_like(const struct gomem_object *old, size_t size, gfp_t gfp, bool kv,
+			unsigned long ip)
 {
-	struct gomem_object obj;
-	void *p;
+	return gomem_try_alloc(old->class->heap, size, gfp, old->class->flags & GOMEM_NOSCAN, kv,
+			       NUMA_NO_NODE, ip);
+}
 
-	if (size <= old->size || size > 2 * old->size || size > KMALLOC_MAX_SIZE ||
-	    is_power_of_2(size))
+/*
+ * Size classes are 1/8 apart and large objects a page or two, so a buffer that
+ * grows a little at a time would be copied over and over. Give it the room that
+ * kmalloc would, which takes no larger block; or, if that is too much, some less.
+ */
+static void *alloc_roomy(const struct gomem_object *old, size_t size, gfp_t gfp, bool kv,
+			 unsigned long ip)
+{
+	size_t room, most = kv ? INT_MAX : KMALLOC_MAX_SIZE;
+	struct gomem_object obj;
+	void *p = NULL;
+
+	if (size <= old->size || size > 2 * old->size || size >= most ||
+	    (size <= KMALLOC_MAX_SIZE && is_power_of_2(size)))
 		return NULL;
-	p = gomem_try_alloc(roundup_pow_of_two(size),
-			    gomem_gfp_optional(gfp) & ~__GFP_RECLAIM,
-			    old->class->flags & GOMEM_NOSCAN, false, NUMA_NO_NODE, ip);
-	if (p && gomem_hooked()) {
+	room = size <= KMALLOC_MAX_SIZE ? roundup_pow_of_two(size) - size : size / 2;
+	do {
+		size_t align = min_t(size_t, gomem_natural_align(size), KMALLOC_MAX_SIZE);
+		size_t roomy = min(round_up(size + room, align), most);
+
+		p = alloc_like(old, roomy, gomem_gfp_optional(gfp), kv, ip);
+		room /= 4;
+	} while (!p && room >= max(size / 16, GOMEM_SPAN_UNIT));
+
+	if (p) {
 		gomem_object_find(p, &obj);
 		gomem_hook_resize(&obj, size, false);
 	}
@@ -62,11 +78,9 @@ static void *alloc_roomy(const struct gomem_object *old, size_t size, gfp_t gfp,
 static noinline void *reallocate(const void *p, size_t size, gfp_t gfp, bool kv, unsigned long ip)
 {
 	struct gomem_object old;
+	struct gomem_heap *heap;
 	void *new = NULL;
-	bool noscan;
 
-	if (ZERO_OR_NULL_PTR(p))
-		return gomem_alloc_for(size, gfp, kv, NUMA_NO_NODE, ip);
 	if (!gomem_claim(p, NULL, &old, ip))
 		return NULL;
 	if (!size) {
@@ -74,24 +88,23 @@ static noinline void *reallocate(const void *p, size_t size, gfp_t gfp, bool kv,
 		return ZERO_SIZE_PTR;
 	}
 
-	noscan = old.class->flags & GOMEM_NOSCAN;
+	heap = old.class->heap;
 	if (can_stay(&old, size, gfp, kv)) {
 		/* Shrinking never fails. */
 		if (!should_stay(&old, size))
-			new = gomem_try_alloc(size, gomem_gfp_optional(gfp), noscan, kv,
-					      NUMA_NO_NODE, ip);
+			new = alloc_like(&old, size, gomem_gfp_optional(gfp), kv, ip);
 		if (!new)
 			return stay(&old, size, gfp);
-	} else if (gomem_may_alloc(gfp)) {
-		new = alloc_roomy(&old, size, gfp, ip) ?:
-		      gomem_try_alloc(size, gfp, noscan, kv, NUMA_NO_NODE, ip);
+	} else if (gomem_may_alloc(heap, gfp)) {
+		new = alloc_roomy(&old, size, gfp, kv, ip) ?: alloc_like(&old, size, gfp, kv, ip);
 	}
 	if (!new) {
+		gomem_alloc_failed(heap);
 		gomem_unclaim(&old);
-		return gomem_alloc_failed();
+		return NULL;
 	}
 
-	if (gomem_hooked())
+	if (gomem_class_hooked(old.class))
 		gomem_hook_resize(&old, old.size, false);
 	memcpy(new, p, min(size, old.size));
 	gomem_free_claimed(&old, ip);
@@ -104,13 +117,14 @@ static __always_inline bool resize_in_place(const void *p, size_t size, gfp_t gf
 	struct gomem_mspan *span;
 	size_t usable = 0;
 
-	if (gomem_hooked() || (gfp & __GFP_DMA) ||
-	    !IS_ALIGNED((unsigned long)p, gomem_natural_align(size)) || !size)
+	if ((gfp & __GFP_DMA) || !IS_ALIGNED((unsigned long)p, gomem_natural_align(size)) ||
+	    !size)
 		return false;
 
 	preempt_disable();
 	span = gomem_arena_span(&gomem_arenas, p);
-	if (gomem_mspan_plain(span, p))
+	/* Of all hooks, only these care about the size. */
+	if (gomem_mspan_plain(span, p) && !GOMEM_KASAN && !(span->class->flags & GOMEM_DEBUG))
 		usable = span->class->size ?: span->bytes;
 	preempt_enable();
 	if (size > usable)
@@ -120,73 +134,31 @@ static __always_inline bool resize_in_place(const void *p, size_t size, gfp_t gf
 	return true;
 }
 
-/* gomem_realloc() or gomem_kvrealloc() on behalf of the call site @ip. */
+/* Resize the object @p, which is not NULL, on behalf of the call site @ip. */
 void *gomem_realloc_for(const void *p, size_t size, gfp_t gfp, bool kv, unsigned long ip)
 {
 	return resize_in_place(p, size, gfp) ? (void *)p : reallocate(p, size, gfp, kv, ip);
 }
 
-/**
- * gomem_realloc() - resize an object
- * @p: the object, or %NULL to allocate one
- * @size: its new size, or 0 to free it
- * @gfp: GFP flags; new bytes are zero if every call for the object had %__GFP_ZERO
- *
- * The object stays where it is if it fits and is aligned as @size requires. One
- * that outgrows its place by a little moves to the next power of two. A size that
- * fits never fails: with no memory to move to, the object keeps its old alignment.
- * Only gomem_kvrealloc() can leave an object in vmalloc memory.
- *
- * Context: Any context that @gfp allows.
- * Return: the object; %ZERO_SIZE_PTR if @size is 0; or %NULL, with @p intact.
- */
-void *gomem_realloc(const void *p, size_t size, gfp_t gfp)
+void *__gomem_realloc(const void *p, size_t size, gfp_t gfp, bool kv, struct gomem_client *client)
 {
-	return resize_in_place(p, size, gfp) ? (void *)p : reallocate(p, size, gfp, false, _RET_IP_);
+	if (resize_in_place(p, size, gfp))
+		return (void *)p;
+	if (ZERO_OR_NULL_PTR(p))
+		return gomem_alloc_for(client, size, gfp, kv, NUMA_NO_NODE, _RET_IP_);
+	return reallocate(p, size, gfp, kv, _RET_IP_);
 }
-EXPORT_SYMBOL_GPL(gomem_realloc);
+EXPORT_SYMBOL_GPL(__gomem_realloc);
 
-/**
- * gomem_kvrealloc() - resize an object that need not be physically contiguous
- * @p: as for gomem_realloc()
- * @size: as for gomem_realloc()
- * @gfp: as for gomem_kvalloc()
- *
- * Context: Any context that @gfp allows.
- * Return: as gomem_realloc().
- */
-void *gomem_kvrealloc(const void *p, size_t size, gfp_t gfp)
+void *__gomem_memdup(const void *src, size_t size, gfp_t gfp, struct gomem_client *client)
 {
-	return gomem_realloc_for(p, size, gfp, true, _RET_IP_);
-}
-EXPORT_SYMBOL_GPL(gomem_kvrealloc);
-
-/**
- * gomem_memdup() - copy memory into a new object
- * @src: what to copy
- * @size: its size
- * @gfp: GFP flags
- *
- * Context: Any context that @gfp allows.
- * Return: as gomem_alloc().
- */
-void *gomem_memdup(const void *src, size_t size, gfp_t gfp)
-{
-	void *p = gomem_alloc_for(size, gfp, false, NUMA_NO_NODE, _RET_IP_);
+	void *p = gomem_alloc_for(client, size, gfp, false, NUMA_NO_NODE, _RET_IP_);
 
 	return ZERO_OR_NULL_PTR(p) ? p : memcpy(p, src, size);
 }
-EXPORT_SYMBOL_GPL(gomem_memdup);
+EXPORT_SYMBOL_GPL(__gomem_memdup);
 
-/**
- * gomem_strdup() - copy a string into a new object
- * @s: the string, or %NULL
- * @gfp: GFP flags
- *
- * Context: Any context that @gfp allows.
- * Return: the copy; %NULL if @s is %NULL or there is no memory.
- */
-char *gomem_strdup(const char *s, gfp_t gfp)
+char *__gomem_strdup(const char *s, gfp_t gfp, struct gomem_client *client)
 {
 	size_t len;
 	char *p;
@@ -194,11 +166,11 @@ char *gomem_strdup(const char *s, gfp_t gfp)
 	if (!s)
 		return NULL;
 	len = strlen(s);
-	p = gomem_alloc_for(len + 1, gfp, false, NUMA_NO_NODE, _RET_IP_);
+	p = gomem_alloc_for(client, len + 1, gfp, false, NUMA_NO_NODE, _RET_IP_);
 	if (p) {
 		memcpy(p, s, len);
 		p[len] = '\0';
 	}
 	return p;
 }
-EXPORT_SYMBOL_GPL(gomem_strdup);
+EXPORT_SYMBOL_GPL(__gomem_strdup);

@@ -3,12 +3,14 @@
  * A region bumps a pointer through its current span. Its spans are large objects
  * of their own class that never become live, so gomem_free() refuses them.
  */
+#include "api/region.h"
 #include "api/malloc.h"
-#include "caches/mcache.h"
-#include "caches/sizeclass.h"
+#include "base/chore.h"
+#include "caches/registry.h"
 #include "compat/kasan.h"
 #include "pages/sysmem.h"
-#include "policy/supply.h"
+
+#include <linux/kmemleak.h>
 
 /* Each span is twice the last, so that small regions stay small. */
 #define MAX_CHUNK SZ_64K
@@ -18,48 +20,64 @@ struct gomem_region {
 	unsigned long end;
 	bool zeroed;			/* and whether that is known to be zero */
 	size_t chunk;			/* size of the next span */
-	struct list_head spans;
+	struct gomem_mspan *spans;	/* chained through their aux */
+	struct gomem_heap *heap;
+	struct list_head list;		/* in the heap, under its lock */
 };
 
 static void make_empty(struct gomem_region *region)
 {
-	*region = (struct gomem_region) { .chunk = GOMEM_PAGE_SIZE };
-	INIT_LIST_HEAD(&region->spans);
+	region->next = 0;
+	region->end = 0;
+	region->chunk = GOMEM_SPAN_UNIT;
+	region->spans = NULL;
 }
 
-/**
- * gomem_region_create() - create a region
- * @gfp: GFP flags
- *
- * A region's objects cost a few instructions each and are freed all at once.
- * The caller serialises all calls on one region.
- *
- * Context: Any context that @gfp allows.
- * Return: an empty region, or %NULL.
- */
-struct gomem_region *gomem_region_create(gfp_t gfp)
+struct gomem_region *__gomem_region_create(gfp_t gfp, struct gomem_client *client)
 {
+	struct gomem_heap *heap = gomem_heap_of(client, gfp);
 	struct gomem_region *region = NULL;
+	unsigned long flags;
 
-	if (gomem_may_alloc(gfp))
+	if (heap && gomem_may_alloc(heap, gfp))
 		region = gomem_sysmem_zalloc(sizeof(*region), gfp);
 	if (!region)
-		return gomem_alloc_failed();
+		return gomem_alloc_failed(heap);
 	make_empty(region);
-	gomem_count(GOMEM_REGIONS, 1);
+	region->heap = heap;
+	gomem_heap_count(heap, GOMEM_REGIONS, 1);
+	gomem_lock(&heap->lock, flags);
+	list_add(&region->list, &heap->regions);
+	gomem_unlock(&heap->lock, flags);
 	return region;
 }
-EXPORT_SYMBOL_GPL(gomem_region_create);
+EXPORT_SYMBOL_GPL(__gomem_region_create);
+
+static void forget(struct gomem_region *region)
+{
+	struct gomem_heap *heap = region->heap;
+	unsigned long flags;
+
+	gomem_lock(&heap->lock, flags);
+	list_del(&region->list);
+	gomem_heap_count(heap, GOMEM_REGIONS, -1);
+	if (READ_ONCE(heap->state) != GOMEM_HEAP_OPEN)
+		gomem_chore_ask(&gomem_housekeeping);
+	gomem_unlock(&heap->lock, flags);
+	gomem_sysmem_zfree(region, sizeof(*region));
+}
 
 static struct gomem_mspan *add_span(struct gomem_region *region, size_t bytes, size_t align,
 				    gfp_t gfp)
 {
-	struct gomem_mspan *span = gomem_supply_large(gomem_region_class, bytes, align, gfp,
-						      NUMA_NO_NODE);
+	struct gomem_class *class = gomem_supply_class(region->heap, GOMEM_ID_REGION, gfp);
+	struct gomem_mspan *span;
 
+	span = class ? gomem_supply_large(class, bytes, align, gfp, NUMA_NO_NODE) : NULL;
 	if (!span)
 		return NULL;
-	list_add(&span->list, &region->spans);
+	span->aux = region->spans;
+	region->spans = span;
 	gomem_kasan_mark(span->base, bytes, GOMEM_KASAN_REDZONE);
 	/* A count of 0: always scanned for pointers, never a leak itself. */
 	kmemleak_alloc(span->base, bytes, 0, gomem_gfp_effort(gfp));
@@ -77,8 +95,7 @@ static __always_inline void *hand_out(void *p, size_t size, bool zeroed, gfp_t g
 
 static noinline void *alloc_slow(struct gomem_region *region, size_t size, size_t align, gfp_t gfp)
 {
-	size_t least = round_up(size, max(size, align) <= GOMEM_GRAIN ? GOMEM_GRAIN :
-								       GOMEM_PAGE_SIZE);
+	size_t least = round_up(size, GOMEM_PAGE_SIZE);
 	bool shared = !(gfp & (__GFP_DMA | __GFP_THISNODE));
 	struct gomem_mspan *span = NULL;
 	unsigned long next, end;
@@ -87,10 +104,10 @@ static noinline void *alloc_slow(struct gomem_region *region, size_t size, size_
 		return ZERO_SIZE_PTR;
 	if (!is_power_of_2(align)) {
 		pr_err_ratelimited("region alignment %zu is not a power of two\n", align);
-		return gomem_alloc_failed();
+		return gomem_alloc_failed(region->heap);
 	}
 	if (size > KMALLOC_MAX_SIZE || align > KMALLOC_MAX_SIZE)
-		return gomem_alloc_failed();
+		return gomem_alloc_failed(region->heap);
 
 	if (shared && least < region->chunk)
 		span = add_span(region, region->chunk, align,
@@ -98,7 +115,7 @@ static noinline void *alloc_slow(struct gomem_region *region, size_t size, size_
 	if (!span)
 		span = add_span(region, least, align, gfp);
 	if (!span)
-		return gomem_alloc_failed();
+		return gomem_alloc_failed(region->heap);
 
 	/* Go on with whichever span has more room left. */
 	end = (unsigned long)span->base + span->bytes;
@@ -131,8 +148,8 @@ void *gomem_region_alloc(struct gomem_region *region, size_t size, size_t align,
 	unsigned long p;
 
 	gomem_might_alloc(gfp);
-	if (!gomem_may_alloc(gfp))
-		return gomem_alloc_failed();
+	if (!gomem_may_alloc(region->heap, gfp))
+		return gomem_alloc_failed(region->heap);
 
 	align = align ?: sizeof(void *);
 	p = round_up(region->next, align);
@@ -157,7 +174,8 @@ void gomem_region_reset(struct gomem_region *region)
 {
 	struct gomem_mspan *span, *next;
 
-	list_for_each_entry_safe(span, next, &region->spans, list) {
+	for (span = region->spans; span; span = next) {
+		next = span->aux;
 		kmemleak_free(span->base);
 		if (want_init_on_free()) {
 			gomem_kasan_open(span->base, span->bytes);
@@ -181,7 +199,18 @@ void gomem_region_destroy(struct gomem_region *region)
 	if (!region)
 		return;
 	gomem_region_reset(region);
-	gomem_sysmem_zfree(region, sizeof(*region));
-	gomem_count(GOMEM_REGIONS, -1);
+	forget(region);
 }
 EXPORT_SYMBOL_GPL(gomem_region_destroy);
+
+/* Destroy the regions that are left in @heap; unless @with_objects, leave those alone. */
+void gomem_regions_destroy(struct gomem_heap *heap, bool with_objects)
+{
+	struct gomem_region *region, *next;
+
+	list_for_each_entry_safe(region, next, &heap->regions, list) {
+		if (with_objects)
+			gomem_region_reset(region);
+		forget(region);
+	}
+}

@@ -13,11 +13,14 @@
 #include <linux/sizes.h>
 
 /* A heap page, whatever the kernel's page size. */
-#define GOMEM_PAGE_SHIFT	13
+#define GOMEM_PAGE_SHIFT	12
 #define GOMEM_PAGE_SIZE		(1UL << GOMEM_PAGE_SHIFT)
 
-/* The smallest span: a kernel page, where that is less than a heap page. */
-#define GOMEM_GRAIN		(PAGE_SHIFT == 12 ? PAGE_SIZE : GOMEM_PAGE_SIZE)
+/* Go's page: what usual spans and large objects are multiples of. */
+#define GOMEM_SPAN_UNIT		8192UL
+
+/* Names are cut to this length in trace events. */
+#define GOMEM_TRACE_NAME 32
 
 #if IS_ENABLED(CONFIG_KUNIT)
 #define GOMEM_EXPORT_FOR_TESTS(symbol) EXPORT_SYMBOL_GPL(symbol)

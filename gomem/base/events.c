@@ -6,7 +6,6 @@
 
 DEFINE_PER_CPU(unsigned long [GOMEM_NR_EVENTS], gomem_events);
 GOMEM_EXPORT_FOR_TESTS(gomem_events);
-DEFINE_STATIC_KEY_FALSE(gomem_hooks_key);
 
 unsigned long gomem_events_sum(enum gomem_event event)
 {
@@ -16,16 +15,4 @@ unsigned long gomem_events_sum(enum gomem_event event)
 	for_each_possible_cpu(cpu)
 		sum += gomem_peek(per_cpu(gomem_events, cpu)[event]);
 	return sum;
-}
-
-/* Cannot fail; it returns a value to serve as a tracepoint's regfunc. */
-int gomem_hooks_get(void)
-{
-	static_branch_inc(&gomem_hooks_key);
-	return 0;
-}
-
-void gomem_hooks_put(void)
-{
-	static_branch_dec(&gomem_hooks_key);
 }

@@ -1,27 +1,27 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Counters that belong to no class or heap, and the key that guards hooks. */
+/* Counters that belong to no class, and the lock that counts itself. */
 #ifndef GOMEM_EVENTS_H
 #define GOMEM_EVENTS_H
 
 #include "base/base.h"
 
-#include <linux/jump_label.h>
 #include <linux/percpu.h>
 #include <linux/spinlock.h>
 
 enum gomem_event {
-	GOMEM_LOCKS,
-	GOMEM_TINY_ALLOCS,	/* packed into a block */
-	GOMEM_TINY_FREES,
-	GOMEM_TINY_ALONE,	/* in a slot, whose class counts them too */
+	/* A heap counts its share of these too. */
 	GOMEM_ALLOC_FAILURES,
 	GOMEM_BAD_FREES,
 	GOMEM_CORRUPTIONS,
-	GOMEM_GROWS,
-	GOMEM_RELEASED_BYTES,
 	GOMEM_REGIONS,
 	GOMEM_HANDOVERS,	/* caught by a hook */
 	GOMEM_STRAY_FREES,	/* not caught, and found later */
+	GOMEM_NR_HEAP_EVENTS,
+
+	GOMEM_LOCKS = GOMEM_NR_HEAP_EVENTS,
+	GOMEM_GROWS,
+	GOMEM_RELEASED_BYTES,
+	GOMEM_RCU_PENDING,	/* objects and spans that wait for a grace period */
 	GOMEM_NR_EVENTS
 };
 
@@ -46,17 +46,5 @@ do {									\
 } while (0)
 
 #define gomem_unlock(lock, flags) raw_spin_unlock_irqrestore(lock, flags)
-
-/* Counts the features that need to see every allocation and free. */
-DECLARE_STATIC_KEY_FALSE(gomem_hooks_key);
-
-static __always_inline bool gomem_hooked(void)
-{
-	return IS_ENABLED(CONFIG_KASAN_GENERIC) || IS_ENABLED(CONFIG_DEBUG_KMEMLEAK) ||
-	       static_branch_unlikely(&gomem_hooks_key);
-}
-
-int gomem_hooks_get(void);
-void gomem_hooks_put(void);
 
 #endif /* GOMEM_EVENTS_H */

@@ -7,15 +7,23 @@
 
 struct gomem_inject {
 	atomic64_t nth;		/* allocations until one fails; 0 is off */
-	atomic64_t page_nth;	/* the same for gomem's own requests to the kernel */
 	u32 ppm;		/* failures per million allocations */
-	u32 seed;
-	atomic_t sequence;	/* allocations since @ppm or @seed was set */
+	atomic_t sequence;	/* allocations since @ppm or the seed was set */
 };
 
+/* For all heaps together. Each has one of its own too. */
 extern struct gomem_inject gomem_inject;
+extern u32 gomem_inject_seed;
 
-bool gomem_inject_alloc(gfp_t gfp);
+/* gomem's own requests to the kernel until one fails; 0 is off. */
+extern atomic64_t gomem_inject_page_nth;
+
+static inline bool gomem_inject_armed(const struct gomem_inject *inject)
+{
+	return atomic64_read(&inject->nth) || READ_ONCE(inject->ppm);
+}
+
+bool gomem_inject_alloc(struct gomem_inject *inject, gfp_t gfp);
 bool gomem_inject_page(gfp_t gfp);
 
 #endif /* GOMEM_INJECT_H */

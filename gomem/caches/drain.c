@@ -1,120 +1,162 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * A drain closes the caches it wants, waits one grace period for all of them,
- * and empties them. Meanwhile their CPUs use the locked paths. No CPU has to
- * run for this, so it is the same for busy, idle, isolated and offline ones.
+ * A drain closes the bins it wants, waits one grace period for all of them, and
+ * destroys them. Meanwhile their CPUs make new ones if they need them. No CPU has
+ * to run for this, so it is the same for busy, idle and isolated ones.
  */
 #include "caches/drain.h"
-#include "caches/mcache.h"
+#include "caches/budget.h"
+#include "caches/registry.h"
 
 #include <linux/cpuhotplug.h>
 
-/* Scavenger ticks without use after which a cache counts as idle. */
+/* Scavenger ticks without use after which a bin counts as idle. */
 #define IDLE_TICKS 3
 
 struct choice {
 	const struct cpumask *cpus;
-	struct gomem_class *class;	/* only this one's bins, if set */
+	struct gomem_heap *heap;	/* only this one's bins, if set */
+	struct gomem_class *class;	/* the same */
 	bool idle_only;
 };
 
+/* Bins between their closing and their end; under gomem_class_mutex. */
+static DEFINE_PER_CPU(struct list_head, closed_bins);
+
 static int hotplug_state;
 
-static bool has_been_idle(struct gomem_idleness *idle, u32 uses)
+/* A bin that is in use but has left its parcels alone starts afresh too. */
+static bool has_been_idle(struct gomem_bin *bin)
 {
-	if (idle->uses != uses)
-		*idle = (struct gomem_idleness) { .uses = uses };
-	else if (idle->ticks < IDLE_TICKS)
-		idle->ticks++;
-	return idle->ticks == IDLE_TICKS;
+	struct gomem_idleness *idle = &bin->idle;
+
+	gomem_bin_look(bin);
+	idle->calm_ticks = min(idle->calm_ticks + 1, IDLE_TICKS + 1);
+	return ++idle->ticks > IDLE_TICKS ||
+	       (idle->calm_ticks > IDLE_TICKS && gomem_peek(bin->parcels.nr));
 }
 
-static bool close_bin(struct gomem_class *class, int cpu, bool idle_only)
+static void close_bin(struct gomem_bin *bin, int cpu)
 {
-	struct gomem_bin *bin = per_cpu_ptr(class->cpu_bins, cpu);
-
-	if (gomem_peek(bin->top) == bin->slots && !gomem_peek(bin->span) &&
-	    bin->mheap == gomem_home_mheap(cpu, class->flags))
-		return false;
-	if (idle_only &&
-	    !has_been_idle(&bin->idle, gomem_peek(bin->allocs) + gomem_peek(bin->frees)))
-		return false;
-	rcu_assign_pointer(class->bins[gomem_lane_of(cpu)], &gomem_closed_bin);
-	return true;
+	rcu_assign_pointer(bin->central->class->bins[gomem_lane_of(cpu)], &gomem_closed_bin);
+	list_move_tail(&bin->list, per_cpu_ptr(&closed_bins, cpu));
 }
 
-static bool close_mcache(int cpu, bool idle_only)
+static void close_of_class(struct gomem_class *class, int cpu)
 {
 	struct gomem_mcache *mc = per_cpu_ptr(&gomem_mcaches, cpu);
+	struct gomem_bin *bin;
+	unsigned long flags;
 
-	if (!gomem_peek(mc->tiny.next) && !gomem_peek(mc->pages.free) &&
-	    !gomem_peek(mc->nr_large) && mc->mheap == gomem_home_mheap(cpu, 0))
-		return false;
-	if (idle_only && !has_been_idle(&mc->idle, gomem_peek(mc->uses)))
-		return false;
-	WRITE_ONCE(mc->open, false);
-	return true;
+	gomem_lock(&mc->lock, flags);
+	bin = gomem_bin(class, gomem_lane_of(cpu));
+	if (bin != &gomem_closed_bin)
+		close_bin(bin, cpu);
+	gomem_unlock(&mc->lock, flags);
 }
 
-static bool close_chosen(const struct choice *choice)
+/* Returns whether the CPU has bins left. The lock is held for one bin at a time. */
+static bool close_of_cpu(int cpu, bool idle_only)
 {
-	struct gomem_class *class;
-	bool closed = false;
-	int cpu;
+	struct gomem_mcache *mc = per_cpu_ptr(&gomem_mcaches, cpu);
+	struct gomem_bin *bin;
+	unsigned long flags;
+	LIST_HEAD(todo);
+	bool any;
 
-	for_each_cpu(cpu, choice->cpus) {
-		if (!choice->class)
-			closed |= close_mcache(cpu, choice->idle_only);
-		gomem_for_each_class(class)
-			if (class->size && (!choice->class || class == choice->class))
-				closed |= close_bin(class, cpu, choice->idle_only);
+	gomem_lock(&mc->lock, flags);
+	list_splice_init(&mc->bins, &todo);
+	while ((bin = list_first_entry_or_null(&todo, struct gomem_bin, list))) {
+		if (idle_only && !has_been_idle(bin))
+			list_move_tail(&bin->list, &mc->bins);
+		else
+			close_bin(bin, cpu);
+		gomem_unlock(&mc->lock, flags);
 		cond_resched();
+		gomem_lock(&mc->lock, flags);
 	}
-	return closed;
+	any = !list_empty(&mc->bins);
+	gomem_unlock(&mc->lock, flags);
+	gomem_cpu_pages_flush(&mc->pages);
+	return any;
 }
 
-static void drain_closed(int cpu)
+/* Returns whether bins were left alone because they are in use. */
+static bool drain(const struct choice *choice)
 {
+	bool closed = false, busy = false;
+	struct gomem_bin *bin, *next;
 	struct gomem_class *class;
-
-	if (!per_cpu(gomem_mcaches, cpu).open)
-		gomem_mcache_drain(cpu);
-	gomem_for_each_class(class)
-		if (rcu_access_pointer(class->bins[gomem_lane_of(cpu)]) == &gomem_closed_bin)
-			gomem_bin_drain(class, cpu);
-	cond_resched();
-}
-
-static void drain(const struct choice *choice)
-{
 	int cpu;
 
 	mutex_lock(&gomem_class_mutex);
-	if (close_chosen(choice)) {
-		if (choice->idle_only)
-			synchronize_rcu();
-		else
-			synchronize_rcu_expedited();
-		for_each_cpu(cpu, choice->cpus)
-			drain_closed(cpu);
+	for_each_cpu(cpu, choice->cpus) {
+		if (choice->class) {
+			close_of_class(choice->class, cpu);
+		} else if (choice->heap) {
+			gomem_for_each_class(class, choice->heap)
+				close_of_class(class, cpu);
+		} else {
+			busy |= close_of_cpu(cpu, choice->idle_only);
+		}
+		closed |= !list_empty(per_cpu_ptr(&closed_bins, cpu));
+	}
+	if (closed && choice->idle_only)
+		synchronize_rcu();
+	else if (closed)
+		synchronize_rcu_expedited();
+
+	for_each_cpu(cpu, choice->cpus) {
+		list_for_each_entry_safe(bin, next, per_cpu_ptr(&closed_bins, cpu), list) {
+			list_del(&bin->list);
+			gomem_bin_destroy(bin, per_cpu_ptr(&gomem_mcaches, cpu));
+			cond_resched();
+		}
 	}
 	mutex_unlock(&gomem_class_mutex);
+	return busy;
 }
 
-void gomem_drain_all(void)
+/* With no @heap, every bin and every CPU's pages. */
+void gomem_drain_heap(struct gomem_heap *heap)
 {
-	drain(&(struct choice) { .cpus = cpu_possible_mask });
+	drain(&(struct choice) { .cpus = &gomem_cpus, .heap = heap });
 }
 
 void gomem_drain_class(struct gomem_class *class)
 {
-	drain(&(struct choice) { .cpus = cpu_possible_mask, .class = class });
+	drain(&(struct choice) { .cpus = &gomem_cpus, .class = class });
 }
 
-/* Each call is one tick. */
-void gomem_drain_idle(void)
+/* Each call is one tick. Returns whether there will be work for another. */
+bool gomem_drain_idle(void)
 {
-	drain(&(struct choice) { .cpus = cpu_possible_mask, .idle_only = true });
+	return drain(&(struct choice) { .cpus = &gomem_cpus, .idle_only = true });
+}
+
+/* A hint: would a drain find objects that this CPU cannot shed by itself? */
+bool gomem_others_cache(void)
+{
+	int cpu;
+
+	for_each_cpu(cpu, &gomem_cpus)
+		if (cpu != raw_smp_processor_id() &&
+		    atomic_long_read(&per_cpu_ptr(&gomem_mcaches, cpu)->reserved))
+			return true;
+	return false;
+}
+
+/* The node of the memory nearest to @cpu, whose own may have none, or only movable. */
+static int home_node(int cpu)
+{
+	int node = cpu_to_node(cpu);
+	struct zoneref *z;
+
+	if (node == NUMA_NO_NODE || !node_online(node))
+		node = first_memory_node;
+	for (z = node_zonelist(node, GFP_KERNEL)->_zonerefs; zonelist_zone_idx(z) > ZONE_NORMAL; )
+		z++;
+	return zonelist_node_idx(z);
 }
 
 /*
@@ -125,20 +167,43 @@ void gomem_drain_idle(void)
 static int cpu_going(unsigned int cpu)
 {
 	this_cpu_write(gomem_lane, 0);
+	gomem_cpu_pages_assign(&per_cpu(gomem_mcaches, cpu).pages, NULL);
 	drain(&(struct choice) { .cpus = cpumask_of(cpu) });
+
+	mutex_lock(&gomem_class_mutex);
+	cpumask_clear_cpu(cpu, &gomem_cpus);
+	mutex_unlock(&gomem_class_mutex);
 	return 0;
 }
 
 static int cpu_coming(unsigned int cpu)
 {
-	/* Its node is known only now, and draining points a cache at the right mheap. */
-	drain(&(struct choice) { .cpus = cpumask_of(cpu) });
+	struct gomem_mcache *mc = per_cpu_ptr(&gomem_mcaches, cpu);
+
+	mutex_lock(&gomem_class_mutex);
+	cpumask_set_cpu(cpu, &gomem_cpus);
+	mutex_unlock(&gomem_class_mutex);
+
+	/* Its node is known only now. */
+	WRITE_ONCE(mc->node, home_node(cpu));
+	gomem_cpu_pages_assign(&mc->pages, gomem_mheap_of(mc->node, GOMEM_MHEAP_NORMAL));
 	this_cpu_write(gomem_lane, gomem_lane_of(cpu));
 	return 0;
 }
 
 int __init gomem_hotplug_init(void)
 {
+	int cpu;
+
+	for_each_possible_cpu(cpu) {
+		struct gomem_mcache *mc = per_cpu_ptr(&gomem_mcaches, cpu);
+
+		raw_spin_lock_init(&mc->lock);
+		raw_spin_lock_init(&mc->pages.lock);
+		INIT_LIST_HEAD(&mc->bins);
+		INIT_LIST_HEAD(per_cpu_ptr(&closed_bins, cpu));
+		mc->node = home_node(cpu);
+	}
 	hotplug_state = cpuhp_setup_state(CPUHP_AP_ONLINE_DYN, "mm/gomem:online", cpu_coming,
 					  cpu_going);
 	return min(hotplug_state, 0);
@@ -146,5 +211,5 @@ int __init gomem_hotplug_init(void)
 
 void gomem_hotplug_exit(void)
 {
-	cpuhp_remove_state_nocalls(hotplug_state);
+	cpuhp_remove_state(hotplug_state);
 }

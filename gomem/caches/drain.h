@@ -1,13 +1,14 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Emptying per-CPU caches from any CPU, without disturbing their owners. May sleep. */
+/* Taking CPUs' bins away from any CPU, without disturbing their owners. May sleep. */
 #ifndef GOMEM_DRAIN_H
 #define GOMEM_DRAIN_H
 
-#include "objects/class.h"
+#include "objects/heap.h"
 
-void gomem_drain_all(void);
+void gomem_drain_heap(struct gomem_heap *heap);
 void gomem_drain_class(struct gomem_class *class);
-void gomem_drain_idle(void);
+bool gomem_drain_idle(void);
+bool gomem_others_cache(void);
 int gomem_hotplug_init(void);
 void gomem_hotplug_exit(void);
 

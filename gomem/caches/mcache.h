@@ -1,66 +1,85 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * mcache: what each CPU keeps to itself. That is a bin for every class, and one
- * struct gomem_mcache for the rest.
+ * mcache: what each CPU keeps to itself. That is a bin for each class that it has
+ * used lately, within one budget, and a few idle pages.
  *
  * A CPU finds its bin as class->bins[lane]. Its lane is its number plus one,
  * except while it is using its cache or is not online: then it is 0, where every
  * class has the closed bin, which is both empty and full. An interrupt that
  * arrives meanwhile so falls through to the locked paths, and a hit needs no
- * lock, no atomic, no masking of interrupts and no test of a busy flag.
+ * lock, no atomic, no masking of interrupts and no test of a busy flag. A CPU that
+ * has no bin for a class finds the closed one too.
  *
  * Preemption is off in between, which makes the section an RCU reader. To drain
  * a bin, any CPU can put the closed bin in its place and wait a grace period.
+ *
+ * The bin also decides who may hit. A class with hooks gets one that matches no
+ * mheap and has no bytes to go before the next sample, so debugging, tracing and
+ * profiling cost other classes not even a test.
  */
 #ifndef GOMEM_MCACHE_H
 #define GOMEM_MCACHE_H
 
-#include "base/events.h"
 #include "caches/mcentral.h"
-#include "caches/registry.h"
 #include "objects/tiny.h"
 
-#include <linux/kmemleak.h>
+/* A bin's array holds two batches. */
+#define GOMEM_BIN_SLOTS		(2 * GOMEM_PARCEL_SLOTS)
 
-/* A bin holds two batches: about this many bytes, in at most this many objects. */
+/* What a bin comes to hold when objects only pass through it. */
 #define GOMEM_BIN_BYTES		SZ_64K
-#define GOMEM_BIN_OBJECTS	64
 
-/* Freed large objects that a CPU keeps whole. */
-#define GOMEM_LARGE_SPANS	8
-#define GOMEM_LARGE_BYTES	SZ_1M
+/* All of one CPU's bins, with their spans and their metadata. */
+#define GOMEM_CPU_BYTES		(11 * SZ_1M + SZ_512K)
 
-/* How the scavenger tells that a cache has fallen idle. */
+/* How a bin is seen to have fallen idle; under its CPU's lock. */
 struct gomem_idleness {
 	u32 uses;
-	u32 ticks;	/* for which @uses has not changed */
+	u32 turns;
+	u32 seen_at;		/* jiffies when either was last found to have changed */
+	u8 ticks;		/* of the scavenger since @uses changed */
+	u8 calm_ticks;		/* and since @turns did */
 };
 
-/* A stack of free objects of one class and mheap. */
+/* A stack of free objects of one class and mheap. Only its CPU changes it, in a section. */
 struct gomem_bin {
 	struct gomem_slot *top;		/* one past the newest */
 	struct gomem_slot *end;
-	struct gomem_mheap *mheap;
-	unsigned long allocs;
+	long distance;			/* bytes to the next sample; 0 with hooks */
 	unsigned long frees;
+	struct gomem_mheap *mheap;	/* whose objects a free may push; NULL with hooks */
+	int node;
+	u32 capacity;			/* in the array and in @parcels together */
+	struct gomem_mcentral *central;
+	long filled;			/* slots moved into the array, less those moved out */
+
+	struct gomem_parcels parcels;
 	struct gomem_mspan *span;	/* owned: refills need no lock until it runs out */
 	unsigned long refills;
-	unsigned long streak;		/* of refills that needed a new span */
+	u32 turns;			/* times that the array has run empty or full */
+	u32 spilled;			/* objects that had to leave, and may be missed */
+	u32 streak;			/* of refills that needed a new span */
 	struct gomem_idleness idle;
+	struct list_head list;		/* of its CPU's bins */
+
+	struct gomem_tiny tiny;		/* for a class of tiny blocks */
+	unsigned long packed_allocs;
+	unsigned long packed_frees;
+
 	struct gomem_slot floor;	/* stays NULL, to stop a pop */
 	struct gomem_slot slots[];
 };
 
 struct gomem_mcache {
-	bool open;			/* closed like a bin: clear it and wait */
-	struct gomem_mheap *mheap;	/* where all of the below is from */
-	struct gomem_tiny tiny;
-	struct gomem_pagecache pages;
-	unsigned long uses;
-	struct gomem_idleness idle;
-	unsigned int nr_large;
-	unsigned int large_bytes;
-	struct gomem_mspan *large[GOMEM_LARGE_SPANS];	/* oldest first */
+	raw_spinlock_t lock;		/* guards @bins, and this CPU's lane of every class */
+	struct list_head bins;
+	unsigned long hits;		/* of bins that are gone; under @lock */
+	unsigned long refills;
+	unsigned long frees;
+	atomic_long_t reserved;		/* of GOMEM_CPU_BYTES */
+	unsigned long tidied_at;	/* jiffies */
+	int node;
+	struct gomem_cpu_pages pages;
 };
 
 DECLARE_PER_CPU(unsigned long, gomem_lane);
@@ -115,29 +134,33 @@ static __always_inline struct gomem_bin *gomem_bin(struct gomem_class *class, un
 	return rcu_dereference_sched(*(bins + lane));
 }
 
-/* This CPU's mcache, or NULL if it is in use or closed. */
-static __always_inline struct gomem_mcache *gomem_mcache(unsigned long lane)
+static __always_inline bool gomem_bin_pop(struct gomem_bin *bin, struct gomem_slot *slot)
 {
-	struct gomem_mcache *mc = raw_cpu_ptr(&gomem_mcaches);
+	struct gomem_slot *top = bin->top - 1;
 
-	if (!mc)
-		__builtin_unreachable();
-	/* Pairs with the release in gomem_mcache_drain(). */
-	return likely(lane && smp_load_acquire(&mc->open)) ? mc : NULL;
+	*slot = *top;
+	if (unlikely(!slot->addr))
+		return false;
+	bin->top = top;
+	return true;
 }
 
-static __always_inline bool gomem_bin_pop(struct gomem_bin *bin, struct gomem_slot *slot)
+/* The allocation fast path: pop an object for @size bytes, unless a hook or a sample is due. */
+static __always_inline bool gomem_bin_hit(struct gomem_bin *bin, size_t size, struct gomem_slot *slot)
 {
 	struct gomem_slot *top = bin->top - 1;
 
 	slot->addr = top->addr;
 	if (unlikely(!slot->addr))
 		return false;
+	bin->distance -= size;
+	if (unlikely(bin->distance < 0)) {
+		barrier();	/* or gcc keeps the old value, at a cost to every hit */
+		bin->distance += size;
+		return false;
+	}
 	slot->state = top->state;
-	/* kmemleak scans per-CPU memory, and would take this for a reference. */
-	kmemleak_erase(&top->addr);
 	bin->top = top;
-	bin->allocs++;
 	return true;
 }
 
@@ -145,16 +168,6 @@ static __always_inline void gomem_bin_push(struct gomem_bin *bin, struct gomem_s
 {
 	*bin->top++ = slot;
 	bin->frees++;
-}
-
-/* The allocation fast path. */
-static __always_inline bool gomem_mcache_pop(struct gomem_class *class, struct gomem_slot *slot)
-{
-	unsigned long lane = gomem_mcache_enter();
-	bool hit = gomem_bin_pop(gomem_bin(class, lane), slot);
-
-	gomem_mcache_leave(lane);
-	return hit;
 }
 
 /* The free fast path, with preemption off. The slot is GOMEM_LIVE or an empty tiny block. */
@@ -172,21 +185,23 @@ static __always_inline bool gomem_mcache_push(struct gomem_mspan *span, struct g
 	return hit;
 }
 
-void gomem_mcaches_init(void);
-int gomem_bins_init(struct gomem_class *class);
-void gomem_bins_exit(struct gomem_class *class);
-struct gomem_mheap *gomem_home_mheap(int cpu, u32 class_flags);
+/* A pop counts nothing: what came in and is not there any more was allocated. */
+static inline unsigned long gomem_bin_allocs(const struct gomem_bin *bin)
+{
+	return gomem_peek(bin->frees) + gomem_peek(bin->filled) - (gomem_peek(bin->top) - bin->slots);
+}
 
-bool gomem_mcache_alloc(struct gomem_class *class, int node, struct gomem_slot *slot);
+/* The mheap that this CPU's bin for @class draws on. */
+static inline struct gomem_mheap *gomem_home_mheap(const struct gomem_class *class)
+{
+	return gomem_mheap_of(READ_ONCE(raw_cpu_ptr(&gomem_mcaches)->node), class->kind);
+}
+
+long gomem_mcache_sample(struct gomem_heap *heap, struct gomem_class *class, size_t size);
+bool gomem_mcache_unpack(struct gomem_class *class);
+bool gomem_mcache_alloc(struct gomem_class *class, int node, gfp_t gfp, struct gomem_slot *slot,
+			bool *bulk);
 void gomem_mcache_adopt(struct gomem_mspan *span, struct gomem_slot *slot);
-struct gomem_mspan *gomem_mcache_alloc_large(struct gomem_class *class, size_t bytes, size_t align,
-					     int node);
-struct gomem_mspan *gomem_mcache_try_span(struct gomem_mheap *mheap, struct gomem_class *class,
-					  const struct gomem_shape *shape);
 void gomem_mcache_free(struct gomem_mspan *span, struct gomem_slot slot);
-
-void gomem_mcache_shed(void);
-void gomem_bin_drain(struct gomem_class *class, int cpu);
-void gomem_mcache_drain(int cpu);
 
 #endif /* GOMEM_MCACHE_H */

@@ -1,125 +1,186 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Heaps and classes are made on first use, so in any context that may allocate. */
 #include "caches/registry.h"
-#include "caches/mcache.h"
-#include "debug/report.h"
+#include "caches/budget.h"
+#include "debug/profile.h"
+#include "debug/site.h"
 #include "pages/sysmem.h"
 
 DEFINE_MUTEX(gomem_class_mutex);
-LIST_HEAD(gomem_class_list);
-struct gomem_counts gomem_retired_counts;
+GOMEM_EXPORT_FOR_TESTS(gomem_class_mutex);
+DEFINE_RAW_SPINLOCK(gomem_heaps_lock);
+LIST_HEAD(gomem_heap_list);
+struct cpumask gomem_cpus;
+struct gomem_counts gomem_retired[GOMEM_NR_IDS + 1];
 
-static size_t class_bytes(void)
+/* What a client points to until it has a heap: every allocation misses. */
+struct gomem_heap __gomem_no_heap __ro_after_init;
+EXPORT_SYMBOL_GPL(__gomem_no_heap);
+
+size_t gomem_class_bytes(void)
 {
-	return sizeof(struct gomem_class) + gomem_nr_lanes() * sizeof(struct gomem_bin *);
+	return sizeof(struct gomem_class) + (gomem_nr_lanes() + gomem_nr_mheaps()) * sizeof(void *);
 }
 
-static void free_class(struct gomem_class *class)
+static struct gomem_class *new_class(gfp_t gfp)
 {
-	gomem_bins_exit(class);
-	gomem_mcentrals_exit(class);
-	gomem_sysmem_free_percpu(class->counts, sizeof(struct gomem_counts));
-	gomem_sysmem_zfree(class, class_bytes());
-}
-
-struct gomem_class *gomem_class_create(const struct gomem_class_spec *spec)
-{
-	struct gomem_class *class = gomem_sysmem_zalloc(class_bytes(), GFP_KERNEL);
+	struct gomem_class *class = gomem_sysmem_zalloc(gomem_class_bytes(), gfp);
 
 	if (!class)
 		return NULL;
-	gomem_class_init(class, spec);
-
-	class->counts = gomem_sysmem_alloc_percpu(sizeof(struct gomem_counts));
-	if (!class->counts || ((class->flags & GOMEM_TRACK) && gomem_stack_init()) ||
-	    (class->size && (gomem_mcentrals_init(class) || gomem_bins_init(class)))) {
-		free_class(class);
-		return NULL;
-	}
-	if (class->flags & GOMEM_DEBUG)
-		gomem_hooks_get();
-
-	mutex_lock(&gomem_class_mutex);
-	list_add_tail(&class->list, &gomem_class_list);
-	mutex_unlock(&gomem_class_mutex);
+	memset_p((void __force **)class->bins, &gomem_closed_bin, gomem_nr_lanes());
+	class->centrals = (void __force *)(class->bins + gomem_nr_lanes());
 	return class;
 }
 
-static void unregister_class(struct gomem_class *class)
+/* @spec is as gomem_class_init() wants it. With an id, it may find that it has come too late. */
+struct gomem_class *gomem_class_create(struct gomem_heap *heap, const struct gomem_class_spec *spec,
+				       gfp_t gfp)
 {
-	struct gomem_totals totals;
+	struct gomem_class *found = NULL, *class = new_class(gfp);
+	struct gomem_class_spec debugged = *spec;
+	unsigned long flags;
 
-	mutex_lock(&gomem_class_mutex);
-	gomem_class_totals(class, &totals);
-	gomem_retired_counts.allocs += totals.sum.allocs;
-	gomem_retired_counts.frees += totals.sum.frees;
-	list_del(&class->list);
-	mutex_unlock(&gomem_class_mutex);
+	if (!class)
+		return NULL;
+	class->heap = heap;
 
-	if (class->flags & GOMEM_DEBUG)
-		gomem_hooks_put();
+	gomem_lock(&heap->lock, flags);
+	debugged.flags |= heap->debug;
+	gomem_class_init(class, &debugged);
+	if (!(class->flags & GOMEM_NAMED)) {
+		/* It may have been there all along, from when the heap was debugged like this. */
+		list_for_each_entry(found, &heap->class_list, list)
+			if (found->id == class->id && found->flags == class->flags)
+				break;
+		if (list_entry_is_head(found, &heap->class_list, list))
+			found = NULL;
+		/* Pairs with the address dependency in gomem_class_get(). */
+		smp_store_release(&heap->classes[spec->id], found ?: class);
+	}
+	if (!found)
+		list_add_tail_rcu(&class->list, &heap->class_list);
+	gomem_unlock(&heap->lock, flags);
+
+	if (found)
+		gomem_sysmem_zfree(class, gomem_class_bytes());
+	return found ?: class;
 }
 
-/* The class has been drained and has no span left. */
+struct gomem_class *gomem_class_make(struct gomem_heap *heap, unsigned int id, gfp_t gfp)
+{
+	char name[GOMEM_NAME_SIZE];
+	struct gomem_class_spec spec = gomem_id_spec(id, name);
+
+	return gomem_class_create(heap, &spec, gfp);
+}
+GOMEM_EXPORT_FOR_TESTS(gomem_class_make);
+
+/* The class is dying and drained, and has no span that will ever come back. */
 void gomem_class_destroy(struct gomem_class *class)
 {
-	unregister_class(class);
+	struct gomem_heap *heap = class->heap;
+	struct gomem_mcentral *central;
+	struct gomem_counts sum;
+	unsigned long flags;
+	unsigned int i;
+
+	lockdep_assert_held(&gomem_class_mutex);
+	gomem_for_each_mcentral(central, i, class)
+		gomem_mcentral_harvest(central, GOMEM_HARVEST_EMPTY, SIZE_MAX, true);
+	gomem_class_totals(class, &sum);
+	gomem_counts_add(&gomem_retired[class->flags & GOMEM_NAMED ? GOMEM_NR_IDS : class->id], &sum);
+	gomem_counts_add(&heap->retired, &sum);
+
+	gomem_lock(&heap->lock, flags);
+	list_del_rcu(&class->list);
+	gomem_unlock(&heap->lock, flags);
+	gomem_for_each_mcentral(central, i, class)
+		gomem_mcentral_destroy(central);
 	/* A report on a stray pointer may still be reading the name. */
-	synchronize_rcu_expedited();
-	free_class(class);
+	gomem_sysmem_zfree_rcu(class, rcu, gomem_class_bytes());
 }
 
 /* Exact when the class is quiet. */
-void gomem_class_totals(struct gomem_class *class, struct gomem_totals *totals)
+void gomem_class_totals(struct gomem_class *class, struct gomem_counts *sum)
 {
-	struct gomem_counts *sum = &totals->sum;
-	int cpu;
+	unsigned int i;
 
-	*sum = (struct gomem_counts) {};
-	for_each_possible_cpu(cpu) {
-		const struct gomem_counts *counts = per_cpu_ptr(class->counts, cpu);
-
-		sum->allocs += gomem_peek(counts->allocs);
-		sum->frees += gomem_peek(counts->frees);
-		sum->large_bytes += gomem_peek(counts->large_bytes);
-		sum->spans += gomem_peek(counts->spans);
-		sum->span_bytes += gomem_peek(counts->span_bytes);
-		sum->slots += gomem_peek(counts->slots);
-		if (class->size) {
-			sum->allocs += gomem_peek(per_cpu_ptr(class->cpu_bins, cpu)->allocs);
-			sum->frees += gomem_peek(per_cpu_ptr(class->cpu_bins, cpu)->frees);
-		}
-	}
-	/* A busy class can show a free whose allocation was read too early. */
-	totals->live = max(sum->allocs - sum->frees, 0L);
+	lockdep_assert_held(&gomem_class_mutex);
+	for (i = 0; i < GOMEM_NR_COUNTERS; i++)
+		sum->n[i] = atomic_long_read(&class->counts[i]);
+	for_each_cpu(i, &gomem_cpus)
+		gomem_bin_count(rcu_dereference_check(class->bins[gomem_lane_of(i)], true), sum);
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_class_totals);
 
-/* Report the objects of a drained class that are still live, if there are any. */
-bool gomem_class_report_live(struct gomem_class *class, const char *event)
+/* How many of the class's slots are in use. May sleep. */
+long gomem_class_live(struct gomem_class *class)
 {
-	struct gomem_totals totals;
+	struct gomem_counts counts;
 
-	gomem_class_totals(class, &totals);
-	if (totals.live)
-		gomem_report_live(class, event, totals.live,
-				  totals.live * class->size + totals.sum.large_bytes);
-	return totals.live;
+	mutex_lock(&gomem_class_mutex);
+	gomem_class_totals(class, &counts);
+	mutex_unlock(&gomem_class_mutex);
+	return gomem_counts_live(&counts);
 }
 
-/* At unload, after a full drain. Spans that are left keep their pages for good. */
-void gomem_classes_exit(void)
+/* A heap that is not registered yet. */
+struct gomem_heap *gomem_heap_new(const char *name, gfp_t gfp)
+{
+	struct gomem_heap *heap = gomem_sysmem_zalloc(sizeof(*heap), gfp);
+
+	if (!heap)
+		return NULL;
+	heap->self.heap = heap;
+	gomem_heap_name(heap->name, name);
+	gomem_heap_forget_classes(heap);
+	raw_spin_lock_init(&heap->lock);
+	INIT_LIST_HEAD(&heap->class_list);
+	INIT_LIST_HEAD(&heap->regions);
+	heap->debug = gomem_debug_flags;
+	return heap;
+}
+
+/* Objects from now on have these modes, and those of the debug= parameter. */
+void gomem_heap_set_debug(struct gomem_heap *heap, unsigned int modes)
+{
+	unsigned long flags;
+
+	gomem_lock(&heap->lock, flags);
+	if (heap->debug != (modes | gomem_debug_flags)) {
+		WRITE_ONCE(heap->debug, modes | gomem_debug_flags);
+		gomem_heap_forget_classes(heap);
+	}
+	gomem_unlock(&heap->lock, flags);
+}
+
+/* Free a heap, all of whose classes are ready for gomem_class_destroy(). */
+void gomem_heap_unregister(struct gomem_heap *heap)
 {
 	struct gomem_class *class, *next;
-	bool leaked = false;
+	unsigned long flags;
 
-	list_for_each_entry_safe(class, next, &gomem_class_list, list) {
-		if (gomem_class_report_live(class, "unloaded"))
-			leaked = true;
-		else if ((class->flags & GOMEM_NAMED) && !class->destroyed)
-			pr_warn("cache %s was never destroyed\n", class->name);
-		unregister_class(class);
-		free_class(class);
-	}
-	if (leaked)
-		gomem_sites_print(NULL, GOMEM_LEAKS);
+	lockdep_assert_held(&gomem_class_mutex);
+	list_for_each_entry_safe(class, next, &heap->class_list, list)
+		gomem_class_destroy(class);
+	gomem_lock(&gomem_heaps_lock, flags);
+	list_del_rcu(&heap->list);
+	gomem_unlock(&gomem_heaps_lock, flags);
+
+	gomem_profile_forget(heap);
+	gomem_sites_forget(heap);
+	gomem_sysmem_zfree_rcu(heap, rcu, sizeof(*heap));
+}
+
+int __init gomem_registry_init(void)
+{
+	gomem_no_class = new_class(GFP_KERNEL);
+	gomem_heap_forget_classes(&__gomem_no_heap);
+	return gomem_no_class ? 0 : -ENOMEM;
+}
+
+void gomem_registry_exit(void)
+{
+	gomem_sysmem_zfree(gomem_no_class, gomem_class_bytes());
 }

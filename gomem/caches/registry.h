@@ -1,31 +1,57 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The registry: classes with their caches, from creation to destruction. */
+/* The registry: all heaps and their classes, from creation to destruction. */
 #ifndef GOMEM_REGISTRY_H
 #define GOMEM_REGISTRY_H
 
-#include "objects/class.h"
+#include "objects/heap.h"
 
 #include <linux/mutex.h>
+#include <linux/rculist.h>
 
-/* A class's counts over all CPUs, with the bins' own added in. */
-struct gomem_totals {
-	struct gomem_counts sum;
-	long live;
-};
-
-/* Guards the list and the closing of bins. Reclaim takes it: never allocate under it. */
+/*
+ * Keeps heaps, classes and bins from going away; they may come at any time. For
+ * heaps and classes RCU does too. Reclaim takes it: never allocate under it.
+ */
 extern struct mutex gomem_class_mutex;
-extern struct list_head gomem_class_list;
+extern struct list_head gomem_heap_list;
 
-/* The counts of classes that are gone. */
-extern struct gomem_counts gomem_retired_counts;
+/* The CPUs that can have bins; changed under gomem_class_mutex. */
+extern struct cpumask gomem_cpus;
 
-#define gomem_for_each_class(class) list_for_each_entry(class, &gomem_class_list, list)
+/* The counts of classes that are gone, by id; those of named caches are summed last. */
+extern struct gomem_counts gomem_retired[GOMEM_NR_IDS + 1];
 
-struct gomem_class *gomem_class_create(const struct gomem_class_spec *spec);
+#define gomem_for_each_heap(heap) \
+	list_for_each_entry_rcu(heap, &gomem_heap_list, list, lockdep_is_held(&gomem_class_mutex))
+
+#define gomem_for_each_class(class, heap) \
+	list_for_each_entry_rcu(class, &(heap)->class_list, list, lockdep_is_held(&gomem_class_mutex))
+
+struct gomem_class *gomem_class_create(struct gomem_heap *heap, const struct gomem_class_spec *spec,
+				       gfp_t gfp);
+struct gomem_class *gomem_class_make(struct gomem_heap *heap, unsigned int id, gfp_t gfp);
 void gomem_class_destroy(struct gomem_class *class);
-void gomem_class_totals(struct gomem_class *class, struct gomem_totals *totals);
-bool gomem_class_report_live(struct gomem_class *class, const char *event);
-void gomem_classes_exit(void);
+void gomem_class_totals(struct gomem_class *class, struct gomem_counts *sum);
+long gomem_class_live(struct gomem_class *class);
+size_t gomem_class_bytes(void);
+
+/* The class @id of @heap, made if need be; or NULL. */
+static inline struct gomem_class *gomem_class_get(struct gomem_heap *heap, unsigned int id, gfp_t gfp)
+{
+	/* Pairs with the release in gomem_class_make(). */
+	struct gomem_class *class = READ_ONCE(heap->classes[id]);
+
+	return likely(class != gomem_no_class) ? class : gomem_class_make(heap, id, gfp);
+}
+
+struct gomem_heap *gomem_heap_new(const char *name, gfp_t gfp);
+void gomem_heap_set_debug(struct gomem_heap *heap, unsigned int flags);
+void gomem_heap_unregister(struct gomem_heap *heap);
+
+/* Guards additions to gomem_heap_list. */
+extern raw_spinlock_t gomem_heaps_lock;
+
+int gomem_registry_init(void);
+void gomem_registry_exit(void);
 
 #endif /* GOMEM_REGISTRY_H */

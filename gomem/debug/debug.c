@@ -45,8 +45,9 @@ void gomem_debug_alloc(const struct gomem_object *obj, size_t asked, bool zeroed
 		memset(obj->slot.addr, POISON_INUSE, obj->size);
 	set_redzone(obj, asked);
 	if (obj->class->flags & GOMEM_TRACK) {
-		track->alloc_stack = gomem_site_here(ip, gfp);
-		gomem_site_add(track->alloc_stack, GOMEM_LEAKS, GOMEM_ONE_OBJECT, obj->size);
+		track->alloc_site = gomem_site_here(obj->class->heap, ip, gfp);
+		gomem_site_add(obj->class->heap, track->alloc_site, GOMEM_LEAKS, GOMEM_ONE_OBJECT,
+			       obj->size);
 	}
 }
 
@@ -69,8 +70,9 @@ void gomem_debug_free(const struct gomem_object *obj, unsigned long ip)
 
 	check_redzone(obj);
 	if (obj->class->flags & GOMEM_TRACK) {
-		gomem_site_add(track->alloc_stack, GOMEM_LEAKS, -GOMEM_ONE_OBJECT, -(s64)obj->size);
-		track->free_stack = gomem_site_here(ip, 0);
+		gomem_site_add(obj->class->heap, track->alloc_site, GOMEM_LEAKS, -GOMEM_ONE_OBJECT,
+			       -(s64)obj->size);
+		track->free_site = gomem_site_here(NULL, ip, 0);
 	}
 	if (obj->class->flags & GOMEM_POISON)
 		memset(obj->slot.addr, POISON_FREE, obj->extent);

@@ -4,6 +4,9 @@
  * distributed distances. An allocation that reaches one stands for the rate
  * plus the bytes by which it overshoots. Averaged over where the point may have
  * been, that is exactly the allocation's size, so the estimates have no bias.
+ *
+ * Such distances have no memory. So each bin can count down a stream of its own,
+ * and an allocation that passes through none can simply draw a new distance.
  */
 #include "debug/profile.h"
 #include "base/events.h"
@@ -22,18 +25,15 @@ struct sample {
 	unsigned long key;	/* inverted, or kmemleak would take it for a reference */
 	s64 objects;
 	s64 bytes;
-	depot_stack_handle_t stack;
+	u32 site;
 };
 
-DEFINE_STATIC_KEY_FALSE(gomem_profile_key);
-DEFINE_PER_CPU(long, gomem_next_sample);
 unsigned long gomem_profile_rate;
 
 /* get_random_u32() costs more than the stack trace until the kernel has entropy. */
 static DEFINE_PER_CPU(struct rnd_state, dice);
 
-static DEFINE_RAW_SPINLOCK(lock);
-static struct rb_root samples;
+static DEFINE_RAW_SPINLOCK(lock);	/* guards the samples of all heaps */
 
 /* -log2(@x / 2^32) in fixed point: each squaring yields one more bit. */
 static u32 minus_log2(u32 x)
@@ -50,35 +50,17 @@ static u32 minus_log2(u32 x)
 	return (32 << FRACTION_BITS) - log;
 }
 
-static long random_distance(unsigned long rate)
+/* How many bytes lie before @heap's next sample point, that one included. */
+long gomem_profile_distance(const struct gomem_heap *heap)
 {
+	unsigned long rate = gomem_profile_rate_of(heap);
 	u32 roll;
 
 	if (rate <= 1)
-		return 1;
+		return rate ?: LONG_MAX;
 	roll = prandom_u32_state(get_cpu_ptr(&dice));
 	put_cpu_ptr(&dice);
 	return 1 + mul_u64_u64_shr(rate, (u64)minus_log2(roll | 1) * LN2, 2 * FRACTION_BITS);
-}
-
-/* Calls are serialised by the caller. Samples already taken stay valid. */
-int gomem_profile_set_rate(unsigned long rate)
-{
-	int cpu;
-
-	if (rate && gomem_stack_init())
-		return -ENOMEM;
-
-	WRITE_ONCE(gomem_profile_rate, rate);
-	if (!rate) {
-		static_branch_disable(&gomem_profile_key);
-		return 0;
-	}
-	for_each_possible_cpu(cpu)
-		/* The CPU may overwrite it, which only puts off the new rate by one sample. */
-		data_race(per_cpu(gomem_next_sample, cpu) = random_distance(rate));
-	static_branch_enable(&gomem_profile_key);
-	return 0;
 }
 
 static int compare_addr(const void *addr, const struct rb_node *node)
@@ -93,12 +75,11 @@ static bool sample_less(struct rb_node *a, const struct rb_node *b)
 	return compare_addr((void *)~rb_entry(a, struct sample, node)->key, b) < 0;
 }
 
-/* Record a live object for which gomem_profile_due(@asked) was true. */
-void gomem_profile_sample(struct gomem_slot slot, size_t asked, size_t size, gfp_t gfp,
-			  unsigned long ip)
+/* Record a live object of @asked bytes, with a sample point @distance bytes into it. */
+void gomem_profile_sample(struct gomem_heap *heap, struct gomem_slot slot, long distance,
+			  size_t asked, size_t size, gfp_t gfp, unsigned long ip)
 {
-	unsigned long flags, rate = READ_ONCE(gomem_profile_rate);
-	long distance = this_cpu_xchg(gomem_next_sample, random_distance(rate));
+	unsigned long flags, rate = gomem_profile_rate_of(heap);
 	u64 weight = rate + asked - clamp_t(long, distance, 1, asked);
 	struct sample *sample;
 
@@ -110,41 +91,46 @@ void gomem_profile_sample(struct gomem_slot slot, size_t asked, size_t size, gfp
 	sample->key = ~(unsigned long)slot.addr;
 	sample->objects = weight * GOMEM_ONE_OBJECT / asked ?: 1;
 	sample->bytes = sample->objects * size / GOMEM_ONE_OBJECT;
-	sample->stack = gomem_site_here(ip, gfp);
-	gomem_site_add(sample->stack, GOMEM_PROFILE, sample->objects, sample->bytes);
+	sample->site = gomem_site_here(heap, ip, gfp);
+	gomem_site_add(heap, sample->site, GOMEM_PROFILE, sample->objects, sample->bytes);
 
 	gomem_lock(&lock, flags);
-	rb_add(&sample->node, &samples, sample_less);
+	rb_add(&sample->node, &heap->samples, sample_less);
 	gomem_unlock(&lock, flags);
 	*slot.state |= GOMEM_SAMPLED;
 }
 
-void gomem_profile_free(const void *p)
+static void drop(struct gomem_heap *heap, struct sample *sample)
+{
+	gomem_site_add(heap, sample->site, GOMEM_PROFILE, -sample->objects, -sample->bytes);
+	gomem_sysmem_zfree(sample, sizeof(*sample));
+}
+
+void gomem_profile_free(struct gomem_heap *heap, const void *p)
 {
 	struct sample *sample;
 	unsigned long flags;
 
 	gomem_lock(&lock, flags);
-	sample = rb_entry_safe(rb_find(p, &samples, compare_addr), struct sample, node);
+	sample = rb_entry_safe(rb_find(p, &heap->samples, compare_addr), struct sample, node);
 	if (sample)
-		rb_erase(&sample->node, &samples);
+		rb_erase(&sample->node, &heap->samples);
 	gomem_unlock(&lock, flags);
-	if (!sample)
-		return;
+	if (sample)
+		drop(heap, sample);
+}
 
-	gomem_site_add(sample->stack, GOMEM_PROFILE, -sample->objects, -sample->bytes);
-	gomem_sysmem_zfree(sample, sizeof(*sample));
+/* All of @heap's objects have gone, and nobody uses it any more. */
+void gomem_profile_forget(struct gomem_heap *heap)
+{
+	struct sample *sample, *next;
+
+	rbtree_postorder_for_each_entry_safe(sample, next, &heap->samples, node)
+		drop(heap, sample);
+	heap->samples = RB_ROOT;
 }
 
 void __init gomem_profile_init(void)
 {
 	prandom_seed_full_state(&dice);
-}
-
-void gomem_profile_exit(void)
-{
-	struct sample *sample, *next;
-
-	rbtree_postorder_for_each_entry_safe(sample, next, &samples, node)
-		gomem_sysmem_zfree(sample, sizeof(*sample));
 }

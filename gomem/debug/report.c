@@ -40,17 +40,17 @@ void gomem_report_history(const struct gomem_object *obj)
 		return;
 	track = gomem_object_track(obj);
 	pr_err("allocated by:\n");
-	gomem_site_print_stack(NULL, track->alloc_stack);
+	gomem_site_print_stack(NULL, KERN_ERR, track->alloc_site);
 	if (*obj->slot.state & GOMEM_LIVE)
 		return;
 	pr_err("freed by:\n");
-	gomem_site_print_stack(NULL, track->free_stack);
+	gomem_site_print_stack(NULL, KERN_ERR, track->free_site);
 }
 
 void gomem_report_bad_free(enum gomem_fault fault, const void *p, const struct gomem_object *obj,
 			   const struct gomem_class *freed_to, unsigned long ip)
 {
-	gomem_count(GOMEM_BAD_FREES, 1);
+	gomem_heap_count(obj->class ? obj->class->heap : NULL, GOMEM_BAD_FREES, 1);
 	if (!may_report(fault))
 		return;
 
@@ -58,6 +58,8 @@ void gomem_report_bad_free(enum gomem_fault fault, const void *p, const struct g
 	printk(KERN_ERR "BUG: gomem: %s of %p in %s, from %pS\n", kinds[fault], p,
 	       obj->class ? obj->class->name :
 	       obj->span == &gomem_idle_span ? "free pages" : "no class", (void *)ip);
+	if (obj->class)
+		pr_err("that is in the heap %s\n", obj->class->heap->name);
 	if (fault == GOMEM_INTERIOR)
 		pr_err("the address is %td bytes into an object of %zu\n",
 		       p - obj->slot.addr, obj->size);
@@ -71,14 +73,15 @@ void gomem_report_bad_free(enum gomem_fault fault, const void *p, const struct g
 void gomem_report_corruption(enum gomem_fault fault, const struct gomem_object *obj,
 			     const u8 *byte, u8 expected)
 {
-	gomem_count(GOMEM_CORRUPTIONS, 1);
+	gomem_heap_count(obj->class->heap, GOMEM_CORRUPTIONS, 1);
 	if (!may_report(fault))
 		return;
 
 	printk(KERN_ERR "BUG: gomem: %s at offset %td of %u-byte object %p in %s\n", kinds[fault],
 	       (void *)byte - obj->slot.addr, gomem_object_track(obj)->asked, obj->slot.addr,
 	       obj->class->name);
-	pr_err("found 0x%02x instead of 0x%02x\n", *byte, expected);
+	pr_err("found 0x%02x instead of 0x%02x, in the heap %s\n", *byte, expected,
+	       obj->class->heap->name);
 	gomem_report_history(obj);
 	dump_stack();
 }
@@ -91,8 +94,8 @@ void gomem_report_live(const struct gomem_class *class, const char *event, long 
 	       class->name);
 }
 
-void gomem_report_bad_destroy(const void *cache)
+void gomem_report_bad_destroy(const void *p, const char *what)
 {
-	printk(KERN_ERR "BUG: gomem: destroy of %p, which is not a cache or is destroyed\n", cache);
+	printk(KERN_ERR "BUG: gomem: destroy of %p, which is not %s or is destroyed\n", p, what);
 	dump_stack();
 }

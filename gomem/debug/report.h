@@ -12,7 +12,7 @@ void gomem_report_corruption(enum gomem_fault fault, const struct gomem_object *
 			     const u8 *byte, u8 expected);
 void gomem_report_live(const struct gomem_class *class, const char *event, long objects,
 		       long bytes);
-void gomem_report_bad_destroy(const void *cache);
+void gomem_report_bad_destroy(const void *p, const char *what);
 void gomem_report_history(const struct gomem_object *obj);
 void gomem_report_reset_ratelimit(void);
 

@@ -1,11 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Sites are only ever added, so a pointer to one needs no protection. */
+/*
+ * Each heap tallies its own sites, and a global table keeps the stacks and the
+ * sums. Stacks stay until gomem unloads, so a pointer to one needs no protection.
+ *
+ * The depot knows a stack by its addresses, which the next module may get too. So
+ * when code goes away, the stacks through it save their names and can no longer
+ * be found by their handle: the same addresses then make a new site.
+ */
 #include "debug/site.h"
-#include "base/events.h"
 #include "pages/sysmem.h"
 
 #include <linux/module.h>
-#include <linux/rbtree.h>
 #include <linux/sort.h>
 
 #define NAME_SIZE 128
@@ -17,109 +22,155 @@ struct tally {
 	s64 total_objects;
 };
 
-struct names {
-	char frame[GOMEM_STACK_DEPTH][NAME_SIZE];
+struct site_key {
+	struct rb_node node;
+	u32 value;
 };
 
 struct site {
-	struct rb_node node;
-	struct site *older;
-	depot_stack_handle_t stack;
-	struct names *names;		/* saved before a module's symbols go away */
+	struct site_key id;
 	struct tally tally[GOMEM_NR_TALLIES];
+};
+
+struct stack {
+	struct site site;
+	struct site_key handle;		/* in the depot */
+	char (*names)[NAME_SIZE];	/* of its frames, once their code has gone */
 };
 
 struct row {
 	struct tally tally;
-	depot_stack_handle_t stack;
+	u32 id;
 };
 
-static DEFINE_RAW_SPINLOCK(lock);	/* guards these three, @names and the tallies */
-static struct rb_root tree;
-static struct site unknown;		/* for when a stack could not be saved */
-static struct site *newest = &unknown;
+static DEFINE_RAW_SPINLOCK(lock);	/* guards all trees, @names and the tallies */
+static struct rb_root by_id, by_handle;
+static struct stack unknown;
+static u32 last_id;
 
-static int compare_stack(const void *key, const struct rb_node *node)
+#define key_of(ptr) rb_entry(ptr, struct site_key, node)
+
+/* The first key from @value up, or NULL. */
+static struct site_key *key_from(struct rb_root *tree, u32 value)
 {
-	depot_stack_handle_t a = *(depot_stack_handle_t *)key;
-	depot_stack_handle_t b = rb_entry(node, struct site, node)->stack;
+	struct rb_node *node = tree->rb_node;
+	struct site_key *found = NULL;
 
-	return (a > b) - (a < b);
+	lockdep_assert_held(&lock);
+	while (node && (!found || found->value != value)) {
+		if (key_of(node)->value < value) {
+			node = node->rb_right;
+		} else {
+			found = key_of(node);
+			node = node->rb_left;
+		}
+	}
+	return found;
 }
 
-static int compare_sites(struct rb_node *a, const struct rb_node *b)
+static struct site_key *find_key(struct rb_root *tree, u32 value)
 {
-	return compare_stack(&rb_entry(a, struct site, node)->stack, b);
+	struct site_key *key = key_from(tree, value);
+
+	return key && key->value == value ? key : NULL;
 }
 
-static struct site *find_locked(depot_stack_handle_t stack)
+static bool key_less(struct rb_node *a, const struct rb_node *b)
 {
-	struct rb_node *node = rb_find(&stack, &tree, compare_stack);
-
-	return node ? rb_entry(node, struct site, node) : &unknown;
+	return key_of(a)->value < key_of(b)->value;
 }
 
-/* The caller's stack from @ip outwards, entered in the table; 0 if memory is short. */
-depot_stack_handle_t gomem_site_here(unsigned long ip, gfp_t gfp)
+static void add_key(struct rb_root *tree, struct site_key *key, u32 value)
 {
-	depot_stack_handle_t stack;
+	key->value = value;
+	rb_add(&key->node, tree, key_less);
+}
+
+static struct stack *stack_of(struct site_key *id)
+{
+	return container_of(id, struct stack, site.id);
+}
+
+/* Find the site of @handle. Enter what is missing from *@stack and *@site, if they are set. */
+static u32 enter(struct gomem_heap *heap, depot_stack_handle_t handle, struct stack **stack,
+		 struct site **site)
+{
 	unsigned long flags;
-	struct site *site;
-	bool known;
+	struct site_key *key;
+	u32 id = 0;
 
-	gfp = gomem_gfp_optional(gomem_gfp_effort(gfp));
-	stack = gomem_stack_save(ip, gfp);
 	gomem_lock(&lock, flags);
-	known = find_locked(stack)->stack == stack;
-	gomem_unlock(&lock, flags);
-	if (known)
-		return stack;
-
-	site = gomem_sysmem_zalloc(sizeof(*site), gfp);
-	if (!site)
-		return 0;
-	site->stack = stack;
-	gomem_lock(&lock, flags);
-	if (!rb_find_add(&site->node, &tree, compare_sites)) {
-		site->older = newest;
-		newest = site;
-		site = NULL;
+	key = find_key(&by_handle, handle);
+	if (key) {
+		id = container_of(key, struct stack, handle)->site.id.value;
+	} else if (*stack) {
+		id = ++last_id;
+		add_key(&by_id, &(*stack)->site.id, id);
+		add_key(&by_handle, &(*stack)->handle, handle);
+		*stack = NULL;
+	}
+	if (id && heap && !find_key(&heap->sites, id)) {
+		if (*site)
+			add_key(&heap->sites, &(*site)->id, id);
+		else
+			id = 0;
+		*site = NULL;
 	}
 	gomem_unlock(&lock, flags);
-	gomem_sysmem_zfree(site, sizeof(*site));
-	return stack;
+	return id;
 }
 
-/* Count an allocation, or with negative amounts its free. */
-void gomem_site_add(depot_stack_handle_t stack, enum gomem_tally_kind kind, s64 objects, s64 bytes)
+/* The caller's stack from @ip outwards, ready to be tallied in @heap if that is set. */
+u32 gomem_site_here(struct gomem_heap *heap, unsigned long ip, gfp_t gfp)
+{
+	depot_stack_handle_t handle;
+	struct stack *stack = NULL;
+	struct site *site = NULL;
+	u32 id;
+
+	gfp = gomem_gfp_optional(gomem_gfp_effort(gfp));
+	handle = gomem_stack_save(ip, gfp);
+	id = handle ? enter(heap, handle, &stack, &site) : 0;
+	if (id || !handle)
+		return id;
+
+	stack = gomem_sysmem_zalloc(sizeof(*stack), gfp);
+	site = heap ? gomem_sysmem_zalloc(sizeof(*site), gfp) : NULL;
+	id = enter(heap, handle, &stack, &site);
+	gomem_sysmem_zfree(stack, sizeof(*stack));
+	gomem_sysmem_zfree(site, sizeof(*site));
+	return id;
+}
+
+static void add(struct site_key *id, enum gomem_tally_kind kind, s64 objects, s64 bytes)
 {
 	struct tally *tally;
-	unsigned long flags;
 
-	gomem_lock(&lock, flags);
-	tally = &find_locked(stack)->tally[kind];
+	if (!id)
+		return;
+	tally = &container_of(id, struct site, id)->tally[kind];
 	tally->live_objects += objects;
 	tally->live_bytes += bytes;
 	if (objects > 0) {
 		tally->total_objects += objects;
 		tally->total_bytes += bytes;
 	}
-	gomem_unlock(&lock, flags);
 }
 
-static struct site *newest_site(void)
+/* Count an allocation, or with negative amounts its free. */
+void gomem_site_add(struct gomem_heap *heap, u32 site, enum gomem_tally_kind kind, s64 objects,
+		    s64 bytes)
 {
 	unsigned long flags;
-	struct site *site;
 
 	gomem_lock(&lock, flags);
-	site = newest;
+	add(find_key(&by_id, site), kind, objects, bytes);
+	add(find_key(&heap->sites, site), kind, objects, bytes);
 	gomem_unlock(&lock, flags);
-	return site;
 }
 
-/* Print a line to @seq, or to the log if that is NULL. */
-static __printf(2, 3) void print(struct seq_file *seq, const char *fmt, ...)
+/* Print a line to @seq, or to the log at @level if that is NULL. */
+static __printf(3, 4) void print(struct seq_file *seq, const char *level, const char *fmt, ...)
 {
 	va_list args;
 	struct va_format line = { fmt, &args };
@@ -128,29 +179,45 @@ static __printf(2, 3) void print(struct seq_file *seq, const char *fmt, ...)
 	if (seq)
 		seq_printf(seq, "%pV\n", &line);
 	else
-		pr_err("%pV\n", &line);
+		printk("%s" pr_fmt("%pV\n"), level, &line);
 	va_end(args);
 }
 
-/* Works for any saved stack, whether or not it is a site's. */
-void gomem_site_print_stack(struct seq_file *seq, depot_stack_handle_t stack)
+void gomem_site_print_stack(struct seq_file *seq, const char *level, u32 site)
 {
+	char (*names)[NAME_SIZE];
 	unsigned long flags, ip;
-	struct names *names;
+	struct stack *stack;
 	unsigned int i;
 
 	gomem_lock(&lock, flags);
-	names = find_locked(stack)->names;
+	/* A report on a stray pointer may have read anything. */
+	stack = stack_of(find_key(&by_id, site) ?: &unknown.site.id);
+	names = stack->names;
 	gomem_unlock(&lock, flags);
 
-	if (!stack)
-		print(seq, "    (unknown)");
-	for (i = 0; (ip = gomem_stack_frame(stack, i)); i++) {
+	if (stack == &unknown)
+		print(seq, level, "    (unknown)");
+	for (i = 0; (ip = gomem_stack_frame(stack->handle.value, i)); i++) {
 		if (names)
-			print(seq, "    %s", names->frame[i]);
+			print(seq, level, "    %s", names[i]);
 		else
-			print(seq, "    %pB", (void *)ip);
+			print(seq, level, "    %pB", (void *)ip);
 	}
+}
+
+/* Read the site with the lowest number from @id up. */
+static bool read_row(struct rb_root *tree, u32 id, enum gomem_tally_kind kind, struct row *row)
+{
+	unsigned long flags;
+	struct site_key *key;
+
+	gomem_lock(&lock, flags);
+	key = key_from(tree, id);
+	if (key)
+		*row = (struct row) { container_of(key, struct site, id)->tally[kind], key->value };
+	gomem_unlock(&lock, flags);
+	return key;
 }
 
 static int larger_first(const void *a, const void *b)
@@ -162,110 +229,132 @@ static int larger_first(const void *a, const void *b)
 	return (x->total_bytes < y->total_bytes) - (x->total_bytes > y->total_bytes);
 }
 
-/* Print one kind of tally, most live bytes first, to @seq or else the log. */
-int gomem_sites_print(struct seq_file *seq, enum gomem_tally_kind kind)
+/* Print one kind of tally of @heap, or of all, most live bytes first, to @seq or else the log. */
+int gomem_sites_print(struct seq_file *seq, struct gomem_heap *heap, enum gomem_tally_kind kind)
 {
-	struct site *site, *first = newest_site();
-	struct row *rows, *row;
-	unsigned long flags;
-	size_t n = 0;
+	struct rb_root *tree = heap ? &heap->sites : &by_id;
+	size_t n = 0, room = gomem_peek(last_id) + 1;
+	struct row *row, *rows = kvmalloc_array(room, sizeof(*rows), GFP_KERNEL);
+	u32 id = 0;
 
-	for (site = first; site; site = site->older)
-		n++;
-	rows = kvmalloc_array(n, sizeof(*rows), GFP_KERNEL);
 	if (!rows)
 		return -ENOMEM;
-
-	n = 0;
-	for (site = first; site; site = site->older) {
-		gomem_lock(&lock, flags);
-		rows[n] = (struct row) { site->tally[kind], site->stack };
-		gomem_unlock(&lock, flags);
+	while (n < room && read_row(tree, id, kind, &rows[n])) {
+		id = rows[n].id + 1;
 		if (kind == GOMEM_LEAKS ? rows[n].tally.live_objects : rows[n].tally.total_objects)
 			n++;
 	}
 	sort(rows, n, sizeof(*rows), larger_first, NULL);
 
 	if (seq)
-		print(seq, "sites %zu\n", n);
+		seq_printf(seq, "sites %zu\n\n", n);
 	for (row = rows; row != rows + n; row++) {
-		print(seq, "live_bytes %lld live_objects %lld total_bytes %lld total_objects %lld",
+		print(seq, KERN_WARNING,
+		      "live_bytes %lld live_objects %lld total_bytes %lld total_objects %lld",
 		      row->tally.live_bytes,
 		      DIV_ROUND_CLOSEST(row->tally.live_objects, GOMEM_ONE_OBJECT),
 		      row->tally.total_bytes,
 		      DIV_ROUND_CLOSEST(row->tally.total_objects, GOMEM_ONE_OBJECT));
-		gomem_site_print_stack(seq, row->stack);
+		gomem_site_print_stack(seq, KERN_WARNING, row->id);
 		if (seq)
 			seq_putc(seq, '\n');
 		cond_resched();
 	}
 	if (seq)
-		print(seq, "end");
+		seq_puts(seq, "end\n");
 	kvfree(rows);
 	return 0;
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_sites_print);
 
-static bool calls_through(const struct site *site, const struct module *module)
+/* Nobody uses or reads @heap any more. */
+void gomem_sites_forget(struct gomem_heap *heap)
+{
+	struct site *site, *next;
+
+	rbtree_postorder_for_each_entry_safe(site, next, &heap->sites, id.node)
+		gomem_sysmem_zfree(site, sizeof(*site));
+}
+
+static size_t names_bytes(const struct stack *stack)
+{
+	unsigned int n = 0;
+
+	while (gomem_stack_frame(stack->handle.value, n))
+		n++;
+	return n * NAME_SIZE;
+}
+
+static bool calls_through(const struct stack *stack, const struct module *module, bool init_only)
 {
 	unsigned long ip;
 	unsigned int i;
 
-	for (i = 0; (ip = gomem_stack_frame(site->stack, i)); i++)
-		if (within_module(ip, module))
+	for (i = 0; (ip = gomem_stack_frame(stack->handle.value, i)); i++)
+		if (init_only ? within_module_init(ip, module) : within_module(ip, module))
 			return true;
 	return false;
 }
 
-static void save_names(struct site *site)
+static void retire(struct stack *stack)
 {
-	struct names *names = gomem_sysmem_zalloc(sizeof(*names), GFP_KERNEL | __GFP_NOWARN);
+	char (*names)[NAME_SIZE] = gomem_sysmem_zalloc(names_bytes(stack), GFP_KERNEL | __GFP_NOFAIL);
 	unsigned long flags, ip;
 	unsigned int i;
 
-	if (!names)
-		return;
-	for (i = 0; (ip = gomem_stack_frame(site->stack, i)); i++)
-		snprintf(names->frame[i], NAME_SIZE, "%pB", (void *)ip);
+	for (i = 0; (ip = gomem_stack_frame(stack->handle.value, i)); i++)
+		snprintf(names[i], NAME_SIZE, "%pB", (void *)ip);
 
 	gomem_lock(&lock, flags);
-	if (!site->names)
-		swap(site->names, names);
+	if (!stack->names) {
+		swap(stack->names, names);
+		rb_erase(&stack->handle.node, &by_handle);
+	}
 	gomem_unlock(&lock, flags);
-	gomem_sysmem_zfree(names, sizeof(*names));
+	gomem_sysmem_zfree(names, names_bytes(stack));
 }
 
-/*
- * A leak is mostly read after the code that made it is gone: a module loses its
- * init text once it is live, and the rest before gomem can be unloaded.
- */
+/* A module loses its init text once it is live, and the rest after it has gone. */
 static int module_event(struct notifier_block *nb, unsigned long state, void *module)
 {
-	struct site *site;
+	unsigned long flags;
+	struct stack *stack;
+	struct site_key *key;
+	u32 handle = 0;
 
 	if (state != MODULE_STATE_LIVE && state != MODULE_STATE_GOING)
 		return NOTIFY_DONE;
-	for (site = newest_site(); site; site = site->older)
-		if (!gomem_peek(site->names) && calls_through(site, module))
-			save_names(site);
+	do {
+		gomem_lock(&lock, flags);
+		key = key_from(&by_handle, handle);
+		gomem_unlock(&lock, flags);
+		if (!key)
+			break;
+		stack = container_of(key, struct stack, handle);
+		if (calls_through(stack, module, state == MODULE_STATE_LIVE))
+			retire(stack);
+		handle = key->value + 1;
+	} while (handle);
 	return NOTIFY_OK;
 }
 
-static struct notifier_block module_notifier = { .notifier_call = module_event };
+/* After the heaps' notifier, which waits for the module's last RCU frees. */
+static struct notifier_block module_notifier = { .notifier_call = module_event, .priority = -1 };
 
 int __init gomem_sites_init(void)
 {
+	add_key(&by_id, &unknown.site.id, 0);
 	return register_module_notifier(&module_notifier);
 }
 
 void gomem_sites_exit(void)
 {
-	unregister_module_notifier(&module_notifier);
-	while (newest != &unknown) {
-		struct site *site = newest;
+	struct stack *stack, *next;
 
-		newest = site->older;
-		gomem_sysmem_zfree(site->names, sizeof(*site->names));
-		gomem_sysmem_zfree(site, sizeof(*site));
+	unregister_module_notifier(&module_notifier);
+	rb_erase(&unknown.site.id.node, &by_id);
+	rbtree_postorder_for_each_entry_safe(stack, next, &by_id, site.id.node) {
+		gomem_sysmem_zfree(stack->names, names_bytes(stack));
+		gomem_sysmem_zfree(stack, sizeof(*stack));
 	}
 }

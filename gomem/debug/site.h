@@ -1,10 +1,13 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Allocation stacks and their tallies: the table behind "leaks" and "profile". */
+/*
+ * Allocation stacks and their tallies: the tables behind "leaks" and "profile".
+ * A site is a stack, known by a number; 0 is one that could not be saved.
+ */
 #ifndef GOMEM_SITE_H
 #define GOMEM_SITE_H
 
-#include "base/base.h"
 #include "compat/stack.h"
+#include "objects/heap.h"
 
 #include <linux/seq_file.h>
 
@@ -17,10 +20,12 @@ enum gomem_tally_kind {
 /* One object in a tally: a sample may stand for a fraction more than a whole number. */
 #define GOMEM_ONE_OBJECT 256
 
-depot_stack_handle_t gomem_site_here(unsigned long ip, gfp_t gfp);
-void gomem_site_add(depot_stack_handle_t stack, enum gomem_tally_kind kind, s64 objects, s64 bytes);
-void gomem_site_print_stack(struct seq_file *seq, depot_stack_handle_t stack);
-int gomem_sites_print(struct seq_file *seq, enum gomem_tally_kind kind);
+u32 gomem_site_here(struct gomem_heap *heap, unsigned long ip, gfp_t gfp);
+void gomem_site_add(struct gomem_heap *heap, u32 site, enum gomem_tally_kind kind, s64 objects,
+		    s64 bytes);
+void gomem_site_print_stack(struct seq_file *seq, const char *level, u32 site);
+int gomem_sites_print(struct seq_file *seq, struct gomem_heap *heap, enum gomem_tally_kind kind);
+void gomem_sites_forget(struct gomem_heap *heap);
 int gomem_sites_init(void);
 void gomem_sites_exit(void);
 

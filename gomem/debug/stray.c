@@ -68,6 +68,8 @@ static void search_leaf(struct findings *found, void *start)
 		struct gomem_mspan *span = gomem_span_of(p);
 		unsigned int strays = span == &gomem_no_span ? 0 : gomem_guard_repair(virt_to_page(p));
 
+		if (strays && gomem_is_span(span))
+			atomic_long_add(strays, &span->class->heap->events[GOMEM_STRAY_FREES]);
 		if (strays)
 			note(found, class_name(span), strays);
 	}

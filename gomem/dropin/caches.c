@@ -5,109 +5,107 @@
  * handle (through dst_ops, say) allocates from SLUB, correctly.
  */
 #include "dropin/dropin.h"
+#include "api/free.h"
+#include "api/malloc.h"
 #include "dropin/rcu.h"
 
-#include <linux/hashtable.h>
+#include <linux/hash.h>
 
-struct twin {
-	struct hlist_node node;
-	struct kmem_cache *slub;
-	struct gomem_cache *cache;
-	struct rcu_head rcu;
-};
+#define BUCKET_BITS 10
 
-/* By their SLUB cache. Read under RCU, changed under twins_mutex. */
-static DEFINE_HASHTABLE(twins, 7);
+/* The twins by their SLUB cache, mostly one to a bucket. Read with preemption off. */
+static struct gomem_class __rcu *twins[1 << BUCKET_BITS] __read_mostly;
 static DEFINE_MUTEX(twins_mutex);
 
-/* The result lasts as long as @s does. */
-static __always_inline struct twin *find_twin(struct kmem_cache *s)
+static __always_inline struct gomem_class __rcu **bucket(struct kmem_cache *s)
 {
-	struct twin *twin;
-
-	rcu_read_lock();
-	hash_for_each_possible_rcu(twins, twin, node, (unsigned long)s)
-		if (twin->slub == s)
-			break;
-	rcu_read_unlock();
-	return twin;
+	return &twins[hash_32((unsigned long)s, BUCKET_BITS)];
 }
 
-/* NULL for a cache that is SLUB's alone. */
-struct gomem_cache *__gomem_cache_of(struct kmem_cache *s)
+/* The result lasts as long as @s does. NULL for a cache that is SLUB's alone. */
+static __always_inline struct gomem_class *find_twin(struct kmem_cache *s)
 {
-	struct twin *twin = find_twin(s);
+	struct gomem_class *class;
 
-	return twin ? twin->cache : NULL;
+	preempt_disable();
+	class = rcu_dereference_sched(*bucket(s));
+	while (likely(class) && unlikely(class->twin != s))
+		class = rcu_dereference_sched(class->next_twin);
+	preempt_enable();
+	return class;
 }
-EXPORT_SYMBOL_GPL(__gomem_cache_of);
 
-struct kmem_cache *__gomem___kmem_cache_create_args(const char *name, unsigned int size,
-						    struct kmem_cache_args *args,
-						    slab_flags_t flags)
+struct gomem_cache *gomem_twin_of(struct kmem_cache *s)
+{
+	return gomem_class_cache(find_twin(s));
+}
+
+struct kmem_cache *__gomem_twin_create(const char *name, unsigned int size,
+				       struct kmem_cache_args *args, slab_flags_t flags,
+				       struct gomem_client *client)
 {
 	static atomic_t serial;
-	struct twin *twin = kzalloc(sizeof(*twin), GFP_KERNEL);
+	struct gomem_cache *cache;
+	struct gomem_class *class;
 	char alias[24];
 
-	if (twin)
-		twin->cache = gomem_cache_create(name, size, args->align, flags & ~SLAB_PANIC,
-						 args->ctor);
-	if (!twin || !twin->cache) {
-		kfree(twin);
+	cache = __gomem_cache_create(name, size, args->align, flags & ~SLAB_PANIC, args->ctor, client);
+	if (!cache) {
 		pr_notice("cache '%s' stays with SLUB\n", name);
 		return __kmem_cache_create_args(name, size, args, flags);
 	}
 
 	/* The name goes with the objects. A merged cache would be a handle for two twins. */
 	snprintf(alias, sizeof(alias), "gomem-twin-%u", atomic_inc_return(&serial));
-	twin->slub = __kmem_cache_create_args(alias, size, args, flags | GOMEM_SLAB_NO_MERGE);
-	if (!twin->slub) {
-		gomem_cache_destroy(twin->cache);
-		kfree(twin);
+	class = gomem_cache_class(cache);
+	class->twin = __kmem_cache_create_args(alias, size, args, flags | GOMEM_SLAB_NO_MERGE);
+	if (!class->twin) {
+		gomem_cache_destroy(cache);
 		return NULL;
 	}
 
 	mutex_lock(&twins_mutex);
-	hash_add_rcu(twins, &twin->node, (unsigned long)twin->slub);
+	RCU_INIT_POINTER(class->next_twin, rcu_dereference_protected(*bucket(class->twin), true));
+	rcu_assign_pointer(*bucket(class->twin), class);
 	mutex_unlock(&twins_mutex);
-	return twin->slub;
+	return class->twin;
 }
-EXPORT_SYMBOL_GPL(__gomem___kmem_cache_create_args);
+EXPORT_SYMBOL_GPL(__gomem_twin_create);
 
-struct kmem_cache *__gomem_kmem_cache_create_usercopy(const char *name, unsigned int size,
-						      unsigned int align, slab_flags_t flags,
-						      unsigned int useroffset,
-						      unsigned int usersize, void (*ctor)(void *))
+struct kmem_cache *__gomem_twin_create_usercopy(const char *name, unsigned int size,
+						unsigned int align, slab_flags_t flags,
+						unsigned int useroffset, unsigned int usersize,
+						void (*ctor)(void *), struct gomem_client *client)
 {
 	struct kmem_cache_args args = {
 		.align = align, .useroffset = useroffset, .usersize = usersize, .ctor = ctor
 	};
 
-	return __gomem___kmem_cache_create_args(name, size, &args, flags);
+	return __gomem_twin_create(name, size, &args, flags, client);
 }
-EXPORT_SYMBOL_GPL(__gomem_kmem_cache_create_usercopy);
+EXPORT_SYMBOL_GPL(__gomem_twin_create_usercopy);
 
-struct kmem_cache *__gomem_kmem_cache_create(const char *name, unsigned int size,
-					     unsigned int align, slab_flags_t flags,
-					     void (*ctor)(void *))
+static void unlink_twin(struct gomem_class *class)
 {
-	return __gomem_kmem_cache_create_usercopy(name, size, align, flags, 0, 0, ctor);
+	struct gomem_class __rcu **link = bucket(class->twin);
+
+	mutex_lock(&twins_mutex);
+	while (rcu_access_pointer(*link) != class)
+		link = &rcu_dereference_protected(*link, true)->next_twin;
+	rcu_assign_pointer(*link, rcu_dereference_protected(class->next_twin, true));
+	mutex_unlock(&twins_mutex);
 }
-EXPORT_SYMBOL_GPL(__gomem_kmem_cache_create);
 
 void __gomem_kmem_cache_destroy(struct kmem_cache *s)
 {
-	struct twin *twin = find_twin(s);
+	struct gomem_class *class = find_twin(s);
 
-	if (twin) {
+	if (class) {
+		/* Pending RCU callbacks still look the twin up. */
 		gomem_rcu_links_barrier();
-		/* First, for the RCU callbacks that it waits for still look the twin up. */
-		gomem_cache_destroy(twin->cache);
-		mutex_lock(&twins_mutex);
-		hash_del_rcu(&twin->node);
-		mutex_unlock(&twins_mutex);
-		kfree_rcu(twin, rcu);
+		rcu_barrier();
+		unlink_twin(class);
+		gomem_cache_destroy(gomem_class_cache(class));
 	}
 	kmem_cache_destroy(s);
 }
@@ -115,7 +113,7 @@ EXPORT_SYMBOL_GPL(__gomem_kmem_cache_destroy);
 
 int __gomem_kmem_cache_shrink(struct kmem_cache *s)
 {
-	struct gomem_cache *cache = __gomem_cache_of(s);
+	struct gomem_cache *cache = gomem_twin_of(s);
 
 	return kmem_cache_shrink(s) | (cache ? gomem_cache_shrink(cache) : 0);
 }
@@ -127,9 +125,30 @@ void *__gomem_slub_cache_alloc(struct kmem_cache *s, struct list_lru *lru, gfp_t
 }
 EXPORT_SYMBOL_GPL(__gomem_slub_cache_alloc);
 
+void *__gomem_twin_alloc(struct kmem_cache *s, gfp_t gfp)
+{
+	struct gomem_class *class = find_twin(s);
+
+	if (unlikely(!class))
+		return kmem_cache_alloc(s, gfp);
+	return gomem_cache_alloc_inline(class, gfp, false, NUMA_NO_NODE);
+}
+EXPORT_SYMBOL_GPL(__gomem_twin_alloc);
+
+/* gomem has no use for @lru: its objects are in no cgroup, so they go on the root's list. */
+void *__gomem_twin_alloc_node(struct kmem_cache *s, gfp_t gfp, int node, struct list_lru *lru)
+{
+	struct gomem_class *class = find_twin(s);
+
+	if (unlikely(!class))
+		return __gomem_slub_cache_alloc(s, lru, gfp, node);
+	return gomem_cache_alloc_inline(class, gfp, true, node);
+}
+EXPORT_SYMBOL_GPL(__gomem_twin_alloc_node);
+
 int __gomem_kmem_alloc_bulk(struct kmem_cache *s, gfp_t gfp, size_t n, void **array, bool slub)
 {
-	struct gomem_cache *cache = slub ? NULL : __gomem_cache_of(s);
+	struct gomem_cache *cache = slub ? NULL : gomem_twin_of(s);
 
 	if (cache)
 		return gomem_cache_alloc_bulk(cache, gfp, n, array);
@@ -137,24 +156,30 @@ int __gomem_kmem_alloc_bulk(struct kmem_cache *s, gfp_t gfp, size_t n, void **ar
 }
 EXPORT_SYMBOL_GPL(__gomem_kmem_alloc_bulk);
 
+/* The span knows its class's handle, so a hit needs no search for the twin. */
 void __gomem_kmem_cache_free(struct kmem_cache *s, void *p)
 {
-	struct twin *twin;
+	struct gomem_slot slot = { .addr = p };
+	struct gomem_mspan *span;
 
-	if (!gomem_owns(p))
-		return kmem_cache_free(s, p);
-	twin = find_twin(s);
-	if (twin)
-		gomem_cache_free(twin->cache, p);
-	else
-		gomem_free(p);
+	preempt_disable();
+	span = gomem_near_span(p);
+	if (gomem_is_plain(span, span->magic, p - span->base, &slot.state) &&
+	    likely(span->class->twin == s) && gomem_mcache_push(span, slot)) {
+		preempt_enable();
+	} else if (gomem_is_ours(p, span)) {
+		gomem_free_miss(p, find_twin(s), _RET_IP_, span);
+	} else {
+		preempt_enable();
+		kmem_cache_free(s, p);
+	}
 }
 EXPORT_SYMBOL_GPL(__gomem_kmem_cache_free);
 
 /* Also kfree_bulk(), with no @s. The array may mix both heaps, so it is freed in runs. */
 void __gomem_kmem_cache_free_bulk(struct kmem_cache *s, size_t n, void **array)
 {
-	struct gomem_cache *cache = __gomem_cache_of(s);
+	struct gomem_cache *cache = gomem_twin_of(s);
 	size_t run;
 
 	for (; n; n -= run, array += run) {

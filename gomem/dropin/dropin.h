@@ -12,4 +12,6 @@
 #include <linux/gomem_dropin_calls.h>
 #include <linux/gomem_dropin_compat.h>
 
+struct gomem_cache *gomem_twin_of(struct kmem_cache *s);
+
 #endif /* GOMEM_DROPIN_H */

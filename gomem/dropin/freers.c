@@ -103,9 +103,9 @@ static noinline void count_above(unsigned long ip)
 }
 
 /* @ip is where the hooked function returns to. Any context. */
-void gomem_freers_count(unsigned long ip)
+void gomem_freers_count(struct gomem_heap *heap, unsigned long ip)
 {
-	gomem_count(GOMEM_HANDOVERS, 1);
+	gomem_heap_count(heap, GOMEM_HANDOVERS, 1);
 	if (!count_at(ip))
 		count_above(ip);
 }

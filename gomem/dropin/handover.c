@@ -9,14 +9,15 @@
  *    caught a leak. debug/stray.c reports it.
  */
 #include "dropin/dropin.h"
+#include "api/heap.h"
+#include "compat/module.h"
+#include "compat/slab.h"
 #include "debug/stray.h"
 #include "dropin/freers.h"
 #include "dropin/handover.h"
 #include "dropin/rcu.h"
 #include "dropin/redirect.h"
 #include "dropin/standins.h"
-
-#include <linux/module.h>
 
 enum mode { OFF, AUTO, ON };
 static const char *const modes[] = { [OFF] = "off", [AUTO] = "auto", [ON] = "on" };
@@ -65,8 +66,8 @@ static bool update(void)
 	return hooked != was || caught != was_caught;
 }
 
-/* Keep the hooks in place until gomem_handover_put(), if the mode allows. May sleep. */
-void gomem_handover_get(void)
+/* Keep the hooks in place until put_hooks(), if the mode allows. May sleep. */
+static void get_hooks(void)
 {
 	mutex_lock(&mutex);
 	users++;
@@ -76,7 +77,7 @@ void gomem_handover_get(void)
 }
 
 /* The last one sleeps for a grace period of Tasks RCU, so not in reclaim or in a stand-in. */
-void gomem_handover_put(void)
+static void put_hooks(void)
 {
 	mutex_lock(&mutex);
 	if (!WARN_ON(!users))
@@ -101,39 +102,26 @@ int gomem_handovers_show(struct seq_file *seq, void *unused)
 	return gomem_freers_print(seq);
 }
 
-/*
- * Was @module built with <linux/gomem_dropin.h>? Only at MODULE_STATE_COMING, when
- * it still has its undefined symbols. True where there is no telling.
- */
-bool gomem_is_dropin_client(const struct module *module)
+/* Was @module built with <linux/gomem_dropin.h>? True where there is no telling. */
+static bool is_dropin_client(const struct module *module)
 {
-#if defined(CONFIG_MODULES) && defined(CONFIG_KALLSYMS)
-	const struct mod_kallsyms *symbols = rcu_dereference_raw(module->kallsyms);
-	unsigned int i;
-
-	for (i = 0; i < symbols->num_symtab; i++) {
-		const Elf_Sym *symbol = &symbols->symtab[i];
-		const char *name = symbols->strtab + symbol->st_name;
-
-		/* The header's mark; or the router of a client that was built before it had one. */
-		if (symbol->st_shndx == SHN_UNDEF &&
-		    (!strcmp(name, "__gomem_dropin_client") || !strcmp(name, "__gomem_kfree")))
-			return true;
-	}
-	return false;
-#else
-	return true;
-#endif
+	return !GOMEM_SEES_IMPORTS || gomem_module_imports(module, "__gomem_dropin_client");
 }
 
 static int module_event(struct notifier_block *nb, unsigned long state, void *module)
 {
 	if (state == MODULE_STATE_COMING) {
 		gomem_freers_forget_code();
-		if (gomem_is_dropin_client(module))
-			gomem_handover_get();
+		if (is_dropin_client(module)) {
+			get_hooks();
+			/* If its heap cannot be found, they stay for good. */
+			gomem_module_at_end(module, put_hooks);
+		}
 	} else if (state == MODULE_STATE_GOING) {
 		gomem_rcu_links_barrier();
+		/* What the kernel has queued for kfree_rcu() is no leak. */
+		if (gomem_handovers_caught() && gomem_module_has_spans(module))
+			gomem_kvfree_rcu_barrier();
 		gomem_strays_report();
 	}
 	return NOTIFY_OK;

@@ -5,12 +5,8 @@
 
 #include <linux/types.h>
 
-struct module;
 struct seq_file;
 
-bool gomem_is_dropin_client(const struct module *module);
-void gomem_handover_get(void);
-void gomem_handover_put(void);
 bool gomem_handovers_caught(void);
 int gomem_handovers_show(struct seq_file *seq, void *unused);
 int gomem_handover_init(void);

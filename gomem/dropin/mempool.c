@@ -4,7 +4,7 @@
 
 void *__gomem_mempool_alloc_slab(gfp_t gfp, void *s)
 {
-	return __gomem_kmem_alloc(s, NULL, gfp, NUMA_NO_NODE, false);
+	return __gomem_twin_alloc(s, gfp);
 }
 EXPORT_SYMBOL_GPL(__gomem_mempool_alloc_slab);
 
@@ -14,23 +14,11 @@ void __gomem_mempool_free_slab(void *p, void *s)
 }
 EXPORT_SYMBOL_GPL(__gomem_mempool_free_slab);
 
-void *__gomem_mempool_kmalloc(gfp_t gfp, void *size)
-{
-	return gomem_alloc((size_t)size, gfp);
-}
-EXPORT_SYMBOL_GPL(__gomem_mempool_kmalloc);
-
 void __gomem_mempool_kfree(void *p, void *size)
 {
 	__gomem_kfree(p);
 }
 EXPORT_SYMBOL_GPL(__gomem_mempool_kfree);
-
-void *__gomem_mempool_kvmalloc(gfp_t gfp, void *size)
-{
-	return gomem_kvalloc((size_t)size, gfp);
-}
-EXPORT_SYMBOL_GPL(__gomem_mempool_kvmalloc);
 
 void __gomem_mempool_kvfree(void *p, void *size)
 {

@@ -4,16 +4,14 @@
  * site, so that it is on top of a recorded stack.
  */
 #include "dropin/dropin.h"
+#include "api/free.h"
 #include "api/malloc.h"
 
 #include <linux/vmalloc.h>
 
-static_assert(__same_type(__gomem_sized, gomem_alloc));
-static_assert(__same_type(__gomem_sized_class, __gomem_alloc_class));
-static_assert(__same_type(__gomem_sized_node, gomem_alloc_node));
-static_assert(__same_type(__gomem_sized_kv, gomem_kvalloc));
-static_assert(__same_type(__gomem_named, gomem_cache_alloc));
-static_assert(__same_type(__gomem_named_node, gomem_cache_alloc_node));
+static_assert(__same_type(__gomem_sized, __gomem_alloc));
+static_assert(__same_type(__gomem_sized_node, __gomem_alloc_node));
+static_assert(__same_type(__gomem_sized_kv, __gomem_kvalloc));
 
 void *__gomem_slub_alloc(size_t size, gfp_t gfp, int node, bool kv)
 {
@@ -24,30 +22,25 @@ void *__gomem_slub_alloc(size_t size, gfp_t gfp, int node, bool kv)
 }
 EXPORT_SYMBOL_GPL(__gomem_slub_alloc);
 
-void *__gomem_kvalloc_node(size_t size, gfp_t gfp, int node)
-{
-	return gomem_alloc_for(size, gfp, true, node, _RET_IP_);
-}
-EXPORT_SYMBOL_GPL(__gomem_kvalloc_node);
-
 /* For the calls that have more to do afterwards; @ip is the module's call site. */
-static void *alloc(size_t size, gfp_t gfp, bool kv, bool slub, unsigned long ip)
+static void *alloc(size_t size, gfp_t gfp, bool kv, struct gomem_client *client, unsigned long ip)
 {
-	return slub ? __gomem_slub_alloc(size, gfp, NUMA_NO_NODE, kv) :
-		      gomem_alloc_for(size, gfp, kv, NUMA_NO_NODE, ip);
+	return client ? gomem_alloc_for(client, size, gfp, kv, NUMA_NO_NODE, ip) :
+			__gomem_slub_alloc(size, gfp, NUMA_NO_NODE, kv);
 }
 
-void *__gomem_kmemdup(const void *src, size_t size, gfp_t gfp, bool kv, bool slub)
+void *__gomem_kmemdup(const void *src, size_t size, gfp_t gfp, bool kv, struct gomem_client *client)
 {
-	void *p = alloc(size, gfp, kv, slub, _RET_IP_);
+	void *p = alloc(size, gfp, kv, client, _RET_IP_);
 
 	return ZERO_OR_NULL_PTR(p) ? p : memcpy(p, src, size);
 }
 EXPORT_SYMBOL_GPL(__gomem_kmemdup);
 
-static __always_inline char *dup_nul(const char *s, size_t len, gfp_t gfp, bool slub)
+static __always_inline char *dup_nul(const char *s, size_t len, gfp_t gfp,
+				     struct gomem_client *client)
 {
-	char *p = alloc(size_add(len, 1), gfp, false, slub, _RET_IP_);
+	char *p = alloc(size_add(len, 1), gfp, false, client, _RET_IP_);
 
 	if (p) {
 		memcpy(p, s, len);
@@ -56,20 +49,20 @@ static __always_inline char *dup_nul(const char *s, size_t len, gfp_t gfp, bool 
 	return p;
 }
 
-char *__gomem_kmemdup_nul(const char *s, size_t len, gfp_t gfp, bool slub)
+char *__gomem_kmemdup_nul(const char *s, size_t len, gfp_t gfp, struct gomem_client *client)
 {
-	return s ? dup_nul(s, len, gfp, slub) : NULL;
+	return s ? dup_nul(s, len, gfp, client) : NULL;
 }
 EXPORT_SYMBOL_GPL(__gomem_kmemdup_nul);
 
-char *__gomem_kstrndup(const char *s, size_t max, gfp_t gfp, bool slub)
+char *__gomem_kstrndup(const char *s, size_t max, gfp_t gfp, struct gomem_client *client)
 {
-	return s ? dup_nul(s, max == SIZE_MAX ? strlen(s) : strnlen(s, max), gfp, slub) : NULL;
+	return s ? dup_nul(s, max == SIZE_MAX ? strlen(s) : strnlen(s, max), gfp, client) : NULL;
 }
 EXPORT_SYMBOL_GPL(__gomem_kstrndup);
 
-static __printf(4, 0) char *format(unsigned long ip, bool slub, gfp_t gfp, const char *fmt,
-				   va_list args)
+static __printf(4, 0) char *format(unsigned long ip, struct gomem_client *client, gfp_t gfp,
+				   const char *fmt, va_list args)
 {
 	va_list copy;
 	size_t size;
@@ -79,25 +72,25 @@ static __printf(4, 0) char *format(unsigned long ip, bool slub, gfp_t gfp, const
 	size = vsnprintf(NULL, 0, fmt, copy) + 1;
 	va_end(copy);
 
-	p = alloc(size, gfp, false, slub, ip);
+	p = alloc(size, gfp, false, client, ip);
 	if (p)
 		vsnprintf(p, size, fmt, args);
 	return p;
 }
 
-char *__gomem_kvasprintf(bool slub, gfp_t gfp, const char *fmt, va_list args)
+char *__gomem_kvasprintf(struct gomem_client *client, gfp_t gfp, const char *fmt, va_list args)
 {
-	return format(_RET_IP_, slub, gfp, fmt, args);
+	return format(_RET_IP_, client, gfp, fmt, args);
 }
 EXPORT_SYMBOL_GPL(__gomem_kvasprintf);
 
-char *__gomem_kasprintf(bool slub, gfp_t gfp, const char *fmt, ...)
+char *__gomem_kasprintf(struct gomem_client *client, gfp_t gfp, const char *fmt, ...)
 {
 	va_list args;
 	char *p;
 
 	va_start(args, fmt);
-	p = format(_RET_IP_, slub, gfp, fmt, args);
+	p = format(_RET_IP_, client, gfp, fmt, args);
 	va_end(args);
 	return p;
 }
@@ -115,28 +108,29 @@ static void *move_to_slub(const void *p, size_t size, gfp_t gfp, bool kv)
 }
 
 /* An object of SLUB's stays there: it may be the core kernel's to free. */
-void *__gomem_krealloc(const void *p, size_t size, gfp_t gfp, bool slub)
+void *__gomem_krealloc(const void *p, size_t size, gfp_t gfp, struct gomem_client *client)
 {
 	if (gomem_owns(p))
-		return slub ? move_to_slub(p, size, gfp, false) :
-			      gomem_realloc_for(p, size, gfp, false, _RET_IP_);
-	if (ZERO_OR_NULL_PTR(p) && !slub)
-		return alloc(size, gfp, false, false, _RET_IP_);
+		return client ? gomem_realloc_for(p, size, gfp, false, _RET_IP_) :
+				move_to_slub(p, size, gfp, false);
+	if (ZERO_OR_NULL_PTR(p) && client)
+		return alloc(size, gfp, false, client, _RET_IP_);
 	return size == SIZE_MAX ? NULL : krealloc(p, size, gfp);
 }
 EXPORT_SYMBOL_GPL(__gomem_krealloc);
 
-void *__gomem_kvrealloc(const void *p, size_t old, size_t size, gfp_t gfp, bool slub)
+void *__gomem_kvrealloc(const void *p, size_t old, size_t size, gfp_t gfp,
+			struct gomem_client *client)
 {
 	/* The form that is told the old size never shrinks an object, and keeps only that much. */
 	size = max(size, old);
 	if (old && (gfp & __GFP_ZERO) && gomem_size(p) > old)
 		memset((void *)p + old, 0, gomem_size(p) - old);
 	if (gomem_owns(p))
-		return slub ? move_to_slub(p, size, gfp, true) :
-			      gomem_realloc_for(p, size, gfp, true, _RET_IP_);
-	if (ZERO_OR_NULL_PTR(p) && !slub)
-		return alloc(size, gfp, true, false, _RET_IP_);
+		return client ? gomem_realloc_for(p, size, gfp, true, _RET_IP_) :
+				move_to_slub(p, size, gfp, true);
+	if (ZERO_OR_NULL_PTR(p) && client)
+		return alloc(size, gfp, true, client, _RET_IP_);
 	return __gomem_slub_kvrealloc(p, old, size, gfp);
 }
 EXPORT_SYMBOL_GPL(__gomem_kvrealloc);
@@ -146,6 +140,35 @@ size_t __gomem_ksize(const void *p)
 	return gomem_owns(p) ? gomem_size(p) : ksize(p);
 }
 EXPORT_SYMBOL_GPL(__gomem_ksize);
+
+/* One look-up both finds the span and tells whose @p is. */
+static __always_inline void free_either(const void *p, void (*theirs)(const void *p))
+{
+	struct gomem_mspan *span;
+
+	preempt_disable();
+	span = gomem_near_span(p);
+	if (likely(gomem_free_hit(p, span))) {
+		preempt_enable();
+	} else if (gomem_is_ours(p, span)) {
+		gomem_free_miss(p, NULL, _RET_IP_, span);
+	} else {
+		preempt_enable();
+		theirs(p);
+	}
+}
+
+void __gomem_kfree(const void *p)
+{
+	free_either(p, kfree);
+}
+EXPORT_SYMBOL_GPL(__gomem_kfree);
+
+void __gomem_kvfree(const void *p)
+{
+	free_either(p, kvfree);
+}
+EXPORT_SYMBOL_GPL(__gomem_kvfree);
 
 #define DEFINE_ROUTER(name, type, ours)		\
 void __gomem_##name(type p)			\
@@ -157,11 +180,9 @@ void __gomem_##name(type p)			\
 }						\
 EXPORT_SYMBOL_GPL(__gomem_##name)
 
-DEFINE_ROUTER(kfree, const void *, gomem_free);
 DEFINE_ROUTER(kfree_const, const void *, gomem_free);
 DEFINE_ROUTER(kfree_link, void *, gomem_free);
 DEFINE_ROUTER(kfree_sensitive, const void *, gomem_free_sensitive);
-DEFINE_ROUTER(kvfree, const void *, gomem_free);
 DEFINE_ROUTER(vfree, const void *, gomem_free);
 DEFINE_ROUTER(bitmap_free, const unsigned long *, gomem_free);
 

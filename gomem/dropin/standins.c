@@ -34,17 +34,29 @@ static bool rcu_is_ours(unsigned long head, unsigned long p, unsigned long third
 /* With no cache it is kfree_bulk(). */
 static bool cache_is_twin(unsigned long s, unsigned long n, unsigned long array)
 {
-	return s && __gomem_cache_of((struct kmem_cache *)s);
+	return s && gomem_twin_of((struct kmem_cache *)s);
+}
+
+static void count(const void *p, unsigned long ip)
+{
+	struct gomem_class *class;
+
+	rcu_read_lock();
+	class = gomem_span_of(p)->class;
+	gomem_freers_count(class ? class->heap : NULL, ip);
+	rcu_read_unlock();
 }
 
 static void take(const void *p, unsigned long ip)
 {
 	struct gomem_object obj;
 
+	rcu_read_lock();
 	if (gomem_claim(p, NULL, &obj, ip)) {
-		gomem_freers_count(ip);
+		gomem_freers_count(obj.class->heap, ip);
 		gomem_free_claimed(&obj, ip);
 	}
+	rcu_read_unlock();
 }
 
 static void for_vfree(const void *p)
@@ -62,14 +74,14 @@ static void for_free(void *unused, void *p)
 
 static void for_kfree_sensitive(const void *p)
 {
-	gomem_freers_count(_RET_IP_);
+	count(p, _RET_IP_);
 	gomem_free_sensitive(p);
 	gomem_redirect_done();
 }
 
 static void for_kvfree_call_rcu(void *head, void *p)
 {
-	gomem_freers_count(_RET_IP_);
+	count(head ?: p, _RET_IP_);
 	if (GOMEM_KFREE_RCU_BY_HEAD && head)
 		__gomem_kvfree_call_rcu_link(head, p);
 	else
@@ -127,11 +139,12 @@ static void *resize(const void *p, size_t size, size_t align, gfp_t gfp, int nod
 	if (node == NUMA_NO_NODE && align == 1) {
 		new = gomem_realloc_for(p, size, gfp, kv, ip);
 		if (new && new != p)
-			gomem_freers_count(ip);
+			count(new, ip);
 		return new;
 	}
 	/* An object is aligned to the largest power of two that divides its size. */
-	new = gomem_alloc_for(max(size, ALIGN(size, align)), gfp, kv, node, ip);
+	new = gomem_alloc_for(&gomem_span_of(p)->class->heap->self,
+			      max(size, ALIGN(size, align)), gfp, kv, node, ip);
 	if (new) {
 		memcpy(new, p, min(size, usable));
 		take(p, ip);

@@ -3,7 +3,6 @@
 #include "compat/kasan.h"
 #include "objects/object.h"
 #include "objects/tiny.h"
-#include "pages/mheap.h"
 
 #include <linux/ctype.h>
 
@@ -11,24 +10,25 @@
 #define WIDE_OBJECTS	16U
 #define WIDE_BYTES	(48U * SZ_1K)
 
-unsigned int gomem_debug_flags __read_mostly;
-GOMEM_EXPORT_FOR_TESTS(gomem_debug_flags);
+/* SLUB sizes a slab for about this many objects, up to this order. */
+#define SLAB_OBJECTS	16U
+#define SLAB_BYTES	(PAGE_SIZE << PAGE_ALLOC_COSTLY_ORDER)
 
 /* A name is one word that does not start a comment, whatever it was given as. */
-static void set_name(struct gomem_class *class, const char *name)
+void gomem_copy_name(char name[GOMEM_NAME_SIZE], const char *text, const char *banned)
 {
 	char *c;
 
-	strscpy(class->name, name, sizeof(class->name));
-	for (c = class->name; *c; c++)
-		if (!isascii(*c) || !isgraph(*c) || *c == '#')
+	strscpy_pad(name, text, GOMEM_NAME_SIZE);
+	for (c = name; *c; c++)
+		if (!isascii(*c) || !isgraph(*c) || *c == '#' || strchr(banned, *c))
 			*c = '_';
 }
 
 static void set_flags(struct gomem_class *class, u32 flags)
 {
-	if (!(flags & GOMEM_INTERNAL))
-		flags |= gomem_debug_flags;
+	if (flags & GOMEM_INTERNAL)
+		flags &= ~GOMEM_DEBUG;
 	if (class->ctor || (flags & GOMEM_TYPESAFE))
 		flags |= GOMEM_KEEPS;
 	if (flags & GOMEM_QUARANTINE)
@@ -42,21 +42,27 @@ static u32 choose_stride(const struct gomem_class *class, u32 align)
 {
 	u32 stride = class->size;
 
-	if ((class->flags & GOMEM_REDZONE) || (GOMEM_KASAN && !(class->flags & GOMEM_TINY)))
+	if ((class->flags & GOMEM_REDZONE) ||
+	    (GOMEM_KASAN && !(class->flags & (GOMEM_TINY | GOMEM_LARGE))))
 		stride = class->asked + GOMEM_REDZONE_MIN;
 	/* Few enough slots that their records fit in a page. */
 	if (class->flags & GOMEM_DEBUG)
-		stride = max_t(u32, stride, GOMEM_PAGE_SIZE / SZ_4K * sizeof(struct gomem_track));
+		stride = max_t(u32, stride, GOMEM_SPAN_UNIT / SZ_4K * sizeof(struct gomem_track));
+	/* An object with a span to itself is aligned by that. */
+	if (class->flags & GOMEM_LARGE)
+		align = GOMEM_SPAN_UNIT;
+	if (GOMEM_KASAN)
+		align = max_t(u32, align, GOMEM_KASAN_GRANULE);
 	return min_t(u32, round_up(stride, align), KMALLOC_MAX_SIZE);
 }
 
 /* The rule of scripts/mksizeclasses.py: waste at most 1/8 in the tail. */
 u32 gomem_span_bytes_for(u32 stride)
 {
-	u32 bytes = round_up(stride, GOMEM_PAGE_SIZE);
+	u32 bytes = round_up(stride, GOMEM_SPAN_UNIT);
 
 	while (stride <= GOMEM_MAX_SHARED_STRIDE && bytes % stride > bytes / 8)
-		bytes += GOMEM_PAGE_SIZE;
+		bytes += GOMEM_SPAN_UNIT;
 	return bytes;
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_span_bytes_for);
@@ -82,12 +88,24 @@ static struct gomem_shape make_shape(const struct gomem_class *class, u32 bytes,
 	return shape;
 }
 
+/* The span that uses the most of the block that kmalloc would take for such objects. */
+static u32 modest_bytes(u32 stride)
+{
+	u32 wanted = stride > 2 * PAGE_SIZE ? stride : min_t(u32, SLAB_OBJECTS * stride, SLAB_BYTES);
+	u32 block = PAGE_SIZE << get_order(wanted);
+
+	if (stride > GOMEM_MAX_SHARED_STRIDE)
+		block = stride;
+	return round_up(rounddown(block, stride), GOMEM_PAGE_SIZE);
+}
+
 static void set_layout(struct gomem_class *class, const struct gomem_class_spec *spec)
 {
-	u32 usual = spec->span_bytes, least, times;
+	struct gomem_shape *shapes = class->shapes;
+	u32 usual = spec->span_bytes, times;
 
 	if (!spec->size) {
-		class->usual = make_shape(class, 0, 0);
+		shapes[GOMEM_USUAL] = make_shape(class, 0, 0);
 		return;
 	}
 	class->asked = spec->size;
@@ -96,19 +114,20 @@ static void set_layout(struct gomem_class *class, const struct gomem_class_spec 
 
 	if (!usual || class->stride != class->size)
 		usual = gomem_span_bytes_for(class->stride);
-	least = class->stride <= GOMEM_GRAIN ? GOMEM_GRAIN :
-					       round_up(class->stride, GOMEM_PAGE_SIZE);
-	class->usual = make_shape(class, usual, spec->align);
-	times = min(DIV_ROUND_UP(WIDE_OBJECTS, class->usual.nelems), WIDE_BYTES / usual);
-	class->wide = make_shape(class, usual * max(times, 1U), spec->align);
-	class->least = make_shape(class, least, spec->align);
+	times = min(DIV_ROUND_UP(WIDE_OBJECTS, usual / class->stride), WIDE_BYTES / usual);
+	shapes[GOMEM_WIDE] = make_shape(class, usual * max(times, 1U), spec->align);
+	shapes[GOMEM_USUAL] = make_shape(class, usual, spec->align);
+	shapes[GOMEM_MODEST] = make_shape(class, min(usual, modest_bytes(class->stride)), spec->align);
+	shapes[GOMEM_LEAST] = make_shape(class, round_up(class->stride, GOMEM_PAGE_SIZE), spec->align);
 }
 
-/* @spec->align is a power of two from 8, and the aligned size is at most KMALLOC_MAX_SIZE. */
+/* @spec->align is a power of two, and the aligned size is at most KMALLOC_MAX_SIZE. */
 void gomem_class_init(struct gomem_class *class, const struct gomem_class_spec *spec)
 {
 	class->ctor = spec->ctor;
-	set_name(class, spec->name);
+	class->id = spec->id;
+	class->kind = spec->kind;
+	gomem_copy_name(class->name, spec->name, "");
 	set_flags(class, spec->flags);
 	set_layout(class, spec);
 }

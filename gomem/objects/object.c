@@ -68,3 +68,18 @@ enum gomem_fault gomem_object_find(const void *p, struct gomem_object *obj)
 	return *obj->slot.state & GOMEM_LIVE ? GOMEM_OK : GOMEM_DOUBLE_FREE;
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_object_find);
+
+/* Call @fn for each live object of a span that nobody else is using. */
+void gomem_span_each_live(struct gomem_mspan *span, void (*fn)(const struct gomem_object *obj))
+{
+	struct gomem_class *class = span->class;
+	unsigned int i, offset, width = class->flags & GOMEM_TINY ? GOMEM_TINY_BLOCK : 1;
+	struct gomem_object obj;
+
+	for (i = 0; i < span->nelems; i++) {
+		/* A lost slot's address may be another span's by now. */
+		for (offset = 0; offset < width && span->state[i] > GOMEM_LOST; offset++)
+			if (!gomem_object_find(span->base + i * class->stride + offset, &obj))
+				fn(&obj);
+	}
+}

@@ -3,8 +3,7 @@
 #ifndef GOMEM_OBJECT_H
 #define GOMEM_OBJECT_H
 
-#include "compat/stack.h"
-#include "objects/class.h"
+#include "objects/heap.h"
 
 enum gomem_fault {
 	GOMEM_OK,
@@ -21,8 +20,8 @@ enum gomem_fault {
 struct gomem_track {
 	u32 asked;
 	u32 size;
-	depot_stack_handle_t alloc_stack;
-	depot_stack_handle_t free_stack;
+	u32 alloc_site;
+	u32 free_site;
 };
 
 struct gomem_object {
@@ -42,5 +41,6 @@ static inline struct gomem_track *gomem_object_track(const struct gomem_object *
 struct gomem_mspan *gomem_span_of(const void *p);
 void gomem_object_at(struct gomem_mspan *span, size_t index, struct gomem_object *obj);
 enum gomem_fault gomem_object_find(const void *p, struct gomem_object *obj);
+void gomem_span_each_live(struct gomem_mspan *span, void (*fn)(const struct gomem_object *obj));
 
 #endif /* GOMEM_OBJECT_H */

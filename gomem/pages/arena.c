@@ -167,7 +167,7 @@ void gomem_arena_set_long(struct gomem_arena_map *map, void *base, size_t bytes,
 	for (p = base; p != end; p += part) {
 		part = leaf_part(p, end);
 		memset_p((void **)gomem_leaf_entry(gomem_arena_leaf(map, p), p), span,
-			 part / GOMEM_GRAIN);
+			 part / GOMEM_PAGE_SIZE);
 	}
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_arena_set_long);
@@ -186,13 +186,13 @@ int gomem_arena_verify(struct gomem_arena_map *map, size_t *idle_bytes, size_t *
 		size_t before = *idle_bytes + *span_bytes;
 
 		broken += gomem_broken(gomem_arena_leaf(map, start) == leaf);
-		for (p = start; p != start + GOMEM_LEAF_BYTES && !broken; p += GOMEM_GRAIN) {
+		for (p = start; p != start + GOMEM_LEAF_BYTES && !broken; p += GOMEM_PAGE_SIZE) {
 			struct gomem_mspan *span = *gomem_leaf_entry(leaf, p);
 
 			if (span == &gomem_idle_span) {
-				*idle_bytes += GOMEM_GRAIN;
+				*idle_bytes += GOMEM_PAGE_SIZE;
 			} else if (span != &gomem_no_span) {
-				*span_bytes += GOMEM_GRAIN;
+				*span_bytes += GOMEM_PAGE_SIZE;
 				broken += gomem_broken((size_t)(p - span->base) < span->bytes);
 			}
 		}

@@ -7,9 +7,9 @@
 
 #include <linux/xarray.h>
 
-/* A leaf is one kernel page of span pointers, one pointer for each grain. */
+/* A leaf is one kernel page of span pointers, one pointer for each heap page. */
 #define GOMEM_LEAF_ENTRIES	(PAGE_SIZE / sizeof(void *))
-#define GOMEM_LEAF_BYTES	(GOMEM_LEAF_ENTRIES * GOMEM_GRAIN)
+#define GOMEM_LEAF_BYTES	(GOMEM_LEAF_ENTRIES * GOMEM_PAGE_SIZE)
 
 struct gomem_leaf {
 	struct gomem_mspan *spans[GOMEM_LEAF_ENTRIES];
@@ -41,7 +41,7 @@ static inline bool gomem_is_span(const struct gomem_mspan *span)
 static __always_inline struct gomem_mspan **gomem_leaf_entry(struct gomem_leaf *leaf,
 							     const void *p)
 {
-	return &leaf->spans[(unsigned long)p / GOMEM_GRAIN % GOMEM_LEAF_ENTRIES];
+	return &leaf->spans[(unsigned long)p / GOMEM_PAGE_SIZE % GOMEM_LEAF_ENTRIES];
 }
 
 /* The leaf over @p, or NULL if @p is outside the flat array. */
@@ -90,7 +90,7 @@ static __always_inline void gomem_arena_set(struct gomem_arena_map *map, void *b
 		return;
 	}
 	entry = gomem_leaf_entry(gomem_arena_leaf(map, base), base);
-	end = entry + bytes / GOMEM_GRAIN;
+	end = entry + bytes / GOMEM_PAGE_SIZE;
 	do {
 		WRITE_ONCE(*entry, span);
 	} while (++entry != end);

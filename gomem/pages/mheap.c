@@ -1,33 +1,25 @@
 // SPDX-License-Identifier: GPL-2.0
-/*
- * A span smaller than a heap page is the last resort when the kernel has only
- * single pages. It is a kernel page of its own that pagealloc never hears of.
- */
 #include "pages/mheap.h"
+#include "base/chore.h"
+#include "base/events.h"
 #include "base/trace.h"
 #include "pages/arena.h"
 #include "pages/sysmem.h"
 
 #include <linux/vmstat.h>
 
-/* The mheap grows by 1/16 of its size, within these bounds. */
-#define STEP_DIVISOR	16
-#define STEP_MIN	SZ_64K
-#define STEP_MAX	SZ_4M
-#define STEP_MAX_ATOMIC	SZ_512K		/* init_on_alloc clears the whole block */
-
 /* Idle memory up to 1/8 of what is in use is worth keeping for the next peak. */
 #define RETAIN_DIVISOR	8
 
-/* How far the count of reclaimable pages may lag between scavenger ticks. */
-#define REPORT_SLACK	(SZ_512K / PAGE_SIZE)
+/* How far /proc/meminfo may lag between scavenger ticks. */
+#define REPORT_SLACK	SZ_256K
 
 /* Heap pages in the smallest piece that the kernel can take back. */
 #define RELEASE_UNIT	DIV_ROUND_UP(PAGE_SIZE, GOMEM_PAGE_SIZE)
 
 /* Whole cache lines, so that CPUs do not share; 1360 fits the 8-byte class thrice. */
 static const u16 record_sizes[GOMEM_NR_RECORDS] = {
-	128, 192, 256, 320, 448, 576, 768, 1360, 2048, 4096
+	128, 192, 256, 320, 448, 576, 768, 1024, 1360, 2048, 4096
 };
 
 struct gomem_mheap *gomem_mheaps __read_mostly;
@@ -41,23 +33,52 @@ u8 gomem_mheap_record(size_t size)
 		i++;
 	return i;
 }
+GOMEM_EXPORT_FOR_TESTS(gomem_mheap_record);
 
-/* Count the idle pages in MemAvailable, to within @slack. */
-static __always_inline void report_idle(struct gomem_mheap *mheap, long idle_pages, long slack)
+/*
+ * What the shrinker can give back at once counts in MemAvailable. The rest shows
+ * where kmalloc's memory does, also in an OOM report. Both to within @slack.
+ */
+static void show_in_meminfo(struct gomem_mheap *mheap, long free, long used, long slack)
 {
-	long delta = idle_pages * GOMEM_PAGE_SIZE / PAGE_SIZE - mheap->reported;
+	bool reclaimable = mheap->kind % GOMEM_MHEAP_RESERVE == GOMEM_MHEAP_RECLAIMABLE;
+	struct pglist_data *node = NODE_DATA(mheap->node);
+	long delta;
 
+	delta = round_down(free, PAGE_SIZE) - mheap->shown_free;
 	if (abs(delta) > slack) {
-		mod_node_page_state(NODE_DATA(mheap->node), NR_KERNEL_MISC_RECLAIMABLE, delta);
-		mheap->reported += delta;
+		mod_node_page_state(node, NR_KERNEL_MISC_RECLAIMABLE, delta >> PAGE_SHIFT);
+		mheap->shown_free += delta;
+	}
+	delta = round_up(used, PAGE_SIZE) - mheap->shown_used;
+	if (abs(delta) > slack) {
+		mod_node_page_state(node, reclaimable ? NR_SLAB_RECLAIMABLE_B :
+							NR_SLAB_UNRECLAIMABLE_B, delta);
+		mheap->shown_used += delta;
 	}
 }
 
-static __always_inline void unlock_mheap(struct gomem_mheap *mheap, unsigned long flags, long slack)
+static void unlock_mheap(struct gomem_mheap *mheap, unsigned long flags, long slack)
 {
+	long owned = mheap->pages.nr_owned * GOMEM_PAGE_SIZE;
+	long free = min_t(long, mheap->pages.nr_free * GOMEM_PAGE_SIZE + mheap->shown_spare, owned);
+
 	mheap->least_free = min(mheap->least_free, mheap->pages.nr_free);
-	report_idle(mheap, mheap->pages.nr_free, slack);
+	show_in_meminfo(mheap, free, owned - free, slack);
 	gomem_unlock(&mheap->lock, flags);
+}
+
+/* An mcentral holds @bytes more, or fewer, that no object uses. */
+void gomem_mheap_add_spare(struct gomem_mheap *mheap, long bytes)
+{
+	long now = atomic_long_add_return(bytes, &mheap->spare_bytes);
+	unsigned long flags;
+
+	if (abs(now - gomem_peek(mheap->shown_spare)) <= 8 * REPORT_SLACK)
+		return;
+	gomem_lock(&mheap->lock, flags);
+	mheap->shown_spare = now;
+	unlock_mheap(mheap, flags, REPORT_SLACK);
 }
 
 void gomem_mheap_init(struct gomem_mheap *mheap, int node, unsigned int kind)
@@ -69,7 +90,12 @@ void gomem_mheap_init(struct gomem_mheap *mheap, int node, unsigned int kind)
 	mheap->id = node * GOMEM_MHEAP_KINDS + kind;
 	raw_spin_lock_init(&mheap->lock);
 	mheap->least_free = 0;
-	mheap->reported = 0;
+	mheap->shown_free = 0;
+	mheap->shown_used = 0;
+	mheap->shown_spare = 0;
+	raw_spin_lock_init(&mheap->spares_lock);
+	INIT_LIST_HEAD(&mheap->spares);
+	atomic_long_set(&mheap->spare_bytes, 0);
 	mheap->refused_at = jiffies - 1;
 	gomem_pagealloc_init(&mheap->pages, node);
 	for (i = 0; i < GOMEM_NR_RECORDS; i++)
@@ -83,7 +109,7 @@ void gomem_mheap_destroy(struct gomem_mheap *mheap)
 	unsigned int i;
 
 	gomem_mheap_release(mheap, SIZE_MAX, true);
-	report_idle(mheap, 0, 0);
+	show_in_meminfo(mheap, 0, gomem_mheap_used_bytes(mheap), 0);
 	gomem_pagealloc_destroy(&mheap->pages);
 	for (i = 0; i < GOMEM_NR_RECORDS; i++)
 		gomem_fixalloc_destroy(&mheap->records[i]);
@@ -124,8 +150,7 @@ void gomem_mheaps_exit(void)
 	gomem_sysmem_zfree(gomem_mheaps, gomem_nr_mheaps() * sizeof(*gomem_mheaps));
 	gomem_arena_destroy(&gomem_arenas);
 	rcu_barrier();
-	/* The descriptor of a region that was never destroyed stays with its owner. */
-	WARN_ON(gomem_sysmem_bytes(GOMEM_SYS_META) && !gomem_events_sum(GOMEM_REGIONS));
+	WARN_ON(gomem_sysmem_bytes(GOMEM_SYS_META));
 }
 
 static noinline unsigned long take_locked(struct gomem_mheap *mheap, struct gomem_pagecache *cache,
@@ -143,72 +168,85 @@ static noinline unsigned long take_locked(struct gomem_mheap *mheap, struct gome
 	return page;
 }
 
-static __always_inline bool take(struct gomem_mheap *mheap, struct gomem_pagecache *cache,
-				 const struct gomem_shape *shape, struct gomem_run *run)
+static bool take(struct gomem_mheap *mheap, struct gomem_cpu_pages *pages,
+		 const struct gomem_shape *shape, struct gomem_run *run)
 {
 	unsigned int n = shape->bytes / GOMEM_PAGE_SIZE;
 	unsigned int align = DIV_ROUND_UP(shape->align, GOMEM_PAGE_SIZE);
-	unsigned long page = GOMEM_NO_PAGE;
+	unsigned long flags, page = GOMEM_NO_PAGE;
+	struct gomem_pagecache *cache = NULL;
 
-	if ((n | align) >= GOMEM_PAGECACHE_RUN)
-		cache = NULL;
-	if (cache)
-		page = gomem_pagecache_alloc(cache, n, align, &run->zero);
-	if (unlikely(page == GOMEM_NO_PAGE))
-		page = take_locked(mheap, cache, n, align, &run->zero);
+	if (pages && (n | align) < GOMEM_PAGECACHE_RUN) {
+		gomem_lock(&pages->lock, flags);
+		if (pages->mheap == mheap) {
+			cache = &pages->cache;
+			page = gomem_pagecache_alloc(cache, n, align, &run->zero);
+			if (unlikely(page == GOMEM_NO_PAGE))
+				page = take_locked(mheap, cache, n, align, &run->zero);
+		}
+		gomem_unlock(&pages->lock, flags);
+	}
+	if (!cache)
+		page = take_locked(mheap, NULL, n, align, &run->zero);
 	run->base = gomem_page_address(page);
 	return page != GOMEM_NO_PAGE;
 }
 
-void gomem_mheap_flush(struct gomem_mheap *mheap, struct gomem_pagecache *cache)
+static void flush_pages(struct gomem_cpu_pages *pages)
 {
+	struct gomem_mheap *mheap = pages->mheap;
 	unsigned long flags;
 
+	lockdep_assert_held(&pages->lock);
+	if (!pages->cache.free)
+		return;
 	gomem_lock(&mheap->lock, flags);
-	gomem_pagecache_flush(cache, &mheap->pages);
+	gomem_pagecache_flush(&pages->cache, &mheap->pages);
 	unlock_mheap(mheap, flags, REPORT_SLACK);
 }
-GOMEM_EXPORT_FOR_TESTS(gomem_mheap_flush);
 
-static void return_to_kernel(void *base, size_t bytes)
-{
-	gomem_arena_remove(&gomem_arenas, base, bytes);
-	gomem_sysmem_free(GOMEM_SYS_HEAP, virt_to_page(base), bytes / PAGE_SIZE);
-	gomem_count(GOMEM_RELEASED_BYTES, bytes);
-}
-
-static __always_inline void free_run(struct gomem_mheap *mheap, void *base, size_t bytes, bool zero)
+void gomem_cpu_pages_flush(struct gomem_cpu_pages *pages)
 {
 	unsigned long flags;
 
-	if (unlikely(bytes < GOMEM_PAGE_SIZE)) {
-		return_to_kernel(base, bytes);
-		return;
-	}
+	gomem_lock(&pages->lock, flags);
+	flush_pages(pages);
+	gomem_unlock(&pages->lock, flags);
+}
+GOMEM_EXPORT_FOR_TESTS(gomem_cpu_pages_flush);
+
+void gomem_cpu_pages_assign(struct gomem_cpu_pages *pages, struct gomem_mheap *mheap)
+{
+	unsigned long flags;
+
+	gomem_lock(&pages->lock, flags);
+	flush_pages(pages);
+	pages->mheap = mheap;
+	gomem_unlock(&pages->lock, flags);
+}
+
+static void free_run(struct gomem_mheap *mheap, void *base, size_t bytes, bool zero)
+{
+	unsigned long flags;
+
 	gomem_lock(&mheap->lock, flags);
 	gomem_pagealloc_free(&mheap->pages, gomem_page_number(base), bytes / GOMEM_PAGE_SIZE, zero);
 	unlock_mheap(mheap, flags, REPORT_SLACK);
+	gomem_chore_ask(&gomem_scavenging);
 }
 
-/* With no @gfp, only from the pages that the mheap's fixallocs hold already. */
-static __always_inline void *new_record(struct gomem_mheap *mheap, u8 record, const gfp_t *gfp)
+/* Make a descriptor for @run, and nothing else. */
+struct gomem_mspan *gomem_mheap_describe(struct gomem_mheap *mheap, struct gomem_class *class,
+					 const struct gomem_shape *shape,
+					 const struct gomem_run *run, gfp_t gfp)
 {
-	struct gomem_fixalloc *fix = &mheap->records[record];
-
-	return gfp ? gomem_fixalloc_alloc(fix, *gfp) : gomem_fixalloc_take(fix);
-}
-
-static __always_inline struct gomem_mspan *
-describe(struct gomem_mheap *mheap, struct gomem_class *class, const struct gomem_shape *shape,
-	 const struct gomem_run *run, const gfp_t *gfp)
-{
-	struct gomem_mspan *span = new_record(mheap, shape->record, gfp);
+	struct gomem_mspan *span = gomem_fixalloc_alloc(&mheap->records[shape->record], gfp);
 
 	if (unlikely(!span))
 		return NULL;
 	span->aux = NULL;
 	if (unlikely(shape->aux_record != GOMEM_NO_RECORD)) {
-		span->aux = new_record(mheap, shape->aux_record, gfp);
+		span->aux = gomem_fixalloc_alloc(&mheap->records[shape->aux_record], gfp);
 		if (!span->aux) {
 			gomem_fixalloc_free(&mheap->records[shape->record], span);
 			return NULL;
@@ -220,27 +258,20 @@ describe(struct gomem_mheap *mheap, struct gomem_class *class, const struct gome
 	return span;
 }
 
-/* Make a descriptor for @run, and nothing else. */
-struct gomem_mspan *gomem_mheap_describe(struct gomem_mheap *mheap, struct gomem_class *class,
-					 const struct gomem_shape *shape,
-					 const struct gomem_run *run, gfp_t gfp)
-{
-	return describe(mheap, class, shape, run, &gfp);
-}
-
 /* Undo gomem_mheap_describe(). */
 void gomem_mheap_forget(struct gomem_mspan *span)
 {
-	if (span->aux)
+	if (span->aux_record != GOMEM_NO_RECORD)
 		gomem_fixalloc_free(&span->mheap->records[span->aux_record], span->aux);
 	gomem_fixalloc_free(&span->mheap->records[span->record], span);
 }
 
-static __always_inline struct gomem_mspan *
-new_span(struct gomem_mheap *mheap, struct gomem_class *class, const struct gomem_shape *shape,
-	 const struct gomem_run *run, const gfp_t *gfp)
+/* Make @run a span, or give it back to @mheap. */
+static struct gomem_mspan *make_span(struct gomem_mheap *mheap, struct gomem_class *class,
+				     const struct gomem_shape *shape, const struct gomem_run *run,
+				     gfp_t gfp)
 {
-	struct gomem_mspan *span = describe(mheap, class, shape, run, gfp);
+	struct gomem_mspan *span = gomem_mheap_describe(mheap, class, shape, run, gfp);
 
 	if (likely(span))
 		gomem_arena_set(&gomem_arenas, run->base, shape->bytes, span);
@@ -249,146 +280,74 @@ new_span(struct gomem_mheap *mheap, struct gomem_class *class, const struct gome
 	return span;
 }
 
-/*
- * Make a span, which the caller owns, of idle pages and of the records that
- * @mheap holds already. A CPU passes its page cache for @mheap, if it has one, and
- * mostly needs no lock. @shape is at least a heap page.
- */
-struct gomem_mspan *gomem_mheap_try_span(struct gomem_mheap *mheap, struct gomem_pagecache *cache,
-					 struct gomem_class *class, const struct gomem_shape *shape)
+/* Make a span of idle pages, which the caller owns. Only metadata is allocated with @gfp. */
+struct gomem_mspan *gomem_mheap_new_span(struct gomem_mheap *mheap, struct gomem_cpu_pages *pages,
+					 struct gomem_class *class, const struct gomem_shape *shape,
+					 gfp_t gfp)
 {
 	struct gomem_run run;
 
-	return take(mheap, cache, shape, &run) ? new_span(mheap, class, shape, &run, NULL) : NULL;
-}
-GOMEM_EXPORT_FOR_TESTS(gomem_mheap_try_span);
-
-/* Give a fresh block to @mheap, keeping its first @keep bytes as @run. Frees it on failure. */
-static bool adopt(struct gomem_mheap *mheap, struct page *block, unsigned int order, size_t keep,
-		  gfp_t gfp, struct gomem_run *run)
-{
-	size_t bytes = PAGE_SIZE << order;
-	unsigned long flags, page;
-	bool added = false;
-
-	/* Not page_address(): a run may join blocks, so it can carry no KASAN tag. */
-	run->base = __va(PFN_PHYS(page_to_pfn(block)));
-	run->zero = want_init_on_alloc(0) || want_init_on_free();
-	page = gomem_page_number(run->base);
-
-	if (!gomem_arena_add(&gomem_arenas, run->base, bytes, gfp, mheap->node)) {
-		gomem_sysmem_free(GOMEM_SYS_HEAP, block, 1UL << order);
-		return false;
-	}
-	while (bytes >= GOMEM_PAGE_SIZE && !added) {
-		gomem_lock(&mheap->lock, flags);
-		added = gomem_pagealloc_add(&mheap->pages, page, bytes / GOMEM_PAGE_SIZE);
-		if (added)
-			gomem_pagealloc_free(&mheap->pages, page + keep / GOMEM_PAGE_SIZE,
-					     (bytes - keep) / GOMEM_PAGE_SIZE, run->zero);
-		unlock_mheap(mheap, flags, REPORT_SLACK);
-
-		if (!added && !gomem_fixalloc_grow(&mheap->pages.nodes, gfp)) {
-			return_to_kernel(run->base, bytes);
-			return false;
-		}
-	}
-	gomem_count(GOMEM_GROWS, 1);
-	trace_gomem_grow(page_to_pfn(block), order, gfp, mheap->node);
-	return true;
-}
-
-/* The page allocator aligns a block to its size. */
-static unsigned int least_order(const struct gomem_shape *shape)
-{
-	return get_order(max(shape->bytes, shape->align));
-}
-
-/*
- * Grow @mheap by memory that its node has to spare: no direct reclaim, no reserves
- * and no warning. Only the metadata is allocated as @gfp says.
- */
-static bool grow(struct gomem_mheap *mheap, const struct gomem_shape *shape, gfp_t gfp,
-		 struct gomem_run *run)
-{
-	gfp_t cheap = gomem_gfp_optional(gfp & __GFP_HARDWALL) | __GFP_THISNODE;
-	size_t step = gomem_peek(mheap->pages.nr_owned) * GOMEM_PAGE_SIZE / STEP_DIVISOR;
-	int order, least = least_order(shape);
-
-	if (mheap->kind & GOMEM_MHEAP_DMA)
-		cheap |= __GFP_DMA;
-	/* Large objects pack well only into blocks that hold several. */
-	step = max_t(size_t, step, shape->magic ? 0 : 4UL * shape->bytes);
-	step = clamp_t(size_t, step, STEP_MIN,
-		       gfpflags_allow_blocking(gfp) ? STEP_MAX : STEP_MAX_ATOMIC);
-	order = min_t(int, ilog2(step) - PAGE_SHIFT, KMALLOC_MAX_ORDER);
-
-	/* A node that had nothing a moment ago is not worth the whole descent. */
-	if (order < least || time_is_after_eq_jiffies(READ_ONCE(mheap->refused_at)))
-		order = least;
-
-	for (; order >= least; order--) {
-		struct page *block;
-
-		/* Near the limit, leave room for metadata and for other mheaps. */
-		if (order > least && !gomem_sysmem_has_room(2 * PAGE_SIZE << order))
-			continue;
-		/* A caller that cannot reclaim depends on kswapd starting early. */
-		if (order == least || !gfpflags_allow_blocking(gfp))
-			cheap |= gfp & __GFP_KSWAPD_RECLAIM;
-		block = gomem_sysmem_alloc(GOMEM_SYS_HEAP, order, cheap, mheap->node);
-		if (block)
-			return adopt(mheap, block, order, shape->bytes, gfp, run);
-	}
-	WRITE_ONCE(mheap->refused_at, jiffies);
-	return false;
-}
-
-/* Make a span of idle pages, or else of memory that the node has to spare. */
-struct gomem_mspan *gomem_mheap_new_span(struct gomem_mheap *mheap, struct gomem_class *class,
-					 const struct gomem_shape *shape, gfp_t gfp)
-{
-	struct gomem_run run;
-
-	if (!take(mheap, NULL, shape, &run) &&
-	    ((mheap->kind & GOMEM_MHEAP_RESERVE) || !grow(mheap, shape, gfp, &run)))
-		return NULL;
-	return new_span(mheap, class, shape, &run, &gfp);
+	return take(mheap, pages, shape, &run) ? make_span(mheap, class, shape, &run, gfp) : NULL;
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_mheap_new_span);
 
-/*
- * Make a span of the smallest block that holds it, with all the effort that @gfp
- * allows. The kernel decides where it comes from, and so which mheap it joins.
- */
-struct gomem_mspan *gomem_mheap_force_span(struct gomem_class *class,
-					   const struct gomem_shape *shape, gfp_t gfp, int node)
+static void return_to_kernel(void *base, size_t bytes)
 {
-	unsigned int order = least_order(shape), kind = 0;
-	struct gomem_mheap *mheap;
-	struct gomem_run run;
-	struct page *block;
-
-	block = gomem_sysmem_alloc(GOMEM_SYS_HEAP, order, gomem_gfp_effort(gfp) |
-				   (gfp & (__GFP_DMA | __GFP_THISNODE)), node);
-	if (!block)
-		return NULL;
-
-	if (gfp & __GFP_DMA)
-		kind |= GOMEM_MHEAP_DMA;
-	if (page_is_pfmemalloc(block))
-		kind |= GOMEM_MHEAP_RESERVE;
-	mheap = gomem_mheap_of(page_to_nid(block), kind);
-	if (!adopt(mheap, block, order, shape->bytes, gfp, &run))
-		return NULL;
-	return new_span(mheap, class, shape, &run, &gfp);
+	gomem_arena_remove(&gomem_arenas, base, bytes);
+	gomem_sysmem_free(GOMEM_SYS_HEAP, virt_to_page(base), bytes / PAGE_SIZE);
+	gomem_count(GOMEM_RELEASED_BYTES, bytes);
 }
-GOMEM_EXPORT_FOR_TESTS(gomem_mheap_force_span);
+
+/* The same of the start of a block from sysmem, which is @mheap's or freed in any case. */
+struct gomem_mspan *gomem_mheap_adopt(struct gomem_mheap *mheap, struct page *block,
+				      unsigned int order, struct gomem_class *class,
+				      const struct gomem_shape *shape, gfp_t gfp)
+{
+	struct gomem_run run = {
+		/* Not page_address(): a run may join blocks, so it can carry no KASAN tag. */
+		.base = __va(PFN_PHYS(page_to_pfn(block))),
+		.zero = want_init_on_alloc(0) || want_init_on_free(),
+	};
+	unsigned long flags, page = gomem_page_number(run.base);
+	size_t bytes = PAGE_SIZE << order;
+	bool added;
+
+	if (!gomem_arena_add(&gomem_arenas, run.base, bytes, gfp, mheap->node)) {
+		gomem_sysmem_free(GOMEM_SYS_HEAP, block, 1UL << order);
+		return NULL;
+	}
+	do {
+		gomem_lock(&mheap->lock, flags);
+		added = gomem_pagealloc_add(&mheap->pages, page, bytes / GOMEM_PAGE_SIZE);
+		if (added)
+			gomem_pagealloc_free(&mheap->pages, page + shape->bytes / GOMEM_PAGE_SIZE,
+					     (bytes - shape->bytes) / GOMEM_PAGE_SIZE, run.zero);
+		unlock_mheap(mheap, flags, REPORT_SLACK);
+	} while (!added && gomem_fixalloc_grow(&mheap->pages.nodes, gfp));
+	gomem_chore_ask(&gomem_scavenging);
+
+	if (!added) {
+		return_to_kernel(run.base, bytes);
+		return NULL;
+	}
+	gomem_count(GOMEM_GROWS, 1);
+	trace_gomem_grow(page_to_pfn(block), order, gfp, mheap->node);
+	return make_span(mheap, class, shape, &run, gfp);
+}
+
+/* Take back pages of a span. */
+void gomem_mheap_free_pages(struct gomem_mheap *mheap, void *base, size_t bytes)
+{
+	gomem_arena_set(&gomem_arenas, base, bytes, &gomem_idle_span);
+	free_run(mheap, base, bytes, false);
+}
 
 void gomem_mheap_free_span(struct gomem_mspan *span)
 {
-	gomem_arena_set(&gomem_arenas, span->base, span->bytes, &gomem_idle_span);
-	free_run(span->mheap, span->base, span->bytes, false);
+	size_t offset, bytes;
+
+	gomem_mspan_for_each_run(span, span->holes, offset, bytes)
+		gomem_mheap_free_pages(span->mheap, span->base + offset, bytes);
 	gomem_mheap_forget(span);
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_mheap_free_span);
@@ -410,6 +369,7 @@ size_t gomem_mheap_release(struct gomem_mheap *mheap, size_t bytes, bool may_sle
 		gomem_lock(&mheap->lock, flags);
 		found = gomem_pagealloc_disown(&mheap->pages, group.base, RELEASE_UNIT,
 					       (bytes - released - 1) / GOMEM_PAGE_SIZE + 1, &group);
+		mheap->shown_spare = atomic_long_read(&mheap->spare_bytes);
 		unlock_mheap(mheap, flags, 0);
 		if (!found)
 			break;
@@ -438,18 +398,20 @@ void gomem_mheap_trim_records(struct gomem_mheap *mheap)
 		gomem_fixalloc_trim(&mheap->records[i]);
 }
 
-/* The bytes that have stayed idle ever since the last call and are not worth keeping. */
-size_t gomem_mheap_surplus(struct gomem_mheap *mheap)
+/*
+ * The bytes that have stayed idle ever since the last call and are not worth
+ * keeping. Sets *@more if the next call may find others.
+ */
+size_t gomem_mheap_surplus(struct gomem_mheap *mheap, bool *more)
 {
 	unsigned long flags, keep, surplus;
-
-	if (!gomem_peek(mheap->pages.nr_owned))
-		return 0;
 
 	gomem_lock(&mheap->lock, flags);
 	keep = (mheap->pages.nr_owned - mheap->pages.nr_free) / RETAIN_DIVISOR;
 	surplus = mheap->least_free - min(mheap->least_free, keep);
+	*more |= mheap->pages.nr_free - surplus > keep;
 	mheap->least_free = mheap->pages.nr_free;
+	mheap->shown_spare = atomic_long_read(&mheap->spare_bytes);
 	unlock_mheap(mheap, flags, 0);
 	return surplus * GOMEM_PAGE_SIZE;
 }

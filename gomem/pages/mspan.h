@@ -7,6 +7,9 @@
 
 #define GOMEM_MAX_SLOTS 1024
 
+/* A span of up to this many bytes can give back single pages. */
+#define GOMEM_MAX_PUNCHED (32 * GOMEM_PAGE_SIZE)
+
 /*
  * A slot's state. It is a byte, not a bit, so that whoever holds the object can
  * change it with a plain store, and it is outside the object, so that it
@@ -17,6 +20,7 @@ enum {
 	GOMEM_UNUSED,		/* never handed out */
 	GOMEM_FREED,
 	GOMEM_QUARANTINED,
+	GOMEM_LOST,		/* some of its bytes are in a page that the span gave back */
 	GOMEM_TINY_OPEN,	/* a tiny block that a CPU still allocates from */
 	GOMEM_TINY_FULL,
 	GOMEM_LIVE	= 0x10,
@@ -30,6 +34,23 @@ struct gomem_slot {
 	void *addr;
 	u8 *state;
 };
+
+/* For a batch, memcpy() takes longer to start than this does to finish. */
+static __always_inline void gomem_slots_copy(struct gomem_slot *to, const struct gomem_slot *from,
+					     unsigned int n)
+{
+	for (; n >= 4; n -= 4, to += 4, from += 4) {
+		to[0] = from[0];
+		to[1] = from[1];
+		to[2] = from[2];
+		to[3] = from[3];
+		barrier();
+	}
+	while (n--) {
+		*to++ = *from++;
+		barrier();	/* or the compiler makes it a memcpy() again */
+	}
+}
 
 /* How to build a span. */
 struct gomem_shape {
@@ -51,25 +72,29 @@ struct gomem_shape {
  */
 struct gomem_mspan {
 	union {
-		struct list_head list;		/* lock; a region's list of spans */
+		struct list_head list;		/* lock */
 		struct rcu_head rcu;
 		struct llist_node llist;
 	};
-	void *base;
-	u32 magic;
+	void *aux;		/* tiny marks, debugging's records, or a region's next span */
 	u32 bytes;
-	struct gomem_class *class;
-	struct gomem_mheap *mheap;
-	void *aux;		/* per slot: tiny marks, or debugging's records */
-	u64 alloc_cache;	/* owner: inverse of the alloc_bits word at @free_index */
+	u32 holes;		/* lock: a bit for each page that has been given back */
 	u16 nelems;
 	u16 bits_at;		/* offset of the bitmaps from @state */
 	u16 alloc_count;	/* owner: bits set in alloc_bits */
 	u16 nfreed;		/* lock: bits set in free_bits */
+	u16 nlost;		/* lock: slots in state GOMEM_LOST; they count as taken */
 	u8 list_index;		/* lock: or GOMEM_NO_LIST */
 	u8 record;
 	u8 aux_record;
 	u8 free_index;		/* owner: a word of alloc_bits; those below it are full */
+	bool combed;		/* lock: has been searched for free pages since the last put */
+
+	/* All that a free reads, next to the states. */
+	void *base;
+	struct gomem_class *class;
+	struct gomem_mheap *mheap;
+	u32 magic;
 	/*
 	 * Followed by two bitmaps. alloc_bits (owner): slots taken from the span.
 	 * free_bits (lock): those of them that have come back since the last sweep.
@@ -145,6 +170,24 @@ static inline unsigned int gomem_mspan_available(const struct gomem_mspan *span)
 	return span->nelems - span->alloc_count;
 }
 
+/* Has every slot that can come back done so? */
+static inline bool gomem_mspan_empty(const struct gomem_mspan *span)
+{
+	return span->nfreed + span->nlost == span->alloc_count;
+}
+
+/* The bytes that the span still has. */
+static inline size_t gomem_mspan_bytes(const struct gomem_mspan *span)
+{
+	return span->bytes - (span->holes ? hweight32(span->holes) * GOMEM_PAGE_SIZE : 0);
+}
+
+size_t gomem_mspan_next_run(const struct gomem_mspan *span, u32 skipped, size_t *offset);
+
+/* Each run of pages whose bits are not in @skipped, as @bytes at @offset. */
+#define gomem_mspan_for_each_run(span, skipped, offset, bytes) \
+	for (offset = 0; (bytes = gomem_mspan_next_run(span, skipped, &offset)); offset += bytes)
+
 /* The descriptor has room for gomem_mspan_size(@shape->nelems). */
 static __always_inline void gomem_mspan_init(struct gomem_mspan *span,
 					     const struct gomem_shape *shape, void *base,
@@ -155,7 +198,9 @@ static __always_inline void gomem_mspan_init(struct gomem_mspan *span,
 
 	span->base = base;
 	span->magic = shape->magic;
-	span->alloc_cache = U64_MAX;
+	span->holes = 0;
+	span->nlost = 0;
+	span->combed = false;
 	span->bytes = shape->bytes;
 	span->nelems = shape->nelems;
 	span->bits_at = gomem_mspan_state_bytes(shape->nelems);
@@ -208,6 +253,7 @@ struct gomem_census {
 unsigned int gomem_mspan_take(struct gomem_mspan *span, size_t stride, struct gomem_slot *slots,
 			      unsigned int want);
 void gomem_mspan_sweep(struct gomem_mspan *span);
+u32 gomem_mspan_punch(struct gomem_mspan *span, size_t stride);
 int gomem_mspan_verify(struct gomem_mspan *span, struct gomem_census *census);
 
 #endif /* GOMEM_MSPAN_H */

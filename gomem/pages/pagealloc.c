@@ -14,7 +14,7 @@
 #define FANOUT_SHIFT	3
 #define FANOUT		(1 << FANOUT_SHIFT)
 
-/* Counts saturate at 16 GiB, far above any request. */
+/* Counts saturate at 8 GiB, far above any request. */
 #define COUNT_BITS	21
 #define COUNT_MAX	(BIT(COUNT_BITS) - 1)
 
@@ -506,13 +506,17 @@ bool gomem_pagealloc_next_arena(struct gomem_pagealloc *pa, unsigned long from,
 				struct gomem_arena_info *info)
 {
 	struct gomem_pagenode *arena = next_arena(pa->root, from);
+	u64 summary;
 
 	if (!arena)
 		return false;
 	info->base = arena->base;
 	info->owned = arena->count;
 	info->free = GOMEM_ARENA_PAGES - bitmap_weight(arena->busy, GOMEM_ARENA_PAGES);
-	info->longest = longest_run(summarize(arena));
+	summary = summarize(arena);
+	info->longest = longest_run(summary);
+	info->first = free_at_start(summary);
+	info->last = free_at_end(summary);
 	return true;
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_pagealloc_next_arena);

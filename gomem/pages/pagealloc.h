@@ -8,7 +8,7 @@
 
 #include "pages/fixalloc.h"
 
-/* Heap pages in an arena: the aligned 4 MiB window that one bitmap covers. */
+/* Heap pages in an arena: the aligned 2 MiB window that one bitmap covers. */
 #define GOMEM_ARENA_SHIFT	9
 #define GOMEM_ARENA_PAGES	(1UL << GOMEM_ARENA_SHIFT)
 
@@ -39,7 +39,9 @@ struct gomem_arena_info {
 	unsigned long base;
 	unsigned int owned;
 	unsigned int free;
-	unsigned int longest;
+	unsigned int longest;		/* run of free pages */
+	unsigned int first;		/* free pages at its start */
+	unsigned int last;		/* and at its end */
 };
 
 void gomem_pagealloc_init(struct gomem_pagealloc *pa, int node);

@@ -4,10 +4,12 @@
 #include "base/inject.h"
 #include "pages/guard.h"
 
+#include <linux/vmstat.h>
+
 unsigned long gomem_limit;
 GOMEM_EXPORT_FOR_TESTS(gomem_limit);
 
-static atomic_long_t total;
+static atomic_long_t total, leaving;
 static atomic_long_t used[GOMEM_NR_USES];
 
 unsigned long gomem_sysmem_bytes(enum gomem_use use)
@@ -58,6 +60,13 @@ static void erase_freelists(struct page *page, unsigned int nr)
 		page_folio(page + nr)->index = 0;
 }
 
+/* Metadata shows in /proc/meminfo as slab. The heap's pages are the mheaps' to show. */
+static void show_in_meminfo(enum gomem_use use, struct page *page, long nr)
+{
+	if (use == GOMEM_SYS_META)
+		mod_node_page_state(page_pgdat(page), NR_SLAB_UNRECLAIMABLE_B, nr * PAGE_SIZE);
+}
+
 /*
  * The block comes back split: each page can be freed alone, and hardened
  * usercopy has no compound page whose end an object could cross.
@@ -77,6 +86,7 @@ struct page *gomem_sysmem_alloc(enum gomem_use use, unsigned int order, gfp_t gf
 		__free_pages(page, order);
 		return NULL;
 	}
+	show_in_meminfo(use, page, 1L << order);
 	if (order)
 		split_page(page, order);
 	if (IS_ENABLED(CONFIG_DEBUG_KMEMLEAK))
@@ -92,6 +102,7 @@ void gomem_sysmem_free(enum gomem_use use, struct page *page, unsigned long nr)
 {
 	unsigned long i, pfn = page_to_pfn(page);
 
+	show_in_meminfo(use, page, -nr);
 	for (i = 0; i < nr; i++) {
 		page = pfn_to_page(pfn + i);
 		if (use == GOMEM_SYS_HEAP)
@@ -102,8 +113,15 @@ void gomem_sysmem_free(enum gomem_use use, struct page *page, unsigned long nr)
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_sysmem_free);
 
+/* Bytes that are still counted, but only wait for a grace period. */
+size_t gomem_sysmem_leaving(void)
+{
+	return atomic_long_read(&leaving);
+}
+
 static void free_meta_page(struct rcu_head *head)
 {
+	atomic_long_sub(PAGE_SIZE, &leaving);
 	gomem_sysmem_free(GOMEM_SYS_META, container_of(head, struct page, rcu_head), 1);
 }
 
@@ -111,6 +129,7 @@ static void free_meta_page(struct rcu_head *head)
 void gomem_sysmem_free_rcu(struct page *page)
 {
 	set_page_private(page, 0);
+	atomic_long_add(PAGE_SIZE, &leaving);
 	call_rcu(&page->rcu_head, free_meta_page);
 }
 
@@ -133,29 +152,4 @@ void gomem_sysmem_zfree(const void *p, size_t size)
 		return;
 	kvfree(p);
 	gomem_sysmem_uncharge(GOMEM_SYS_META, size);
-}
-
-static size_t percpu_bytes(size_t size)
-{
-	return L1_CACHE_ALIGN(size) * num_possible_cpus();
-}
-
-void __percpu *gomem_sysmem_alloc_percpu(size_t size)
-{
-	void __percpu *p;
-
-	if (!gomem_sysmem_charge(GOMEM_SYS_META, percpu_bytes(size), GFP_KERNEL))
-		return NULL;
-	p = __alloc_percpu(size, L1_CACHE_BYTES);
-	if (!p)
-		gomem_sysmem_uncharge(GOMEM_SYS_META, percpu_bytes(size));
-	return p;
-}
-
-void gomem_sysmem_free_percpu(void __percpu *p, size_t size)
-{
-	if (!p)
-		return;
-	free_percpu(p);
-	gomem_sysmem_uncharge(GOMEM_SYS_META, percpu_bytes(size));
 }

@@ -29,6 +29,9 @@ static inline gfp_t gomem_gfp_optional(gfp_t gfp)
 	       __GFP_NOWARN | __GFP_NORETRY | __GFP_NOMEMALLOC;
 }
 
+/* For the same in a free, which may not wake anything. */
+#define GOMEM_GFP_QUIET (__GFP_NOWARN | __GFP_NORETRY | __GFP_NOMEMALLOC)
+
 unsigned long gomem_sysmem_bytes(enum gomem_use use);
 bool gomem_sysmem_has_room(size_t bytes);
 bool gomem_sysmem_charge(enum gomem_use use, size_t bytes, gfp_t gfp);
@@ -37,10 +40,16 @@ void gomem_sysmem_uncharge(enum gomem_use use, size_t bytes);
 struct page *gomem_sysmem_alloc(enum gomem_use use, unsigned int order, gfp_t gfp, int node);
 void gomem_sysmem_free(enum gomem_use use, struct page *page, unsigned long nr);
 void gomem_sysmem_free_rcu(struct page *page);
+size_t gomem_sysmem_leaving(void);
 
 void *gomem_sysmem_zalloc(size_t size, gfp_t gfp);
 void gomem_sysmem_zfree(const void *p, size_t size);
-void __percpu *gomem_sysmem_alloc_percpu(size_t size);
-void gomem_sysmem_free_percpu(void __percpu *p, size_t size);
+
+/* The same after a grace period; @field is an rcu_head in *@p. */
+#define gomem_sysmem_zfree_rcu(p, field, size)		\
+do {							\
+	gomem_sysmem_uncharge(GOMEM_SYS_META, size);	\
+	kvfree_rcu(p, field);				\
+} while (0)
 
 #endif /* GOMEM_SYSMEM_H */

@@ -12,9 +12,9 @@ static size_t held_bytes;
 /* To its user the object is freed already, and the statistics say so. */
 static void count_as_freed(const struct gomem_object *obj, long sign)
 {
-	this_cpu_add(obj->class->counts->frees, sign);
+	gomem_class_count(obj->class, GOMEM_FREES, sign);
 	if (!obj->class->size)
-		this_cpu_sub(obj->class->counts->large_bytes, sign * obj->extent);
+		gomem_class_count(obj->class, GOMEM_LARGE_BYTES, -sign * obj->extent);
 }
 
 static void remove_oldest(struct gomem_object *obj)
@@ -76,4 +76,9 @@ void gomem_quarantine_add(const struct gomem_object *obj)
 void gomem_quarantine_flush(void)
 {
 	update(NULL, 0);
+}
+
+size_t gomem_quarantine_bytes(void)
+{
+	return gomem_peek(held_bytes);
 }

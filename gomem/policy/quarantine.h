@@ -10,5 +10,6 @@
 
 void gomem_quarantine_add(const struct gomem_object *obj);
 void gomem_quarantine_flush(void);
+size_t gomem_quarantine_bytes(void);
 
 #endif /* GOMEM_QUARANTINE_H */

@@ -1,19 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
-/*
- * The background pass runs on a timer and is never woken by a free: kfree() may
- * be called under locks that a wake-up would take.
- */
+/* The background pass comes back for as long as there is free memory to look after. */
 #include "policy/scavenger.h"
+#include "base/chore.h"
 #include "caches/drain.h"
-#include "caches/mcache.h"
+#include "caches/registry.h"
 #include "debug/stray.h"
 #include "pages/sysmem.h"
-#include "pages/vmem.h"
-#include "policy/quarantine.h"
+#include "policy/reclaim.h"
 
-#include <linux/gomem.h>
 #include <linux/oom.h>
-#include <linux/workqueue.h>
 
 #define TICK		(2 * HZ)
 #define HURRIED_TICK	(HZ / 10)
@@ -22,174 +17,134 @@
 /* A tick releases half of the surplus, so that a lull costs little; but at least this. */
 #define MIN_RELEASE	SZ_2M
 
-/* Beyond the pages of a span: what its descriptor and its place in the maps may take. */
-#define METADATA_SLACK	(8 * PAGE_SIZE)
+/* Heaps that an OOM report names. */
+#define OOM_HEAPS	8
 
 DEFINE_MUTEX(gomem_scavenger_mutex);
 GOMEM_EXPORT_FOR_TESTS(gomem_scavenger_mutex);
 
-static struct workqueue_struct *workqueue;
 static struct shrinker *shrinker;
+static unsigned long hurried;
 
-enum { HURRIED, STARVED };
-static unsigned long wishes;	/* for the next tick */
-
-static void empty_caches(void)
-{
-	gomem_quarantine_flush();
-	gomem_drain_all();
-}
-
-void gomem_scavenger_tick(void)
+/* Returns whether another tick has anything to do. */
+bool gomem_scavenger_tick(void)
 {
 	struct gomem_mheap *mheap;
+	bool more;
 
 	lockdep_assert_held(&gomem_scavenger_mutex);
-	if (test_and_clear_bit(STARVED, &wishes))
-		empty_caches();
-	else if (gomem_sysmem_bytes(GOMEM_SYS_HEAP))
-		gomem_drain_idle();
+	if (gomem_starved())
+		gomem_empty_caches(NULL);
+	more = gomem_drain_idle();
 	gomem_for_each_mheap(mheap) {
-		size_t surplus = gomem_mheap_surplus(mheap);
+		size_t surplus, bytes;
 
-		gomem_mheap_release(mheap, max(surplus / 2, min_t(size_t, surplus, MIN_RELEASE)),
-				    true);
+		gomem_mcentrals_harvest(mheap, SIZE_MAX, true);
+		surplus = gomem_mheap_surplus(mheap, &more);
+		bytes = max(surplus / 2, min_t(size_t, surplus, MIN_RELEASE));
+		/* What it cannot release shares a kernel page with a span. */
+		bytes = gomem_mheap_release(mheap, bytes, true);
+		more |= (bytes && bytes < surplus) || gomem_peek(mheap->spares.next) != &mheap->spares;
 		gomem_mheap_trim_records(mheap);
 	}
+	return more;
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_scavenger_tick);
 
-static void background(struct work_struct *work)
+static void background(void)
 {
 	mutex_lock(&gomem_scavenger_mutex);
-	gomem_scavenger_tick();
+	if (gomem_scavenger_tick())
+		gomem_chore_ask(&gomem_scavenging);
 	mutex_unlock(&gomem_scavenger_mutex);
 	gomem_strays_report();
-
-	clear_bit(HURRIED, &wishes);
-	queue_delayed_work(workqueue, to_delayed_work(work), round_jiffies_relative(TICK));
-}
-
-static DECLARE_DELAYED_WORK(background_work, background);
-
-/* Under pressure time passes faster, so idle caches are drained sooner. */
-static void hurry(void)
-{
-	if (gomem_sysmem_bytes(GOMEM_SYS_HEAP) && !test_and_set_bit(HURRIED, &wishes))
-		mod_delayed_work(workqueue, &background_work, HURRIED_TICK);
-}
-
-/* Return about @bytes of idle pages of @node, or of all nodes, and say how many. */
-static size_t release(int node, size_t bytes, bool may_sleep)
-{
-	struct gomem_mheap *mheap;
-	size_t released = 0;
-
-	gomem_for_each_mheap(mheap) {
-		if (node != NUMA_NO_NODE && node != mheap->node)
-			continue;
-		if (released < bytes)
-			released += gomem_mheap_release(mheap, bytes - released, may_sleep);
-		if (may_sleep)
-			gomem_mheap_trim_records(mheap);
-	}
-	return released;
-}
-
-/* Bring everything that has been freed back to the mheaps. May sleep. */
-void gomem_settle(void)
-{
-	rcu_barrier();		/* gomem_free_rcu() */
-	empty_caches();
-	rcu_barrier();		/* spans of SLAB_TYPESAFE_BY_RCU caches */
-	gomem_vmem_flush();
-}
-
-/**
- * gomem_trim() - give all unused memory back to the kernel
- *
- * Waits for pending gomem_free_rcu() calls, drains the caches of all CPUs and
- * returns every idle page. The scavenger gets there by itself within seconds,
- * so this is for when it has to be now.
- *
- * Context: Process context. May sleep.
- */
-void gomem_trim(void)
-{
-	might_sleep();
-	gomem_settle();
-	release(NUMA_NO_NODE, SIZE_MAX, true);
-	rcu_barrier();		/* pages of metadata */
-}
-EXPORT_SYMBOL_GPL(gomem_trim);
-
-/*
- * A request for @bytes has failed. Give back what may be in its way: idle pages
- * that are too scattered for it or in another mheap, and at the limit all that
- * @gfp lets us wait for. Returns whether another try is worthwhile.
- */
-bool gomem_reclaim(size_t bytes, gfp_t gfp)
-{
-	bool may_sleep = gfpflags_allow_blocking(gfp);
-	size_t need = roundup_pow_of_two(bytes) + METADATA_SLACK;
-	size_t released;
-
-	gomem_mcache_shed();
-	released = release(NUMA_NO_NODE, may_sleep ? SIZE_MAX : need, may_sleep);
-	if (may_sleep && !gomem_sysmem_has_room(need)) {
-		gomem_trim();
-		return true;
-	}
-	if (gfp & __GFP_KSWAPD_RECLAIM) {
-		/* A caller that cannot wait for a drain may have better luck next time. */
-		if (!gomem_sysmem_has_room(need) && need < READ_ONCE(gomem_limit))
-			set_bit(STARVED, &wishes);
-		hurry();
-	}
-	return released;
+	clear_bit(0, &hurried);
 }
 
 static unsigned long shrinker_count(struct shrinker *self, struct shrink_control *sc)
 {
 	unsigned int kind;
-	size_t idle = 0;
+	size_t bytes = 0;
 
-	hurry();
-	for (kind = 0; kind < GOMEM_MHEAP_KINDS; kind++)
-		idle += gomem_mheap_idle_bytes(gomem_mheap_of(sc->nid, kind));
-	return idle / PAGE_SIZE;
+	/* Under pressure time passes faster, so idle caches are drained sooner. */
+	if (test_bit(0, &gomem_scavenging.asked) && !test_and_set_bit(0, &hurried))
+		gomem_chore_hurry(&gomem_scavenging, HURRIED_TICK);
+	for (kind = 0; kind < GOMEM_MHEAP_KINDS; kind++) {
+		struct gomem_mheap *mheap = gomem_mheap_of(sc->nid, kind);
+
+		bytes += gomem_mheap_idle_bytes(mheap) + atomic_long_read(&mheap->spare_bytes);
+	}
+	return bytes / PAGE_SIZE;
 }
 
 static unsigned long shrinker_scan(struct shrinker *self, struct shrink_control *sc)
 {
-	unsigned long pages = release(sc->nid, sc->nr_to_scan * PAGE_SIZE, true) / PAGE_SIZE;
+	size_t bytes = sc->nr_to_scan * PAGE_SIZE, released = gomem_release(sc->nid, bytes, true);
+	unsigned int kind;
 
-	mm_account_reclaimed_pages(pages);
-	return pages ?: SHRINK_STOP;
+	for (kind = 0; kind < GOMEM_MHEAP_KINDS && released < bytes; kind++) {
+		struct gomem_mheap *mheap = gomem_mheap_of(sc->nid, kind);
+
+		gomem_mcentrals_harvest(mheap, bytes - released, true);
+		released += gomem_mheap_release(mheap, bytes - released, true);
+	}
+	mm_account_reclaimed_pages(released / PAGE_SIZE);
+	return released / PAGE_SIZE ?: SHRINK_STOP;
+}
+
+/* The kernel's report has gomem's memory as slab, but can list only SLUB's caches. */
+static void report_heaps(void)
+{
+	struct gomem_heap *heap, *largest;
+	long below = LONG_MAX, most;
+	unsigned int n = 0;
+
+	pr_info("holds %lu kB\n", (gomem_sysmem_bytes(GOMEM_SYS_HEAP) +
+				   gomem_sysmem_bytes(GOMEM_SYS_META) +
+				   gomem_sysmem_bytes(GOMEM_SYS_VMALLOC)) / SZ_1K);
+	rcu_read_lock();
+	do {
+		largest = NULL;
+		most = 0;
+		gomem_for_each_heap(heap) {
+			long bytes = atomic_long_read(&heap->inuse);
+
+			if (bytes > most && bytes < below) {
+				largest = heap;
+				most = bytes;
+			}
+		}
+		if (largest)
+			pr_info("%ld kB in the heap %s\n", most / SZ_1K, largest->name);
+		below = most;
+	} while (largest && ++n < OOM_HEAPS);
+	rcu_read_unlock();
 }
 
 /* Caches that are in use are worth keeping in any reclaim, but not worth a task's life. */
-static int before_oom_kill(struct notifier_block *nb, unsigned long unused, void *freed)
+static int before_oom_kill(struct notifier_block *nb, unsigned long unused, void *arg)
 {
+	static DEFINE_RATELIMIT_STATE(reports, OOM_PAUSE, 1);
 	static unsigned long not_before = INITIAL_JIFFIES;	/* under oom_lock */
-	size_t bytes;
+	unsigned long *freed = arg;
 
-	if (time_before(jiffies, not_before))
-		return NOTIFY_DONE;
-	empty_caches();
-	bytes = release(NUMA_NO_NODE, SIZE_MAX, true);
-	*(unsigned long *)freed += bytes / PAGE_SIZE;
-	/* Busy CPUs always have more to give, which must not put off the kill for ever. */
-	not_before = jiffies + OOM_PAUSE;
+	if (!time_before(jiffies, not_before)) {
+		gomem_empty_caches(NULL);
+		*freed += gomem_release(NUMA_NO_NODE, SIZE_MAX, true) / PAGE_SIZE;
+		/* Busy CPUs always have more to give, which must not put off the kill for ever. */
+		not_before = jiffies + OOM_PAUSE;
+	}
+	if (!*freed && __ratelimit(&reports))
+		report_heaps();
 	return NOTIFY_OK;
 }
 
-static struct notifier_block oom_notifier = { .notifier_call = before_oom_kill };
+/* Last, to know whether there will be a kill. */
+static struct notifier_block oom_notifier = { .notifier_call = before_oom_kill, .priority = -1 };
 
 int __init gomem_scavenger_init(void)
 {
-	workqueue = alloc_workqueue("gomem", WQ_UNBOUND | WQ_MEM_RECLAIM, 1);
-	if (!workqueue)
+	if (gomem_chore_start(&gomem_scavenging, "gomem", background, WQ_MEM_RECLAIM, TICK))
 		return -ENOMEM;
 
 	shrinker = shrinker_alloc(SHRINKER_NUMA_AWARE, "gomem");
@@ -203,11 +158,10 @@ int __init gomem_scavenger_init(void)
 		goto fail;
 	}
 	register_oom_notifier(&oom_notifier);
-	queue_delayed_work(workqueue, &background_work, TICK);
 	return 0;
 
 fail:
-	destroy_workqueue(workqueue);
+	gomem_chore_stop(&gomem_scavenging);
 	return -ENOMEM;
 }
 
@@ -215,6 +169,5 @@ void gomem_scavenger_exit(void)
 {
 	unregister_oom_notifier(&oom_notifier);
 	shrinker_free(shrinker);
-	cancel_delayed_work_sync(&background_work);
-	destroy_workqueue(workqueue);
+	gomem_chore_stop(&gomem_scavenging);
 }

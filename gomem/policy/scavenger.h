@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The scavenger: when, and how much, idle memory goes back to the kernel. */
+/* The scavenger: when, and how much, free memory goes back to the kernel by itself. */
 #ifndef GOMEM_SCAVENGER_H
 #define GOMEM_SCAVENGER_H
 
@@ -8,9 +8,7 @@
 /* Held for each background pass; take it to keep them off. Outside gomem_class_mutex. */
 extern struct mutex gomem_scavenger_mutex;
 
-void gomem_scavenger_tick(void);
-void gomem_settle(void);
-bool gomem_reclaim(size_t bytes, gfp_t gfp);
+bool gomem_scavenger_tick(void);
 int gomem_scavenger_init(void);
 void gomem_scavenger_exit(void);
 

@@ -2,29 +2,42 @@
 /*
  * In order, until one works:
  *
- * 1. Each node's mheap, nearest first: a partial span, idle pages, or memory that
- *    the node has to spare; for a usual span and then for the smallest.
- * 2. What is left of earlier dips into the reserves, if the caller may use them.
- * 3. The smallest block that will do, with all the effort that the caller allows.
- * 4. Give back what gomem can, and all of the above once more. Only this round
- *    may warn.
+ * 1. This CPU's bin and the class's free slots; then those of a class that lends.
+ * 2. Each node's mheap, nearest first: idle pages; the spares of other classes; and
+ *    memory that the node has to spare.
+ * 3. What is left of earlier dips into the reserves, if the caller may use them.
+ * 4. The smallest block that will do, with all the effort that the caller allows.
+ * 5. Give back what gomem can, the cheapest first, and 2 after each step.
+ * 6. 3 and 4 once more. Only this round may warn.
  *
  * No lock is held and preemption is as the caller left it: reclaim re-enters gomem.
  */
 #include "policy/supply.h"
-#include "caches/mcache.h"
+#include "caches/budget.h"
+#include "pages/grow.h"
 #include "pages/sysmem.h"
 #include "pages/vmem.h"
-#include "policy/scavenger.h"
+#include "policy/lend.h"
+#include "policy/reclaim.h"
+
+/* Spares up to this fraction of an mheap are left to their classes, and it grows instead. */
+#define SPARE_DIVISOR	8
+
+/* What a request may harvest before the mheap grows, beyond its own size. */
+#define HARVEST_BYTES	SZ_1M
+
+/* Idle pages beyond this fraction that a harvest has left too scattered go to the kernel. */
+#define SCATTER_DIVISOR	32
 
 struct request {
 	struct gomem_class *class;
-	const struct gomem_shape *usual;
-	const struct gomem_shape *least;
+	const struct gomem_shape *shapes;
+	bool bulk;			/* a wide span would pay */
+	unsigned int kind;
 	gfp_t gfp;
 	int node;
 	struct gomem_slot slot;		/* the result */
-	struct gomem_mspan *span;	/* and its span, for a large object */
+	struct gomem_mspan *span;	/* and its span, for a class without a size */
 };
 
 /* The page allocator's rule for ignoring the watermarks, which it does not export. */
@@ -36,49 +49,131 @@ static bool may_use_reserves(gfp_t gfp)
 	       ((current->flags & PF_MEMALLOC) && (in_serving_softirq() || !in_interrupt()));
 }
 
-static __always_inline bool from_span(struct request *req, struct gomem_mspan *span)
+static bool heap_has_room(struct request *req, size_t bytes)
 {
-	if (!span)
-		return false;
-	gomem_span_prepare(span);
-	if (req->class->size)
+	return gomem_heap_has_room(req->class->heap, bytes) || (req->gfp & __GFP_NOFAIL);
+}
+
+static bool use_span(struct request *req, struct gomem_mspan *span)
+{
+	req->span = span;
+	if (span)
 		gomem_mcache_adopt(span, &req->slot);
-	else
-		req->span = span;
+	return span;
+}
+
+static bool use_new_span(struct request *req, struct gomem_mspan *span)
+{
+	if (!span || !gomem_span_prepare(span, req->gfp))
+		return false;
+	/* The kernel may have chosen an mheap that is new to the class. */
+	if (unlikely(!gomem_mcentral_get(req->class, span->mheap, req->gfp | __GFP_NOWARN))) {
+		LIST_HEAD(empty);
+
+		list_add(&span->list, &empty);
+		gomem_spans_retire(&empty);
+		return false;
+	}
+	return use_span(req, span);
+}
+
+static bool from_central(struct request *req, struct gomem_mheap *mheap)
+{
+	struct gomem_mcentral *central = gomem_mcentral_of(req->class, mheap);
+
+	if (!central)
+		return false;
+	if (!req->class->size)
+		return use_span(req, gomem_mcentral_take_large(central, req->shapes));
+	if (!gomem_mcentral_take(central, NULL, &req->slot, 1))
+		return false;
+	gomem_class_count(req->class, GOMEM_ALLOCS, 1);
 	return true;
 }
 
-static __always_inline bool from_pages(struct request *req, struct gomem_mheap *mheap,
-				       const struct gomem_shape *shape)
+/* Try the shapes down to @last. */
+static bool from_idle(struct request *req, struct gomem_mheap *mheap, unsigned int last)
 {
-	if (shape->bytes < GOMEM_PAGE_SIZE)
-		return false;
-	return from_span(req, gomem_mcache_try_span(mheap, req->class, shape) ?:
-			      gomem_mheap_new_span(mheap, req->class, shape,
-						   req->gfp | __GFP_NOWARN));
+	struct gomem_cpu_pages *pages = &raw_cpu_ptr(&gomem_mcaches)->pages;
+	const struct gomem_shape *shape;
+	size_t tried = SIZE_MAX;
+
+	for (shape = &req->shapes[req->bulk ? GOMEM_WIDE : GOMEM_USUAL];
+	     shape <= &req->shapes[last]; shape++) {
+		if (shape->bytes >= tried || !heap_has_room(req, shape->bytes))
+			continue;
+		if (use_new_span(req, gomem_mheap_new_span(mheap, pages, req->class, shape,
+							   req->gfp | __GFP_NOWARN)))
+			return true;
+		tried = shape->bytes;
+	}
+	return false;
+}
+
+static bool worth_harvesting(struct request *req, struct gomem_mheap *mheap)
+{
+	return atomic_long_read(&req->class->heap->stranded) ||
+	       atomic_long_read(&mheap->spare_bytes) > gomem_mheap_used_bytes(mheap) / SPARE_DIVISOR;
+}
+
+/* Harvest in growing steps until the pages fit. Sets *@harvested to how much that took. */
+static bool from_spares(struct request *req, struct gomem_mheap *mheap, size_t *harvested)
+{
+	size_t freed, step = req->shapes[GOMEM_USUAL].bytes, most = HARVEST_BYTES + step;
+
+	gomem_mcache_tidy();
+	for (; *harvested < most && worth_harvesting(req, mheap); step *= 2) {
+		freed = gomem_mcentrals_harvest(mheap, step, false);
+		if (!freed && step >= most)
+			break;
+		*harvested += freed;
+		if (freed && from_idle(req, mheap, GOMEM_MODEST))
+			return true;
+	}
+	return false;
+}
+
+static bool from_growth(struct request *req, struct gomem_mheap *mheap, size_t harvested)
+{
+	size_t idle = gomem_mheap_idle_bytes(mheap);
+	size_t keep = gomem_mheap_used_bytes(mheap) / SCATTER_DIVISOR;
+	struct gomem_shape least[GOMEM_NR_SHAPES];
+	const struct gomem_shape *shapes = req->shapes;
+	unsigned int i;
+
+	/* Pages from between live objects seldom join up. Trade them for the block. */
+	if (harvested && idle > keep && atomic_long_read(&req->class->heap->stranded))
+		gomem_mheap_release(mheap, min(harvested, idle - keep), false);
+
+	if (!heap_has_room(req, shapes[GOMEM_USUAL].bytes)) {
+		for (i = 0; i < GOMEM_NR_SHAPES; i++)
+			least[i] = req->shapes[GOMEM_LEAST];
+		shapes = least;
+	}
+	return use_new_span(req, gomem_grow(mheap, req->class, shapes, harvested ?: SIZE_MAX,
+					    req->gfp | __GFP_NOWARN));
 }
 
 static bool from_mheap(struct request *req, struct gomem_mheap *mheap)
 {
-	struct gomem_class *class = req->class;
+	size_t harvested = 0;
 
-	if (class->size &&
-	    gomem_mcentral_take(gomem_mcentral_of(class, mheap), NULL, &req->slot, 1)) {
-		this_cpu_inc(class->counts->allocs);
+	if (from_central(req, mheap))
 		return true;
-	}
-	return from_pages(req, mheap, req->usual) ||
-	       (req->least->bytes < req->usual->bytes && from_pages(req, mheap, req->least));
+	if (!heap_has_room(req, req->shapes[GOMEM_LEAST].bytes))
+		return false;
+	if (mheap->kind & GOMEM_MHEAP_RESERVE)
+		return from_idle(req, mheap, GOMEM_LEAST);
+	return from_idle(req, mheap, GOMEM_MODEST) || from_spares(req, mheap, &harvested) ||
+	       from_growth(req, mheap, harvested) || from_idle(req, mheap, GOMEM_LEAST);
 }
 
 /* The zonelist has the nodes with memory by distance; with __GFP_THISNODE, only one. */
-static __always_inline bool from_nodes(struct request *req, unsigned int kind)
+static bool from_nodes(struct request *req, unsigned int kind)
 {
 	struct zoneref *z = node_zonelist(req->node, req->gfp)->_zonerefs;
 	int node = NUMA_NO_NODE;
 
-	if (req->gfp & __GFP_DMA)
-		kind |= GOMEM_MHEAP_DMA;
 	for (; z->zone; z++) {
 		if (zonelist_node_idx(z) == node || zonelist_zone_idx(z) > ZONE_NORMAL)
 			continue;
@@ -91,29 +186,48 @@ static __always_inline bool from_nodes(struct request *req, unsigned int kind)
 
 static noinline bool from_kernel(struct request *req, gfp_t gfp)
 {
-	if (may_use_reserves(gfp) && from_nodes(req, GOMEM_MHEAP_RESERVE))
+	const struct gomem_shape *least = &req->shapes[GOMEM_LEAST];
+
+	if (may_use_reserves(gfp) && from_nodes(req, req->kind + GOMEM_MHEAP_RESERVE))
 		return true;
-	return from_span(req, gomem_mheap_force_span(req->class, req->least, gfp, req->node));
+	return heap_has_room(req, least->bytes) &&
+	       use_new_span(req, gomem_grow_hard(req->node, req->kind, req->class, least, gfp));
+}
+
+static void explain(struct gomem_heap *heap, const char *what, size_t bytes, gfp_t gfp)
+{
+	if (gfp & __GFP_NOWARN)
+		return;
+	if (!gomem_heap_has_room(heap, bytes))
+		pr_warn_ratelimited("no room for %s under the limit of %lu bytes of the heap %s\n",
+				    what, READ_ONCE(heap->limit), heap->name);
+	else if (!gomem_sysmem_has_room(roundup_pow_of_two(bytes)))
+		pr_warn_ratelimited("no room for %s under the limit of %lu bytes\n", what,
+				    READ_ONCE(gomem_limit));
 }
 
 static noinline bool last_resort(struct request *req)
 {
-	size_t bytes = max(req->least->bytes, req->least->align);
-	bool quiet = req->gfp & __GFP_NOWARN;
+	const struct gomem_shape *least = &req->shapes[GOMEM_LEAST];
+	struct gomem_reclaim reclaim = { req->class->heap, least->bytes, req->gfp };
+	bool again = !(req->gfp & __GFP_NOWARN);
 
-	if (!gomem_reclaim(bytes, req->gfp) && quiet)
-		return false;
-	if (from_nodes(req, 0) || from_kernel(req, req->gfp))
+	req->bulk = false;
+	while (gomem_reclaim(&reclaim)) {
+		if (from_nodes(req, req->kind))
+			return true;
+		again = true;
+	}
+	if (again && from_kernel(req, req->gfp))
 		return true;
-	if (!quiet && !gomem_sysmem_has_room(roundup_pow_of_two(bytes)))
-		pr_warn_ratelimited("no room for %s under the limit of %lu bytes\n",
-				    req->class->name, READ_ONCE(gomem_limit));
+	explain(req->class->heap, req->class->name, least->bytes, req->gfp);
 	return false;
 }
 
-static __always_inline bool supply(struct request *req)
+static bool supply(struct request *req)
 {
-	if (unlikely(req->gfp & (__GFP_DMA32 | __GFP_HIGHMEM)))
+	if (unlikely(req->gfp & __GFP_HIGHMEM) ||
+	    unlikely((req->gfp & __GFP_DMA32) && req->kind != GOMEM_MHEAP_DMA32))
 		pr_warn_once("__GFP_DMA32 and __GFP_HIGHMEM are ignored, as by kmalloc\n");
 	if (req->node == NUMA_NO_NODE) {
 		req->node = numa_mem_id();
@@ -122,87 +236,94 @@ static __always_inline bool supply(struct request *req)
 			return false;
 		req->node = numa_mem_id();
 	}
-	return from_nodes(req, 0) || from_kernel(req, req->gfp | __GFP_NOWARN) || last_resort(req);
+	return from_nodes(req, req->kind) || from_kernel(req, req->gfp | __GFP_NOWARN) ||
+	       last_resort(req);
 }
 
-/* Can this CPU's cache, which is normal memory of its home node, serve the flags? */
-static __always_inline bool cacheable(const struct gomem_class *class, gfp_t gfp, int *node)
+static __always_inline struct request request(struct gomem_class *class, gfp_t gfp, int node)
 {
-	if (likely(!(gfp & (__GFP_DMA | __GFP_THISNODE | __GFP_DMA32))))
-		return true;
-	if ((gfp & __GFP_THISNODE) && *node == NUMA_NO_NODE)
-		*node = numa_mem_id();
-	return !(gfp & (__GFP_DMA | __GFP_DMA32)) || (class->flags & GOMEM_DMA);
+	struct request req = { class, class->shapes, .kind = class->kind, .gfp = gfp, .node = node };
+
+	if (likely(!(gfp & GOMEM_GFP_PLACEMENT)))
+		return req;
+	if (gfp & __GFP_DMA)
+		req.kind = GOMEM_MHEAP_DMA;
+	else if (gfp & __GFP_RECLAIMABLE)
+		req.kind = GOMEM_MHEAP_RECLAIMABLE;
+	if ((gfp & __GFP_THISNODE) && node == NUMA_NO_NODE)
+		req.node = numa_mem_id();
+	return req;
 }
 
-bool gomem_supply_small(struct gomem_class *class, gfp_t gfp, int node, struct gomem_slot *slot)
+static bool from_bins(struct request *req)
 {
-	struct request req;
+	struct gomem_class *own = req->class;
+	bool done = gomem_mcache_alloc(own, req->node, req->gfp, &req->slot, &req->bulk);
 
-	if (cacheable(class, gfp, &node) && gomem_mcache_alloc(class, node, slot))
-		return true;
+	if (!gomem_id_is_small(own->id))
+		return done;
+	if (!done && req->node == NUMA_NO_NODE)
+		req->class = gomem_lender(own, gomem_gfp_optional(req->gfp) & ~__GFP_RECLAIM);
+	gomem_serve(own, req->class);
+	if (req->class == own)
+		return done;
+	req->shapes = req->class->shapes;
+	return gomem_mcache_alloc(req->class, req->node, req->gfp, &req->slot, &req->bulk);
+}
 
-	req = (struct request) {
-		.class = class,
-		.usual = &class->usual,
-		.least = &class->least,
-		.gfp = class->flags & GOMEM_DMA ? gfp | __GFP_DMA : gfp,
-		.node = node,
-	};
-	if (!supply(&req))
-		return false;
+/* A slot for @class, which has a size. Returns the class that it is of, or NULL. */
+struct gomem_class *gomem_supply_small(struct gomem_class *class, gfp_t gfp, int node,
+				       struct gomem_slot *slot)
+{
+	struct request req = request(class, gfp, node);
+
+	if (!(req.kind == class->kind && from_bins(&req)) && !supply(&req))
+		return NULL;
 	*slot = req.slot;
-	return true;
+	return req.class;
 }
 
-static struct gomem_mspan *new_mapping(struct gomem_class *class, const struct gomem_shape *shape,
-				       gfp_t gfp, int node)
+struct gomem_class *gomem_supply_new_class(struct gomem_heap *heap, unsigned int id, gfp_t gfp)
 {
-	struct gomem_mspan *span;
+	struct gomem_reclaim reclaim = { heap, GOMEM_PAGE_SIZE, gfp };
+	struct gomem_class *class = NULL;
+
+	while (!class && gomem_reclaim(&reclaim))
+		class = gomem_class_get(heap, id, gfp | __GFP_NOWARN);
+	class = class ?: gomem_class_get(heap, id, gfp);
+	if (!class)
+		explain(heap, "a new class", gomem_class_bytes(), gfp);
+	return class;
+}
+
+static bool from_vmalloc(struct request *req)
+{
+	size_t bytes = req->shapes->bytes;
+	struct gomem_reclaim reclaim = { req->class->heap, bytes, req->gfp, .mapped = true };
 
 	/* A loop of allocating and freeing must not outrun the worker that unmaps. */
-	if (gfpflags_allow_blocking(gfp))
+	if (gfpflags_allow_blocking(req->gfp))
 		gomem_vmem_flush();
-	span = gomem_vmem_alloc(class, shape, gfp, node);
-	/* The descriptor and its debugging record may each have needed a page. */
-	if (!span && !gomem_sysmem_has_room(shape->bytes + 2 * PAGE_SIZE) &&
-	    gomem_reclaim(shape->bytes, gfp))
-		span = gomem_vmem_alloc(class, shape, gfp, node);
-	return span;
+	do {
+		if (heap_has_room(req, bytes) &&
+		    use_new_span(req, gomem_vmem_alloc(req->class, req->shapes, req->gfp, req->node)))
+			return true;
+	} while (gomem_reclaim(&reclaim));
+	explain(req->class->heap, req->class->name, bytes, req->gfp);
+	return false;
 }
 
-static noinline struct gomem_mspan *new_large(struct gomem_class *class, size_t bytes,
-					      size_t align, gfp_t gfp, int node)
-{
-	struct gomem_shape shape = gomem_large_shape(class, bytes, align);
-	struct request req = {
-		.class = class,
-		.usual = &shape,
-		.least = &shape,
-		.gfp = gfp,
-		.node = node,
-	};
-
-	if (class->flags & GOMEM_VMALLOC)
-		from_span(&req, new_mapping(class, &shape, gfp, node));
-	else
-		supply(&req);
-	return req.span;
-}
-
-/* A span of one slot. @bytes is whole heap pages, or GOMEM_GRAIN if @align is no more. */
+/* A span of one slot, for a class without a size. @bytes is whole heap pages. */
 struct gomem_mspan *gomem_supply_large(struct gomem_class *class, size_t bytes, size_t align,
 				       gfp_t gfp, int node)
 {
-	struct gomem_mspan *span = NULL;
+	struct gomem_shape shape = gomem_large_shape(class, bytes, align);
+	struct gomem_shape shapes[GOMEM_NR_SHAPES] = { shape, shape, shape, shape };
+	struct request req = request(class, gfp, node);
 
-	if (cacheable(class, gfp, &node))
-		span = gomem_mcache_alloc_large(class, bytes, align, node);
-	if (!span)
-		span = new_large(class, bytes, align, gfp, node);
-	if (!span)
+	req.shapes = shapes;
+	if (class->flags & GOMEM_VMALLOC ? !from_vmalloc(&req) : !supply(&req))
 		return NULL;
-	this_cpu_inc(class->counts->allocs);
-	this_cpu_add(class->counts->large_bytes, bytes);
-	return span;
+	gomem_class_count(class, GOMEM_LARGE_BYTES, bytes);
+	return req.span;
 }

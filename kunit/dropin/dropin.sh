@@ -22,7 +22,7 @@ allow "build_skb"
 check "the client loads" load gomem_dropin_test
 allow
 check "pr_fmt and DEBUG still work" logged "dropin: DEBUG is on"
-check "a cache that stays is named" logged "cache 'dma32' stays with SLUB"
+check "a cache that stays is named" logged "cache 'traced' stays with SLUB"
 check "build_skb() says what is wrong" logged "build_skb\(\) needs a buffer from gomem_slub"
 check "the client unloads" rmmod gomem_dropin_test
 

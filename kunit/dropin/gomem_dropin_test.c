@@ -264,7 +264,7 @@ static void test_caches(void)
 
 static void test_left_with_slub(void)
 {
-	struct kmem_cache *s = kmem_cache_create("dma32", 64, 0, SLAB_CACHE_DMA32, NULL);
+	struct kmem_cache *s = kmem_cache_create("traced", 64, 0, SLAB_TRACE, NULL);
 	void *p = kmem_cache_alloc(s, GFP);
 
 	EXPECT(p && !gomem_owns(p));

@@ -66,6 +66,33 @@ struct gomem_cache *test_cache(struct kunit *test, size_t size, slab_flags_t fla
 	return cache;
 }
 
+struct gomem_class *test_class(struct kunit *test, size_t size, bool noscan)
+{
+	struct gomem_class *class = gomem_class_get(gomem_this_heap(), gomem_id_for(size, noscan),
+						    GFP_KERNEL);
+
+	ASSERT(class);
+	return class;
+}
+
+long test_count(struct gomem_class *class, enum gomem_counter counter)
+{
+	struct gomem_counts counts;
+
+	mutex_lock(&gomem_class_mutex);
+	gomem_class_totals(class, &counts);
+	mutex_unlock(&gomem_class_mutex);
+	return counts.n[counter];
+}
+
+const struct gomem_stats *test_read_heap_stats(struct gomem_heap *heap)
+{
+	static struct gomem_stats stats;
+
+	gomem_heap_read_stats(heap, &stats);
+	return &stats;
+}
+
 void test_expect_reports(const char *regex)
 {
 	gomem_report_reset_ratelimit();

@@ -42,6 +42,13 @@ void test_free_all(void **objects, size_t n);
 
 struct gomem_cache *test_cache(struct kunit *test, size_t size, slab_flags_t flags);
 
+/* One of the classes of the suites' own heap. */
+struct gomem_class *test_class(struct kunit *test, size_t size, bool noscan);
+long test_count(struct gomem_class *class, enum gomem_counter counter);
+
+const struct gomem_stats *test_read_heap_stats(struct gomem_heap *heap);
+#define test_heap_stats(heap) (*test_read_heap_stats(heap))
+
 static inline bool test_filled(const void *p, int byte, size_t size)
 {
 	return !memchr_inv(p, byte, size);

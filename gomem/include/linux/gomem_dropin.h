@@ -66,8 +66,10 @@ enum { __gomem_opted_out = false };
 #define __gomem_stays \
 	(__gomem_opted_out || (__INCLUDE_LEVEL__ && __builtin_strstr(__FILE__, "include/")))
 
-#define kmalloc(...)			__gomem_kmalloc(__VA_ARGS__, NUMA_NO_NODE, __gomem_stays)
-#define kmalloc_node(...)		__gomem_kmalloc(__VA_ARGS__, __gomem_stays)
+#define __gomem_owner (__gomem_stays ? NULL : &__GOMEM_CLIENT)
+
+#define kmalloc(...)			__gomem_kmalloc(__VA_ARGS__, NUMA_NO_NODE, __gomem_owner)
+#define kmalloc_node(...)		__gomem_kmalloc(__VA_ARGS__, __gomem_owner)
 #define kmalloc_track_caller(...)	kmalloc(__VA_ARGS__)
 #define kmalloc_node_track_caller(...)	kmalloc_node(__VA_ARGS__)
 #define kzalloc(size, gfp)		kmalloc(size, (gfp) | __GFP_ZERO)
@@ -79,27 +81,27 @@ enum { __gomem_opted_out = false };
 #define kmalloc_size_roundup(size) \
 	(__gomem_stays ? kmalloc_size_roundup(size) : __gomem_size_roundup(size))
 
-#define kvmalloc(...)			__gomem_kvmalloc(__VA_ARGS__, NUMA_NO_NODE, __gomem_stays)
-#define kvmalloc_node(...)		__gomem_kvmalloc(__VA_ARGS__, __gomem_stays)
+#define kvmalloc(...)			__gomem_kvmalloc(__VA_ARGS__, NUMA_NO_NODE, __gomem_owner)
+#define kvmalloc_node(...)		__gomem_kvmalloc(__VA_ARGS__, __gomem_owner)
 #define kvzalloc(size, gfp)		kvmalloc(size, (gfp) | __GFP_ZERO)
 #define kvzalloc_node(size, gfp, node)	kvmalloc_node(size, (gfp) | __GFP_ZERO, node)
 #define kvmalloc_array(n, size, gfp)	kvmalloc(size_mul(n, size), gfp)
 #define kvcalloc(n, size, gfp)		kvzalloc(size_mul(n, size), gfp)
 #define kvcalloc_node(n, size, ...)	kvzalloc_node(size_mul(n, size), __VA_ARGS__)
 
-#define krealloc(...)			__gomem_krealloc(__VA_ARGS__, __gomem_stays)
+#define krealloc(...)			__gomem_krealloc(__VA_ARGS__, __gomem_owner)
 #define krealloc_array(p, n, size, gfp)	krealloc(p, size_mul(n, size), gfp)
 #define kvrealloc(p, ...)		__gomem_kvrealloc(p, __gomem_old_size(__VA_ARGS__), \
-							  __gomem_stays)
+							  __gomem_owner)
 
-#define kmemdup(...)			__gomem_kmemdup(__VA_ARGS__, false, __gomem_stays)
+#define kmemdup(...)			__gomem_kmemdup(__VA_ARGS__, false, __gomem_owner)
 #define kmemdup_array(p, n, size, gfp)	kmemdup(p, size_mul(n, size), gfp)
-#define kvmemdup(...)			__gomem_kmemdup(__VA_ARGS__, true, __gomem_stays)
-#define kmemdup_nul(...)		__gomem_kmemdup_nul(__VA_ARGS__, __gomem_stays)
+#define kvmemdup(...)			__gomem_kmemdup(__VA_ARGS__, true, __gomem_owner)
+#define kmemdup_nul(...)		__gomem_kmemdup_nul(__VA_ARGS__, __gomem_owner)
 #define kstrdup(s, gfp)			kstrndup(s, SIZE_MAX, gfp)
-#define kstrndup(...)			__gomem_kstrndup(__VA_ARGS__, __gomem_stays)
-#define kasprintf(...)			__gomem_kasprintf(__gomem_stays, __VA_ARGS__)
-#define kvasprintf(...)			__gomem_kvasprintf(__gomem_stays, __VA_ARGS__)
+#define kstrndup(...)			__gomem_kstrndup(__VA_ARGS__, __gomem_owner)
+#define kasprintf(...)			__gomem_kasprintf(__gomem_owner, __VA_ARGS__)
+#define kvasprintf(...)			__gomem_kvasprintf(__gomem_owner, __VA_ARGS__)
 
 #define kmem_cache_alloc(s, gfp)	kmem_cache_alloc_node(s, gfp, NUMA_NO_NODE)
 #define kmem_cache_zalloc(s, gfp)	kmem_cache_alloc(s, (gfp) | __GFP_ZERO)

@@ -1,18 +1,17 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Part of <linux/gomem_dropin.h>: the functions behind its names. Where @slub
- * is true, the object is to come from SLUB.
+ * Part of <linux/gomem_dropin.h>: the functions behind its names. Where @client
+ * is NULL or @slub is true, the object is to come from SLUB.
  */
 #ifndef _LINUX_GOMEM_DROPIN_CALLS_H
 #define _LINUX_GOMEM_DROPIN_CALLS_H
 
-#include <linux/gomem_sizes.h>
+#include <linux/gomem_client.h>
 #include <linux/stdarg.h>
 #include <linux/types.h>
 
 struct __kfifo;
 struct file;
-struct gomem_cache;
 struct inode;
 struct kmem_cache;
 struct kmem_cache_args;
@@ -23,64 +22,70 @@ struct sk_buff;
  * <linux/gomem.h> cannot be included this early. These are its symbols under
  * other names, with kmalloc()'s __alloc_size() for FORTIFY_SOURCE.
  */
-void *__gomem_sized(size_t size, gfp_t gfp) asm("gomem_alloc") __alloc_size(1);
-void *__gomem_sized_class(size_t size, gfp_t gfp, struct gomem_cache *class)
-	asm("__gomem_alloc_class") __alloc_size(1);
-void *__gomem_sized_node(size_t size, gfp_t gfp, int node) asm("gomem_alloc_node") __alloc_size(1);
-void *__gomem_sized_kv(size_t size, gfp_t gfp) asm("gomem_kvalloc") __alloc_size(1);
-void *__gomem_named(struct gomem_cache *cache, gfp_t gfp) asm("gomem_cache_alloc") __malloc;
-void *__gomem_named_node(struct gomem_cache *cache, gfp_t gfp, int node)
-	asm("gomem_cache_alloc_node") __malloc;
+void *__gomem_sized(size_t size, gfp_t gfp, struct gomem_client *client)
+	asm("__gomem_alloc") __alloc_size(1);
+void *__gomem_sized_node(size_t size, gfp_t gfp, struct gomem_client *client, int node)
+	asm("__gomem_alloc_node") __alloc_size(1);
+void *__gomem_sized_kv(size_t size, gfp_t gfp, struct gomem_client *client, int node)
+	asm("__gomem_kvalloc") __alloc_size(1);
 size_t __gomem_size_roundup(size_t size) asm("gomem_size_roundup");
 
 void *__gomem_slub_alloc(size_t size, gfp_t gfp, int node, bool kv) __alloc_size(1);
-void *__gomem_kvalloc_node(size_t size, gfp_t gfp, int node) __alloc_size(1);
 
-/* Inlined, so that gomem sees the module's call site and the compiler a constant size. */
-static __always_inline void *__gomem_kmalloc(size_t size, gfp_t gfp, int node, bool slub)
+/* Inlined, so that gomem sees the module's call site. */
+static __always_inline void *__gomem_kmalloc(size_t size, gfp_t gfp, int node,
+					     struct gomem_client *client)
 {
-	if (slub)
+	if (!client)
 		return __gomem_slub_alloc(size, gfp, node, false);
-	if (node >= 0)
-		return __gomem_sized_node(size, gfp, node);
-	if (__builtin_constant_p(size) && size && size <= GOMEM_MAX_SMALL)
-		return __gomem_sized_class(size, gfp,
-					   __gomem_classes[0][__gomem_size_index(size)]);
-	return __gomem_sized(size, gfp);
+	if (__builtin_constant_p(node) && node < 0)
+		return __gomem_sized(size, gfp, client);
+	return __gomem_sized_node(size, gfp, client, node);
 }
 
-static __always_inline void *__gomem_kvmalloc(size_t size, gfp_t gfp, int node, bool slub)
+static __always_inline void *__gomem_kvmalloc(size_t size, gfp_t gfp, int node,
+					      struct gomem_client *client)
 {
-	if (slub)
-		return __gomem_slub_alloc(size, gfp, node, true);
-	return node < 0 ? __gomem_sized_kv(size, gfp) : __gomem_kvalloc_node(size, gfp, node);
+	return client ? __gomem_sized_kv(size, gfp, client, node) :
+			__gomem_slub_alloc(size, gfp, node, true);
 }
 
-struct gomem_cache *__gomem_cache_of(struct kmem_cache *s);
+void *__gomem_twin_alloc(struct kmem_cache *s, gfp_t gfp) __malloc;
+void *__gomem_twin_alloc_node(struct kmem_cache *s, gfp_t gfp, int node, struct list_lru *lru)
+	__malloc;
 void *__gomem_slub_cache_alloc(struct kmem_cache *s, struct list_lru *lru, gfp_t gfp, int node);
 
-/* gomem has no use for @lru: its objects are in no cgroup, so they go on the root's list. */
 static __always_inline void *__gomem_kmem_alloc(struct kmem_cache *s, struct list_lru *lru,
 						gfp_t gfp, int node, bool slub)
 {
-	struct gomem_cache *cache = slub ? NULL : __gomem_cache_of(s);
-
-	if (!cache)
+	if (slub)
 		return __gomem_slub_cache_alloc(s, lru, gfp, node);
-	return node < 0 ? __gomem_named(cache, gfp) : __gomem_named_node(cache, gfp, node);
+	if (__builtin_constant_p(!lru && node < 0) && !lru && node < 0)
+		return __gomem_twin_alloc(s, gfp);
+	return __gomem_twin_alloc_node(s, gfp, node, lru);
 }
 
 int __gomem_kmem_alloc_bulk(struct kmem_cache *s, gfp_t gfp, size_t n, void **array, bool slub);
-void *__must_check __gomem_krealloc(const void *p, size_t size, gfp_t gfp, bool slub)
+void *__must_check __gomem_krealloc(const void *p, size_t size, gfp_t gfp,
+				    struct gomem_client *client) __realloc_size(2);
+void *__must_check __gomem_kvrealloc(const void *p, size_t old, size_t size, gfp_t gfp,
+				     struct gomem_client *client) __realloc_size(3);
+void *__gomem_kmemdup(const void *src, size_t size, gfp_t gfp, bool kv, struct gomem_client *client)
 	__realloc_size(2);
-void *__must_check __gomem_kvrealloc(const void *p, size_t old, size_t size, gfp_t gfp, bool slub)
-	__realloc_size(3);
-void *__gomem_kmemdup(const void *src, size_t size, gfp_t gfp, bool kv, bool slub)
-	__realloc_size(2);
-char *__gomem_kmemdup_nul(const char *s, size_t len, gfp_t gfp, bool slub);
-char *__gomem_kstrndup(const char *s, size_t max, gfp_t gfp, bool slub) __malloc;
-__printf(3, 4) char *__gomem_kasprintf(bool slub, gfp_t gfp, const char *fmt, ...) __malloc;
-__printf(3, 0) char *__gomem_kvasprintf(bool slub, gfp_t gfp, const char *fmt, va_list args);
+char *__gomem_kmemdup_nul(const char *s, size_t len, gfp_t gfp, struct gomem_client *client);
+char *__gomem_kstrndup(const char *s, size_t max, gfp_t gfp, struct gomem_client *client) __malloc;
+__printf(3, 4) char *__gomem_kasprintf(struct gomem_client *client, gfp_t gfp, const char *fmt, ...)
+	__malloc;
+__printf(3, 0) char *__gomem_kvasprintf(struct gomem_client *client, gfp_t gfp, const char *fmt,
+					va_list args);
+
+struct kmem_cache *__gomem_twin_create(const char *name, unsigned int size,
+				       struct kmem_cache_args *args, slab_flags_t flags,
+				       struct gomem_client *client);
+struct kmem_cache *__gomem_twin_create_usercopy(const char *name, unsigned int size,
+						unsigned int align, slab_flags_t flags,
+						unsigned int useroffset, unsigned int usersize,
+						void (*ctor)(void *), struct gomem_client *client);
 
 /* The routers that gomem_dropin_symbols.h puts in the place of the kernel's functions. */
 void __gomem_kfree(const void *p);
@@ -94,16 +99,6 @@ void __gomem_kvfree_sensitive(const void *p, size_t len);
 void __gomem_vfree(const void *p);
 size_t __gomem_ksize(const void *p);
 
-struct kmem_cache *__gomem___kmem_cache_create_args(const char *name, unsigned int size,
-						    struct kmem_cache_args *args,
-						    slab_flags_t flags);
-struct kmem_cache *__gomem_kmem_cache_create(const char *name, unsigned int size,
-					     unsigned int align, slab_flags_t flags,
-					     void (*ctor)(void *));
-struct kmem_cache *__gomem_kmem_cache_create_usercopy(const char *name, unsigned int size,
-						      unsigned int align, slab_flags_t flags,
-						      unsigned int useroffset,
-						      unsigned int usersize, void (*ctor)(void *));
 void __gomem_kmem_cache_destroy(struct kmem_cache *s);
 void __gomem_kmem_cache_free(struct kmem_cache *s, void *p);
 void __gomem_kmem_cache_free_bulk(struct kmem_cache *s, size_t n, void **array);
@@ -111,9 +106,7 @@ int __gomem_kmem_cache_shrink(struct kmem_cache *s);
 
 void *__gomem_mempool_alloc_slab(gfp_t gfp, void *s);
 void __gomem_mempool_free_slab(void *p, void *s);
-void *__gomem_mempool_kmalloc(gfp_t gfp, void *size);
 void __gomem_mempool_kfree(void *p, void *size);
-void *__gomem_mempool_kvmalloc(gfp_t gfp, void *size);
 void __gomem_mempool_kvfree(void *p, void *size);
 
 void __gomem_bitmap_free(const unsigned long *bitmap);

@@ -16,6 +16,14 @@ static const char *const __gomem_dropin_mark __used = &__gomem_dropin_client;
 /* To a function of the same type in gomem/dropin/. */
 #define __gomem_route(name)	__gomem_pragma(redefine_extname name __gomem_##name)
 
+/* To the function that follows, which is the module's own and so knows its heap. */
+#define __gomem_wrap(type, name, ...) \
+	__gomem_wrap_as(type, name, __PASTE(__GOMEM_CLIENT, _##name), __VA_ARGS__)
+#define __gomem_wrap_as(type, name, wrapper, ...)	\
+	__gomem_pragma(redefine_extname name wrapper)	\
+	type wrapper(__VA_ARGS__);			\
+	__weak type wrapper(__VA_ARGS__)
+
 /* To nothing: modpost stops the build, and quotes the name. */
 #define __gomem_refuse(name)	__gomem_pragma(redefine_extname name gomem_dropin_refuses_##name)
 
@@ -29,24 +37,48 @@ __gomem_route(kvfree_sensitive)
 __gomem_route(vfree)
 __gomem_route(ksize)
 
-__gomem_route(__kmem_cache_create_args)
 __gomem_route(kmem_cache_charge)
 __gomem_route(kmem_cache_destroy)
 __gomem_route(kmem_cache_free)
 __gomem_route(kmem_cache_free_bulk)
 __gomem_route(kmem_cache_shrink)
 #ifdef __GOMEM_NO_CACHE_ARGS
-__gomem_route(kmem_cache_create)
-__gomem_route(kmem_cache_create_usercopy)
+__gomem_wrap(struct kmem_cache *, kmem_cache_create, const char *name, unsigned int size,
+	     unsigned int align, slab_flags_t flags, void (*ctor)(void *))
+{
+	return __gomem_twin_create_usercopy(name, size, align, flags, 0, 0, ctor, &__GOMEM_CLIENT);
+}
+
+__gomem_wrap(struct kmem_cache *, kmem_cache_create_usercopy, const char *name, unsigned int size,
+	     unsigned int align, slab_flags_t flags, unsigned int useroffset, unsigned int usersize,
+	     void (*ctor)(void *))
+{
+	return __gomem_twin_create_usercopy(name, size, align, flags, useroffset, usersize, ctor,
+					    &__GOMEM_CLIENT);
+}
+#else
+__gomem_wrap(struct kmem_cache *, __kmem_cache_create_args, const char *name, unsigned int size,
+	     struct kmem_cache_args *args, slab_flags_t flags)
+{
+	return __gomem_twin_create(name, size, args, flags, &__GOMEM_CLIENT);
+}
 #endif
 
 /* mempool.c knows its own callbacks by address, and tells KASAN that their objects are SLUB's. */
 __gomem_route(mempool_alloc_slab)
 __gomem_route(mempool_free_slab)
-__gomem_route(mempool_kmalloc)
 __gomem_route(mempool_kfree)
-__gomem_route(mempool_kvmalloc)
 __gomem_route(mempool_kvfree)
+
+__gomem_wrap(void *, mempool_kmalloc, gfp_t gfp, void *size)
+{
+	return __gomem_sized((size_t)size, gfp, &__GOMEM_CLIENT);
+}
+
+__gomem_wrap(void *, mempool_kvmalloc, gfp_t gfp, void *size)
+{
+	return __gomem_sized_kv((size_t)size, gfp, &__GOMEM_CLIENT, -1);
+}
 
 /* These kfree() a buffer that the module may have allocated. */
 __gomem_route(bitmap_free)

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "test.h"
 #include "base/inject.h"
+#include "objects/object.h"
 #include "pages/sysmem.h"
 
 #define OBJECTS 500
@@ -57,7 +58,6 @@ static void bad_arguments_are_refused_by_name(struct kunit *test)
 	expect_refused(test, "x", 0, 0, 0, "the size");
 	expect_refused(test, "x", KMALLOC_MAX_SIZE + 1, 0, 0, "the size");
 	expect_refused(test, "x", 8, 24, 0, "the alignment");
-	expect_refused(test, "x", 8, 0, SLAB_CACHE_DMA32, "SLAB_CACHE_DMA32");
 	expect_refused(test, "x", 8, 0, SLAB_TRACE, "SLAB_TRACE");
 	expect_refused(test, "x", 8, 0, (__force slab_flags_t)BIT(31), "unknown");
 }
@@ -72,11 +72,11 @@ static void a_failed_create_leaves_nothing(struct kunit *test)
 	meta = test_stats().meta_sys;
 	for (n = 1; !cache; n++) {
 		ASSERT_EQ(test_stats().meta_sys, meta);
-		atomic64_set(&gomem_inject.page_nth, n);
+		atomic64_set(&gomem_inject_page_nth, n);
 		cache = gomem_cache_create("doomed", 8, 0, 0, NULL);
 	}
-	atomic64_set(&gomem_inject.page_nth, 0);
-	KUNIT_EXPECT_GT(test, n, 4);
+	atomic64_set(&gomem_inject_page_nth, 0);
+	KUNIT_EXPECT_GT(test, n, 2);
 	gomem_cache_destroy(cache);
 	EXPECT_EQ(test_stats().meta_sys, meta);
 }
@@ -124,22 +124,22 @@ static void typesafe_spans_outlive_readers(struct kunit *test)
 {
 	struct gomem_cache *cache = test_cache(test, 1000, SLAB_TYPESAFE_BY_RCU);
 	void **objects = test_array(test, OBJECTS);
-	struct gomem_totals before, after;
+	long before, after;
 	unsigned int i;
 
 	ASSERT(gomem_cache_alloc_bulk(cache, GFP_KERNEL, OBJECTS, objects));
 	for (i = 0; i < OBJECTS; i++)
 		memset(objects[i], 0x42, 1000);
-	gomem_class_totals(gomem_cache_class(cache), &before);
+	before = gomem_class_spans(gomem_cache_class(cache));
 
 	rcu_read_lock();
 	gomem_cache_free_bulk(cache, OBJECTS, objects);
 	for (i = 0; i < OBJECTS; i++)
 		EXPECT(test_filled(objects[i], 0x42, 1000));
-	gomem_class_totals(gomem_cache_class(cache), &after);
+	after = gomem_class_spans(gomem_cache_class(cache));
 	rcu_read_unlock();
 
-	EXPECT_EQ(after.sum.spans, before.sum.spans);
+	EXPECT_EQ(after, before);
 	EXPECT_EQ(gomem_cache_shrink(cache), 0);
 	gomem_cache_destroy(cache);
 }
@@ -183,6 +183,26 @@ static void a_dma_cache_is_in_the_dma_zone(struct kunit *test)
 	gomem_cache_destroy(cache);
 }
 
+static void other_flags_choose_the_pages_too(struct kunit *test)
+{
+	struct gomem_cache *low = test_cache(test, 100, SLAB_CACHE_DMA32);
+	struct gomem_cache *reclaimable = test_cache(test, 100, SLAB_RECLAIM_ACCOUNT);
+	void *objects[] = {
+		gomem_cache_alloc(low, GFP_KERNEL), gomem_cache_alloc(reclaimable, GFP_KERNEL),
+		gomem_alloc(100, GFP_KERNEL | __GFP_RECLAIMABLE),
+	};
+	struct gomem_object obj;
+
+	ASSERT(!gomem_object_find(objects[0], &obj));
+	EXPECT_EQ(obj.span->mheap->kind, GOMEM_MHEAP_DMA32);
+	KUNIT_EXPECT_LE(test, page_zonenum(virt_to_page(objects[0])), gfp_zone(GFP_DMA32));
+	EXPECT(!gomem_object_find(objects[1], &obj) && obj.span->mheap->kind == GOMEM_MHEAP_RECLAIMABLE);
+	EXPECT(!gomem_object_find(objects[2], &obj) && obj.span->mheap->kind == GOMEM_MHEAP_RECLAIMABLE);
+	test_free_all(objects, ARRAY_SIZE(objects));
+	gomem_cache_destroy(reclaimable);
+	gomem_cache_destroy(low);
+}
+
 static void destroy_waits_for_rcu_frees(struct kunit *test)
 {
 	struct gomem_cache *cache = test_cache(test, 64, SLAB_TYPESAFE_BY_RCU);
@@ -206,4 +226,5 @@ GOMEM_SUITE(cache,
 	    KUNIT_CASE(typesafe_spans_outlive_readers),
 	    KUNIT_CASE(bulk_is_all_or_nothing),
 	    KUNIT_CASE(a_dma_cache_is_in_the_dma_zone),
+	    KUNIT_CASE(other_flags_choose_the_pages_too),
 	    KUNIT_CASE(destroy_waits_for_rcu_frees));

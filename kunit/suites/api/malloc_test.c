@@ -191,6 +191,22 @@ static void a_growing_buffer_moves_only_as_it_doubles(struct kunit *test)
 	gomem_free(p);
 }
 
+static void growing_copies_a_linear_amount_at_any_size(struct kunit *test)
+{
+	size_t size, copied = 0, end = 4 * KMALLOC_MAX_SIZE;
+	void *p = NULL, *q;
+
+	if (end > SZ_64M || GOMEM_KASAN || gomem_debug_flags)
+		end = SZ_8M;
+	for (size = 40000; size <= end; size += 40000, p = q) {
+		q = gomem_kvrealloc(p, size, GFP_KERNEL);
+		ASSERT(q);
+		copied += q != p ? size : 0;
+	}
+	KUNIT_EXPECT_LE(test, copied, 4 * end);
+	gomem_free(p);
+}
+
 static void a_failed_realloc_keeps_the_object(struct kunit *test)
 {
 	char *p = gomem_strdup("precious", GFP_KERNEL);
@@ -278,10 +294,10 @@ static void a_failed_fallback_leaves_nothing(struct kunit *test)
 	for (n = 1; !p; n++) {
 		gomem_trim();
 		ASSERT_EQ(test_stats().vmalloc_inuse, 0);
-		atomic64_set(&gomem_inject.page_nth, n);
+		atomic64_set(&gomem_inject_page_nth, n);
 		p = gomem_kvalloc(KMALLOC_MAX_SIZE + 1, QUIET);
 	}
-	atomic64_set(&gomem_inject.page_nth, 0);
+	atomic64_set(&gomem_inject_page_nth, 0);
 	KUNIT_EXPECT_GT(test, n, 3);
 	gomem_free(p);
 }
@@ -349,9 +365,9 @@ static void any_request_to_the_kernel_may_fail(struct kunit *test)
 		for (n = 1; hit; n++) {
 			void *p;
 
-			atomic64_set(&gomem_inject.page_nth, n);
+			atomic64_set(&gomem_inject_page_nth, n);
 			p = gomem_alloc_noscan(sizes[i], GFP_KERNEL);
-			hit = !atomic64_xchg(&gomem_inject.page_nth, 0);
+			hit = !atomic64_xchg(&gomem_inject_page_nth, 0);
 			/* One refusal is never the last word. */
 			EXPECT(p);
 			gomem_free(p);
@@ -372,6 +388,7 @@ GOMEM_SUITE(malloc,
 	    KUNIT_CASE(thisnode_is_binding),
 	    KUNIT_CASE(realloc_keeps_contents_alignment_and_zeroes),
 	    KUNIT_CASE(a_growing_buffer_moves_only_as_it_doubles),
+	    KUNIT_CASE(growing_copies_a_linear_amount_at_any_size),
 	    KUNIT_CASE(a_failed_realloc_keeps_the_object),
 	    KUNIT_CASE(shrinking_never_fails),
 	    KUNIT_CASE(duplicates),

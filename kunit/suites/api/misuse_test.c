@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "test.h"
-#include "caches/sizeclass.h"
 #include "objects/object.h"
+#include "policy/reclaim.h"
 
 #include <linux/vmalloc.h>
 
@@ -68,7 +68,8 @@ static void double_free_after_the_span_has_gone(struct kunit *test)
 	void *p = gomem_alloc(SZ_2M, GFP_KERNEL);
 
 	gomem_free(p);
-	free_badly(test, p, DOUBLE, gomem_debug_flags & GOMEM_QUARANTINE ? "large" : "free pages");
+	gomem_settle(NULL);
+	free_badly(test, p, DOUBLE, "free pages");
 	gomem_trim();
 	free_badly(test, p, FOREIGN, "no class");
 }
@@ -96,11 +97,11 @@ static void memory_that_was_never_handed_out(struct kunit *test)
 
 	free_badly(test, p + class->stride, DOUBLE, test->name);
 	/* Where one more slot would start, in the span's tail. */
-	free_badly(test, p + class->usual.nelems * class->stride, INTERIOR, test->name);
+	free_badly(test, p + class->shapes[GOMEM_USUAL].nelems * class->stride, INTERIOR, test->name);
 	gomem_free(p);
 	gomem_cache_destroy(cache);
 
-	if (!gomem_max_tiny)
+	if (!gomem_packs(gomem_this_heap(), 1))
 		return;
 	gomem_trim();
 	tiny = gomem_alloc_noscan(7, GFP_KERNEL);
@@ -185,6 +186,7 @@ static void a_flood_is_counted_but_not_logged(struct kunit *test)
 
 static void destroying_a_cache_with_live_objects(struct kunit *test)
 {
+	u64 meta = (gomem_trim(), test_heap_stats(gomem_this_heap()).meta_sys);
 	struct gomem_cache *cache = test_cache(test, 100, SLAB_STORE_USER);
 	void *objects[3];
 
@@ -201,6 +203,9 @@ static void destroying_a_cache_with_live_objects(struct kunit *test)
 	EXPECT(test_filled(objects[2], 0x77, 100));
 	test_free_all(objects, 3);
 	EXPECT_EQ(test_stats().bad_frees, bad_frees);
+	/* The cache has gone with its last object. */
+	gomem_trim();
+	EXPECT_EQ(test_heap_stats(gomem_this_heap()).meta_sys, meta);
 }
 
 static void the_verifier_sees_damage(struct kunit *test)
@@ -215,7 +220,7 @@ static void the_verifier_sees_damage(struct kunit *test)
 	__change_bit(obj.index, gomem_mspan_alloc_bits(obj.span));
 
 	*obj.slot.state ^= GOMEM_LIVE;
-	EXPECT(gomem_verify() && test_logged("violated:", "totals.live"));
+	EXPECT(gomem_verify() && test_logged("violated:", "found->live"));
 	*obj.slot.state ^= GOMEM_LIVE;
 	test_expect_reports("");
 	gomem_free(p);

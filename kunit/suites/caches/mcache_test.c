@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "test.h"
 #include "caches/mcache.h"
+#include "policy/reclaim.h"
+#include "policy/scavenger.h"
 
 #include <linux/irq_work.h>
 #include <linux/timer.h>
@@ -36,38 +38,68 @@ static void a_hit_takes_no_lock_and_reuses_the_newest(struct kunit *test)
 	}
 }
 
+static void fill_and_empty(void **objects, unsigned int n, size_t size)
+{
+	unsigned int i;
+
+	for (i = 0; i < n; i++)
+		objects[i] = gomem_alloc(size, GFP_KERNEL);
+	test_free_all(objects, n);
+}
+
 static void what_a_cpu_keeps_is_bounded(struct kunit *test)
 {
 	void **objects = test_array(test, OBJECTS);
-	unsigned int i;
+	unsigned int round;
+	size_t size;
 
+	/* A load that comes once is not worth a large bin. */
 	gomem_trim();
-	for (i = 0; i < OBJECTS; i++)
-		objects[i] = gomem_alloc(i < 40 ? SZ_256K : 1000, GFP_KERNEL);
-	test_free_all(objects, OBJECTS);
-	KUNIT_EXPECT_LE(test, test_stats().cached,
-			GOMEM_LARGE_BYTES + 64 * GOMEM_PAGE_SIZE + 3 * GOMEM_BIN_BYTES);
+	fill_and_empty(objects, 40, SZ_256K);
+	fill_and_empty(objects, OBJECTS, 1000);
+	KUNIT_EXPECT_LE(test, test_stats().cached, SZ_1M);
+
+	for (size = 64; size <= SZ_512K; size += size / 2) {
+		for (round = 0; round < 3; round++)
+			fill_and_empty(objects, min_t(size_t, OBJECTS, SZ_8M / size), size);
+		KUNIT_EXPECT_LE(test, test_stats().cached, 12 * SZ_1M);
+	}
 }
 
-static void only_a_bulk_user_gets_wide_spans(struct kunit *test)
+static void a_bin_grows_to_a_load_that_repeats(struct kunit *test)
 {
 	void **objects = test_array(test, OBJECTS);
-	struct gomem_totals totals;
-	struct gomem_cache *cache;
-	struct gomem_class *class;
+	unsigned long locks;
+	unsigned int round;
 
 	skip_if_debugging(test);
-	cache = test_cache(test, 2000, 0);
-	class = gomem_cache_class(cache);
-	ASSERT(gomem_cache_alloc_bulk(cache, GFP_KERNEL, 8, objects));
-	gomem_class_totals(class, &totals);
-	EXPECT_EQ(totals.sum.span_bytes, totals.sum.spans * class->usual.bytes);
+	gomem_trim();
+	mutex_lock(&gomem_scavenger_mutex);
+	for (round = 0; round < 6; round++) {
+		locks = this_cpu_read(gomem_events[GOMEM_LOCKS]);
+		fill_and_empty(objects, OBJECTS, 300);
+	}
+	EXPECT_EQ(this_cpu_read(gomem_events[GOMEM_LOCKS]), locks);
 
-	ASSERT(gomem_cache_alloc_bulk(cache, GFP_KERNEL, OBJECTS - 8, objects + 8));
-	gomem_class_totals(class, &totals);
-	KUNIT_EXPECT_GT(test, totals.sum.span_bytes, totals.sum.spans * class->usual.bytes);
-	EXPECT_EQ(gomem_verify(), 0);
-	test_free_all(objects, OBJECTS);
+	/* And it shrinks again, though the class stays in use. */
+	for (round = 0; round < 8; round++) {
+		gomem_free(gomem_alloc(300, GFP_KERNEL));
+		gomem_scavenger_tick();
+	}
+	mutex_unlock(&gomem_scavenger_mutex);
+	KUNIT_EXPECT_LE(test, test_stats().cached, SZ_128K);
+}
+
+static void a_class_has_no_bin_until_it_is_used(struct kunit *test)
+{
+	struct gomem_cache *cache = test_cache(test, 200, 0);
+	struct gomem_class *class = gomem_cache_class(cache);
+	unsigned int lane, mine = gomem_lane_of(raw_smp_processor_id());
+
+	EXPECT(rcu_access_pointer(class->bins[mine]) == &gomem_closed_bin);
+	gomem_cache_free(cache, gomem_cache_alloc(cache, GFP_KERNEL));
+	for (lane = 0; lane < gomem_nr_lanes(); lane++)
+		EXPECT_EQ(rcu_access_pointer(class->bins[lane]) != &gomem_closed_bin, lane == mine);
 	gomem_cache_destroy(cache);
 }
 
@@ -75,6 +107,48 @@ static long free_objects(void *objects)
 {
 	test_free_all(objects, OBJECTS);
 	return 0;
+}
+
+static void batches_pass_between_cpus_whole(struct kunit *test)
+{
+	void **objects = test_array(test, OBJECTS);
+	struct gomem_class *class;
+	unsigned int i;
+
+	skip_if_debugging(test);
+	class = test_class(test, 64, false);
+	for (i = 0; i < OBJECTS; i++)
+		objects[i] = gomem_alloc(64, GFP_KERNEL);
+	mutex_lock(&gomem_scavenger_mutex);
+	work_on_cpu(cpumask_last(cpu_online_mask), free_objects, objects);
+	KUNIT_EXPECT_GT(test, gomem_mcentral_of(class, gomem_home_mheap(class))->parcels.nr,
+			OBJECTS / 2);
+	gomem_scavenger_tick();
+	EXPECT_EQ(gomem_mcentral_of(class, gomem_home_mheap(class))->parcels.nr, 0);
+	mutex_unlock(&gomem_scavenger_mutex);
+}
+
+static void only_a_bulk_user_gets_wide_spans(struct kunit *test)
+{
+	void **objects = test_array(test, OBJECTS);
+	struct gomem_cache *cache;
+	struct gomem_class *class;
+
+	skip_if_debugging(test);
+	cache = test_cache(test, 2000, 0);
+	gomem_free(gomem_alloc(SZ_4M, GFP_KERNEL));
+	gomem_settle(NULL);
+	class = gomem_cache_class(cache);
+	ASSERT(gomem_cache_alloc_bulk(cache, GFP_KERNEL, 8, objects));
+	KUNIT_EXPECT_LE(test, test_count(class, GOMEM_SPAN_BYTES),
+			gomem_class_spans(class) * class->shapes[GOMEM_USUAL].bytes);
+
+	ASSERT(gomem_cache_alloc_bulk(cache, GFP_KERNEL, OBJECTS - 8, objects + 8));
+	KUNIT_EXPECT_GT(test, test_count(class, GOMEM_SPAN_BYTES),
+			gomem_class_spans(class) * class->shapes[GOMEM_USUAL].bytes);
+	EXPECT_EQ(gomem_verify(), 0);
+	test_free_all(objects, OBJECTS);
+	gomem_cache_destroy(cache);
 }
 
 static void any_cpu_may_free(struct kunit *test)
@@ -180,12 +254,17 @@ static void interrupting_the_fast_path(struct kunit *test)
 	EXPECT_EQ(this_cpu_read(gomem_lane), 0);
 	gomem_mcache_leave(lane);
 	expect_done(test);
-	EXPECT_EQ(test_stats().cached, 0);
+	/* All that the CPU has got from it is idle pages. */
+	KUNIT_EXPECT_LE(test, test_stats().cached, 64 * GOMEM_PAGE_SIZE);
+	EXPECT(list_empty(&raw_cpu_ptr(&gomem_mcaches)->bins));
 }
 
 GOMEM_SUITE(mcache,
 	    KUNIT_CASE(a_hit_takes_no_lock_and_reuses_the_newest),
 	    KUNIT_CASE(what_a_cpu_keeps_is_bounded),
+	    KUNIT_CASE(a_bin_grows_to_a_load_that_repeats),
+	    KUNIT_CASE(a_class_has_no_bin_until_it_is_used),
+	    KUNIT_CASE(batches_pass_between_cpus_whole),
 	    KUNIT_CASE(only_a_bulk_user_gets_wide_spans),
 	    KUNIT_CASE(any_cpu_may_free),
 	    KUNIT_CASE(under_a_spinlock),

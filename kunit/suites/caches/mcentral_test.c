@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "test.h"
-#include "objects/class.h"
+#include "caches/parcel.h"
+#include "pages/arena.h"
+#include "policy/reclaim.h"
+#include "policy/scavenger.h"
 
 #define SPANS 40
 
@@ -12,20 +15,23 @@ struct fixture {
 
 static long spans(struct fixture *f)
 {
-	struct gomem_totals totals;
-
-	gomem_class_totals(gomem_cache_class(f->cache), &totals);
-	return totals.sum.spans;
+	return gomem_class_spans(gomem_cache_class(f->cache));
 }
 
 static struct fixture fill_spans(struct kunit *test)
 {
 	struct fixture f = { .cache = test_cache(test, 104, 0) };
 
-	f.per_span = gomem_cache_class(f.cache)->usual.nelems;
+	/* Idle pages, so that the state of the kernel's free lists does not choose the shape. */
+	gomem_trim();
+	gomem_free(gomem_alloc(SZ_1M, GFP_KERNEL));
+	gomem_settle(NULL);
+	f.per_span = gomem_cache_class(f.cache)->shapes[GOMEM_USUAL].nelems;
 	f.objects = test_array(test, SPANS * f.per_span);
 	ASSERT(gomem_cache_alloc_bulk(f.cache, GFP_KERNEL, SPANS * f.per_span, f.objects));
 	ASSERT_EQ(spans(&f), SPANS);
+	/* It would take the free pages from the spans. */
+	mutex_lock(&gomem_scavenger_mutex);
 	return f;
 }
 
@@ -37,6 +43,7 @@ static void free_from_span(struct fixture *f, unsigned int span, unsigned int n)
 
 static void tear_down(struct fixture *f)
 {
+	mutex_unlock(&gomem_scavenger_mutex);
 	test_free_all(f->objects, SPANS * f->per_span);
 	gomem_cache_destroy(f->cache);
 }
@@ -45,7 +52,7 @@ static bool is_in_span(struct fixture *f, const void *p, unsigned int span)
 {
 	void *last = f->objects[(span + 1) * f->per_span - 1];
 
-	return ((unsigned long)p ^ (unsigned long)last) < GOMEM_PAGE_SIZE;
+	return gomem_arena_span(&gomem_arenas, p) == gomem_arena_span(&gomem_arenas, last);
 }
 
 static void an_empty_span_goes_back(struct kunit *test)
@@ -62,7 +69,7 @@ static void an_empty_span_goes_back(struct kunit *test)
 static void fuller_spans_are_used_first(struct kunit *test)
 {
 	struct fixture f = fill_spans(test);
-	unsigned int i, found = 0, n = gomem_cache_class(f.cache)->batch;
+	unsigned int i, found = 0, n = GOMEM_PARCEL_SLOTS;
 	void **objects = test_array(test, n);
 
 	free_from_span(&f, 1, f.per_span - 1);
@@ -70,7 +77,7 @@ static void fuller_spans_are_used_first(struct kunit *test)
 	free_from_span(&f, 3, f.per_span - 1);
 
 	/* One refill, which either of the emptier spans could have served alone. */
-	ASSERT(n < f.per_span && gomem_cache_alloc_bulk(f.cache, GFP_KERNEL, n, objects));
+	EXPECT(n < f.per_span && gomem_cache_alloc_bulk(f.cache, GFP_KERNEL, n, objects));
 	for (i = 0; i < n; i++)
 		found += is_in_span(&f, objects[i], 2);
 	EXPECT_EQ(found, 2);

@@ -100,7 +100,7 @@ static void leaks_are_grouped_by_stack(struct kunit *test)
 		culprit_leaks(cache, &objects[i]);
 	test_free_all(objects, 20);
 	test_expect_reports("");
-	gomem_sites_print(NULL, GOMEM_LEAKS);
+	gomem_sites_print(NULL, NULL, GOMEM_LEAKS);
 	EXPECT(test_logged("live_bytes 3120 live_objects 30 ", "total_objects 50"));
 	EXPECT(test_logged("culprit_leaks", ""));
 	test_free_all(objects, 50);

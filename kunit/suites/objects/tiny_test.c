@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "test.h"
-#include "caches/sizeclass.h"
 #include "compat/kasan.h"
+#include "objects/sizeclass.h"
 #include "objects/tiny.h"
 
 #define OBJECTS 4000
@@ -82,7 +82,7 @@ static void mixed_sizes_are_aligned_and_apart(struct kunit *test)
 
 static void start_packing(struct kunit *test)
 {
-	if (!gomem_max_tiny)
+	if (!gomem_packs(gomem_this_heap(), 1))
 		kunit_skip(test, "objects are not packed");
 	gomem_trim();
 }

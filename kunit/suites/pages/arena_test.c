@@ -59,7 +59,7 @@ static void a_failed_add_leaves_nothing(struct kunit *test)
 	struct gomem_arena_map map;
 
 	ASSERT(!gomem_arena_init(&map, NEAR, GOMEM_LEAF_BYTES));
-	atomic64_set(&gomem_inject.page_nth, 2);
+	atomic64_set(&gomem_inject_page_nth, 2);
 	EXPECT(!gomem_arena_add(&map, NEAR, 2 * GOMEM_LEAF_BYTES, GFP_KERNEL, NUMA_NO_NODE));
 	EXPECT(lookup(&map, NEAR) == &gomem_no_span);
 	EXPECT(xa_empty(&map.leaves));

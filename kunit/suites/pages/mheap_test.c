@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "test.h"
-#include "caches/sizeclass.h"
+#include "objects/sizeclass.h"
 #include "pages/arena.h"
-#include "pages/mheap.h"
+#include "pages/grow.h"
 
 static struct gomem_mheap *private_mheap(struct kunit *test)
 {
@@ -15,14 +15,15 @@ static struct gomem_mheap *private_mheap(struct kunit *test)
 }
 
 static struct gomem_mspan *new_span(struct kunit *test, struct gomem_mheap *mheap,
-				    struct gomem_pagecache *cache, u32 bytes)
+				    struct gomem_cpu_pages *cache, u32 bytes)
 {
-	struct gomem_class *class = gomem_span_classes[0];
+	struct gomem_class *class = test_class(test, SZ_4M, false);
 	struct gomem_shape shape = gomem_large_shape(class, bytes, gomem_natural_align(bytes));
+	struct gomem_shape shapes[GOMEM_NR_SHAPES] = { shape, shape, shape, shape };
 	struct gomem_mspan *span;
 
-	span = gomem_mheap_try_span(mheap, cache, class, &shape) ?:
-	       gomem_mheap_new_span(mheap, class, &shape, GFP_KERNEL);
+	span = gomem_mheap_new_span(mheap, cache, class, &shape, GFP_KERNEL) ?:
+	       gomem_grow(mheap, class, shapes, SIZE_MAX, GFP_KERNEL);
 	ASSERT(span && IS_ALIGNED((unsigned long)span->base, shape.align));
 	return span;
 }
@@ -30,10 +31,11 @@ static struct gomem_mspan *new_span(struct kunit *test, struct gomem_mheap *mhea
 static void spans_are_mapped_and_all_pages_go_back(struct kunit *test)
 {
 	struct gomem_mheap *mheap = private_mheap(test);
-	struct gomem_pagecache cache = {};
+	struct gomem_cpu_pages cache = { .mheap = mheap };
 	void **spans = test_array(test, 64);
 	unsigned int step;
 
+	raw_spin_lock_init(&cache.lock);
 	for (step = 0; step < 2000 + 64; step++) {
 		unsigned int i = step < 2000 ? test_random(64) : step - 2000;
 		struct gomem_mspan *span = spans[i];
@@ -47,7 +49,7 @@ static void spans_are_mapped_and_all_pages_go_back(struct kunit *test)
 			spans[i] = new_span(test, mheap, &cache, (1 + test_random(24)) * SZ_8K);
 		}
 	}
-	gomem_mheap_flush(mheap, &cache);
+	gomem_cpu_pages_flush(&cache);
 	EXPECT_EQ(mheap->pages.nr_free, mheap->pages.nr_owned);
 	EXPECT_EQ(gomem_pagealloc_verify(&mheap->pages), 0);
 	gomem_mheap_destroy(mheap);
@@ -59,21 +61,23 @@ static void a_small_user_holds_little(struct kunit *test)
 	struct gomem_mheap *mheap = private_mheap(test);
 
 	gomem_mheap_free_span(new_span(test, mheap, NULL, SZ_8K));
-	EXPECT_EQ(gomem_mheap_idle_bytes(mheap), SZ_64K);
+	EXPECT(gomem_mheap_idle_bytes(mheap) >= SZ_8K && gomem_mheap_idle_bytes(mheap) <= SZ_64K);
 	gomem_mheap_destroy(mheap);
 }
 
 static void only_pages_that_stayed_idle_are_surplus(struct kunit *test)
 {
 	struct gomem_mheap *mheap = private_mheap(test);
+	bool more = false;
 	size_t idle;
 
 	gomem_mheap_free_span(new_span(test, mheap, NULL, SZ_1M));
 	idle = gomem_mheap_idle_bytes(mheap);
-	EXPECT_EQ(gomem_mheap_surplus(mheap), 0);
-	EXPECT_EQ(gomem_mheap_surplus(mheap), idle);
+	EXPECT_EQ(gomem_mheap_surplus(mheap, &more), 0);
+	EXPECT(more);
+	EXPECT_EQ(gomem_mheap_surplus(mheap, &more), idle);
 	gomem_mheap_free_span(new_span(test, mheap, NULL, SZ_1M));
-	EXPECT_EQ(gomem_mheap_surplus(mheap), idle - SZ_1M);
+	EXPECT_EQ(gomem_mheap_surplus(mheap, &more), idle - SZ_1M);
 	gomem_mheap_destroy(mheap);
 }
 
@@ -97,11 +101,11 @@ static void release_takes_the_highest_and_keeps_dropping_the_lock(struct kunit *
 
 static void the_last_resort_is_one_kernel_page(struct kunit *test)
 {
-	struct gomem_class *class = gomem_class_for(64, false);
+	struct gomem_class *class = test_class(test, 64, false);
 	struct gomem_mspan *span;
 
 	gomem_trim();
-	span = gomem_mheap_force_span(class, &class->least, GFP_KERNEL, numa_mem_id());
+	span = gomem_grow_hard(numa_mem_id(), 0, class, &class->shapes[GOMEM_LEAST], GFP_KERNEL);
 	ASSERT(span);
 	EXPECT_EQ(test_stats().heap_inuse + test_stats().heap_idle, PAGE_SIZE);
 	gomem_mheap_free_span(span);

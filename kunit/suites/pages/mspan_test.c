@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "test.h"
-#include "caches/sizeclass.h"
+#include "objects/sizeclass.h"
 
 #define BASE	((void *)PAGE_OFFSET)	/* never touched */
 #define BATCH	70
@@ -114,6 +114,47 @@ static void multiplying_divides_every_offset(struct kunit *test)
 	}
 }
 
+/* Against the rule itself: a page goes exactly if no slot in use has a byte in it. */
+static void only_pages_without_objects_are_punched(struct kunit *test)
+{
+	struct gomem_slot *slots = (void *)test_array(test, 2 * GOMEM_MAX_SLOTS);
+	struct gomem_census census = {};
+	unsigned int round, i, page;
+
+	for (round = 0; round < 200; round++) {
+		u32 stride = 128 + 8 * test_random(1500), n = SZ_64K / stride;
+		struct gomem_mspan *span = make_span(test, stride, n, true);
+		size_t offset, bytes, kept = 0;
+		u32 holes, pinned = 0;
+
+		span->bytes = SZ_64K;
+		gomem_mspan_take(span, stride, slots, n);
+		for (i = 0; i < n; i++) {
+			offset = slots[i].addr - BASE;
+			if (i && test_random(1 + 8192 / stride)) {
+				gomem_mspan_put(span, slots + i, slots + i + 1);
+				continue;
+			}
+			for (page = offset / SZ_4K; page <= (offset + stride - 1) / SZ_4K; page++)
+				pinned |= BIT(page);
+		}
+		gomem_mspan_sweep(span);
+		holes = gomem_mspan_punch(span, stride);
+		ASSERT_EQ(holes, ~pinned & 0xffff);
+		ASSERT_EQ(gomem_mspan_punch(span, stride), 0);
+		ASSERT_EQ(gomem_mspan_verify(span, &census), 0);
+		gomem_mspan_for_each_run(span, holes, offset, bytes)
+			kept += bytes;
+		ASSERT_EQ(kept, gomem_mspan_bytes(span));
+
+		for (i = gomem_mspan_take(span, stride, slots, n); i--; ) {
+			offset = slots[i].addr - BASE;
+			ASSERT(!(holes & GENMASK((offset + stride - 1) / SZ_4K, offset / SZ_4K)));
+		}
+		kunit_kfree(test, span);
+	}
+}
+
 static void known_zero_is_remembered(struct kunit *test)
 {
 	EXPECT(test_filled(make_span(test, 48, 170, false)->state, GOMEM_ZEROED, 170));
@@ -123,4 +164,5 @@ static void known_zero_is_remembered(struct kunit *test)
 GOMEM_SUITE(mspan,
 	    KUNIT_CASE(bitmaps_agree_with_a_naive_model),
 	    KUNIT_CASE(multiplying_divides_every_offset),
+	    KUNIT_CASE(only_pages_without_objects_are_punched),
 	    KUNIT_CASE(known_zero_is_remembered));

@@ -39,6 +39,8 @@ static void a_peak_is_kept_briefly_and_then_returned(struct kunit *test)
 	KUNIT_EXPECT_GT(test, test_stats().heap_released, released);
 	KUNIT_EXPECT_GT(test, test_stats().heap_idle, SZ_1M);
 	tick(12);
+	/* With nothing left to do, it asks for no other. */
+	EXPECT(!gomem_scavenger_tick());
 	mutex_unlock(&gomem_scavenger_mutex);
 	EXPECT_EQ(test_stats().heap_inuse + test_stats().heap_idle, 0);
 }

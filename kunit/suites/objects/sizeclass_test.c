@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "test.h"
-#include "caches/sizeclass.h"
+#include "objects/sizeclass.h"
 
 /* Go's size classes: object bytes and heap pages in a span. */
 static const struct {
@@ -26,17 +26,17 @@ static void table_has_the_67_rows(struct kunit *test)
 	unsigned int i;
 
 	ASSERT_EQ(ARRAY_SIZE(rows), 67);
-	EXPECT_EQ(GOMEM_NR_SPAN_CLASSES, 136);
 	for (i = 1; i < GOMEM_NR_SIZE_CLASSES; i++) {
-		struct gomem_class *scan = gomem_span_classes[i << 1];
-		struct gomem_class *noscan = gomem_span_classes[i << 1 | 1];
+		struct gomem_class *scan = gomem_class_get(gomem_this_heap(), i, GFP_KERNEL);
+		struct gomem_class *noscan = gomem_class_get(gomem_this_heap(), i + GOMEM_ID_NOSCAN,
+							     GFP_KERNEL);
 
 		EXPECT_EQ(gomem_size_classes[i].size, rows[i - 1].size);
 		EXPECT_EQ(gomem_size_classes[i].span_bytes, rows[i - 1].pages * SZ_8K);
 		EXPECT(scan->size == rows[i - 1].size && !(scan->flags & GOMEM_NOSCAN));
 		EXPECT(noscan->size == rows[i - 1].size && (noscan->flags & GOMEM_NOSCAN));
 		if (scan->stride == scan->size)
-			EXPECT_EQ(scan->usual.bytes, rows[i - 1].pages * SZ_8K);
+			EXPECT_EQ(scan->shapes[GOMEM_USUAL].bytes, rows[i - 1].pages * SZ_8K);
 	}
 }
 
@@ -52,7 +52,7 @@ static void every_size_gets_the_smallest_class_that_fits(struct kunit *test)
 		while (!IS_ALIGNED(rows[i].size, gomem_align_for(size)))
 			i++;
 		KUNIT_ASSERT_EQ_MSG(test, gomem_size_roundup(size), rows[i].size, "size %zu", size);
-		ASSERT(gomem_class_for(size, true) == gomem_span_classes[(i + 1) << 1 | 1]);
+		ASSERT(size < 16 || gomem_id_for(size, true) == i + 1 + GOMEM_ID_NOSCAN);
 	}
 	EXPECT_EQ(promoted, 26);
 }

@@ -1,0 +1,22 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "api/heap.h"
+#include "policy/reclaim.h"
+
+/**
+ * gomem_trim() - give all unused memory back to the kernel
+ *
+ * Waits for pending gomem_free_rcu() calls, drains the caches of all CPUs and
+ * returns every free page, also those between live objects. The scavenger gets
+ * most of the way by itself within seconds, so this is for when it has to be now.
+ *
+ * Context: Process context. May sleep.
+ */
+void gomem_trim(void)
+{
+	might_sleep();
+	gomem_settle(NULL);
+	gomem_housekeep();
+	gomem_release(NUMA_NO_NODE, SIZE_MAX, true);
+	rcu_barrier();		/* pages of metadata */
+}
+EXPORT_SYMBOL_GPL(gomem_trim);

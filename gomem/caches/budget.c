@@ -1,0 +1,293 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * A bin is made at a class's first miss on a CPU, and starts small. It grows by
+ * what it runs out of after it has had to give as much away, so it comes to hold
+ * just the swing of a load that repeats. What it may hold is reserved from its
+ * CPU's budget; when that runs short, bins that have no use for theirs shrink.
+ */
+#include "caches/budget.h"
+#include "base/chore.h"
+#include "pages/arena.h"
+#include "pages/sysmem.h"
+
+#define BIN_RECORD	(sizeof(struct gomem_bin) + GOMEM_BIN_SLOTS * sizeof(struct gomem_slot))
+#define FIRST_BYTES	SZ_16K
+
+/* The rest of the budget is for bins that have yet to get their first objects. */
+#define GROWTH_BYTES	(GOMEM_CPU_BYTES - SZ_1M)
+
+/* Under a limit, a CPU's bins grow to this fraction of the room that is left. */
+#define ROOM_DIVISOR	2
+
+/* Bins that one tidying looks at. */
+#define TIDY_BINS	16
+
+static struct gomem_fixalloc *records(struct gomem_mheap *mheap)
+{
+	return &mheap->records[gomem_mheap_record(BIN_RECORD)];
+}
+
+static unsigned int capacity_for(const struct gomem_class *class, size_t bytes)
+{
+	return clamp_t(size_t, bytes / class->stride, class->size <= GOMEM_MAX_SMALL ? 2 : 1,
+		       GOMEM_BIN_SLOTS);
+}
+
+unsigned int gomem_usual_capacity(const struct gomem_class *class)
+{
+	return capacity_for(class, GOMEM_BIN_BYTES);
+}
+
+/* The most that a bin can keep from others: objects, their parcels, and the rest of a span. */
+static long cost(const struct gomem_class *class, unsigned long capacity)
+{
+	if (!capacity)
+		return 0;
+	return capacity * (class->stride + sizeof(struct gomem_slot) + 2) +
+	       class->shapes[GOMEM_WIDE].bytes - class->stride;
+}
+
+static void set_capacity(struct gomem_bin *bin, struct gomem_mcache *mc, unsigned int capacity)
+{
+	struct gomem_class *class = bin->central->class;
+
+	atomic_long_add(cost(class, capacity) - cost(class, bin->capacity), &mc->reserved);
+	WRITE_ONCE(bin->capacity, capacity);
+	bin->end = bin->slots + min_t(u32, capacity, GOMEM_BIN_SLOTS);
+}
+
+/* @capacity is 0, or enough for the array as it is. */
+static void shrink(struct gomem_bin *bin, struct gomem_mcache *mc, unsigned int capacity,
+		   struct gomem_leftovers *left)
+{
+	gomem_mcentral_put_parcels(bin->central, &bin->parcels);
+	while (!capacity && bin->top != bin->slots) {
+		unsigned int n = min_t(size_t, bin->top - bin->slots, GOMEM_PARCEL_SLOTS);
+
+		bin->top -= n;
+		bin->filled -= n;
+		gomem_mcentral_put(bin->central, bin->top, n, left);
+	}
+	if (!capacity && bin->span) {
+		gomem_mcentral_disown(bin->span, left);
+		bin->span = NULL;
+	}
+	bin->spilled = 0;
+	set_capacity(bin, mc, capacity);
+}
+
+/* Note whether the bin has been used since the last look. Hold its CPU's lock. */
+void gomem_bin_look(struct gomem_bin *bin)
+{
+	u32 uses = gomem_bin_allocs(bin) + gomem_peek(bin->frees) + gomem_peek(bin->packed_allocs);
+	struct gomem_idleness *idle = &bin->idle;
+	u32 turns = gomem_peek(bin->turns);
+
+	if (idle->turns != turns)
+		*idle = (struct gomem_idleness) { .turns = turns, .seen_at = jiffies };
+	if (idle->uses != uses)
+		idle->ticks = 0;
+	idle->uses = uses;
+}
+
+/* Take back the budget of a few bins that have not needed it for a jiffy. In a section. */
+static void tidy(struct gomem_mcache *mc, struct gomem_bin *spared, struct gomem_leftovers *left)
+{
+	unsigned long flags;
+	unsigned int i;
+
+	for (i = 0; i < TIDY_BINS; i++) {
+		struct gomem_bin *bin;
+		bool calm = false;
+		u32 uses = 0;
+
+		gomem_lock(&mc->lock, flags);
+		bin = list_first_entry_or_null(&mc->bins, struct gomem_bin, list);
+		if (bin) {
+			list_move_tail(&bin->list, &mc->bins);
+			uses = bin->idle.uses;
+			gomem_bin_look(bin);
+			uses = bin->idle.uses - uses;
+			calm = (u32)jiffies - bin->idle.seen_at > 1;
+		}
+		gomem_unlock(&mc->lock, flags);
+
+		if (calm && bin != spared && (bin->capacity > GOMEM_BIN_SLOTS || (bin->capacity && !uses)))
+			shrink(bin, mc, uses ? GOMEM_BIN_SLOTS : 0, left);
+	}
+}
+
+static bool may_reserve(struct gomem_bin *bin, struct gomem_mcache *mc, unsigned int capacity)
+{
+	struct gomem_class *class = bin->central->class;
+	long bytes = atomic_long_read(&mc->reserved) + cost(class, capacity) -
+		     cost(class, bin->capacity);
+
+	return bytes <= (bin->capacity ? GROWTH_BYTES : GOMEM_CPU_BYTES);
+}
+
+/* Would growing by @bytes crowd out live objects? */
+static bool near_a_limit(struct gomem_class *class, unsigned int capacity)
+{
+	size_t bytes = (size_t)ROOM_DIVISOR * capacity * class->stride + SZ_512K;
+
+	return !gomem_sysmem_has_room(bytes) || !gomem_heap_has_room(class->heap, bytes);
+}
+
+/* The bin has run @empty, or else full, and cannot help itself. Let it grow if that would pay. */
+void gomem_bin_missed(struct gomem_bin *bin, bool empty)
+{
+	struct gomem_mcache *mc = this_cpu_ptr(&gomem_mcaches);
+	struct gomem_class *class = bin->central->class;
+	unsigned int capacity = bin->capacity, missed = 0;
+
+	if (!capacity) {
+		capacity = capacity_for(class, FIRST_BYTES);
+	} else if (empty && bin->spilled) {
+		missed = min3(bin->spilled, (capacity + 1) / 2, GOMEM_PARCEL_SLOTS + 0U);
+		capacity += missed;
+	} else if (capacity < GOMEM_BIN_SLOTS && 2UL * capacity * class->stride <= GOMEM_BIN_BYTES) {
+		capacity = min_t(u32, 2 * capacity, GOMEM_BIN_SLOTS);
+	} else {
+		return;
+	}
+	if (bin->capacity && near_a_limit(class, capacity))
+		return;
+
+	if (!may_reserve(bin, mc, capacity) && mc->tidied_at != jiffies) {
+		long before = atomic_long_read(&mc->reserved);
+		GOMEM_LEFTOVERS(left);
+
+		tidy(mc, bin, &left);
+		gomem_spans_retire(&left.empty);
+		if (atomic_long_read(&mc->reserved) >= before)
+			mc->tidied_at = jiffies;
+	}
+	if (may_reserve(bin, mc, capacity)) {
+		bin->spilled -= missed;
+		set_capacity(bin, mc, capacity);
+	}
+}
+
+/* An mheap is about to grow: pass on what this CPU holds and has not needed lately. */
+void gomem_mcache_tidy(void)
+{
+	unsigned long lane = gomem_mcache_enter();
+	GOMEM_LEFTOVERS(left);
+
+	if (lane)
+		tidy(this_cpu_ptr(&gomem_mcaches), NULL, &left);
+	gomem_mcache_leave(lane);
+	gomem_spans_retire(&left.empty);
+}
+
+/* Shrink the first of this CPU's bins that holds objects of @heap, and move it to the end. */
+static bool shed_one(struct gomem_heap *heap)
+{
+	unsigned long flags, lane = gomem_mcache_enter();
+	struct gomem_mcache *mc = this_cpu_ptr(&gomem_mcaches);
+	struct gomem_bin *bin, *found = NULL;
+	GOMEM_LEFTOVERS(left);
+
+	gomem_lock(&mc->lock, flags);
+	list_for_each_entry(bin, &mc->bins, list) {
+		if (lane && (bin->top != bin->slots || bin->span || bin->parcels.nr) &&
+		    (!heap || bin->central->class->heap == heap)) {
+			found = bin;
+			list_rotate_to_front(&bin->list, &mc->bins);
+			list_rotate_left(&mc->bins);
+			break;
+		}
+	}
+	gomem_unlock(&mc->lock, flags);
+	if (found)
+		shrink(found, mc, 0, &left);
+	gomem_mcache_leave(lane);
+	gomem_spans_retire(&left.empty);
+	return found;
+}
+
+/* Empty a few of this CPU's bins of @heap, or of any. That takes no waiting. False if none. */
+bool gomem_mcache_shed(struct gomem_heap *heap)
+{
+	unsigned int n = 0;
+
+	while (n < TIDY_BINS && shed_one(heap))
+		n++;
+	return n;
+}
+
+/* Give this CPU a bin for @class, if it has none and memory is to be had. Not in a section. */
+void gomem_bin_create(struct gomem_class *class, gfp_t gfp)
+{
+	struct gomem_mheap *mheap = gomem_home_mheap(class);
+	struct gomem_mcentral *central = gomem_mcentral_get(class, mheap, gfp);
+	struct gomem_bin *bin = central ? gomem_fixalloc_alloc(records(mheap), gfp) : NULL;
+	unsigned long flags, lane;
+	struct gomem_mcache *mc;
+
+	if (!bin)
+		return;
+	*bin = (struct gomem_bin) {
+		.top = bin->slots,
+		.end = bin->slots,
+		.node = mheap->node,
+		.central = central,
+		.idle.seen_at = jiffies,
+	};
+	gomem_parcels_init(&bin->parcels);
+
+	lane = gomem_mcache_enter();
+	mc = this_cpu_ptr(&gomem_mcaches);
+	gomem_lock(&mc->lock, flags);
+	/* Whoever makes the class die takes this lock afterwards, to drain it. */
+	if (lane && mc->node == mheap->node && gomem_bin(class, lane) == &gomem_closed_bin &&
+	    !gomem_class_dying(class)) {
+		list_add_tail(&bin->list, &mc->bins);
+		rcu_assign_pointer(class->bins[lane], bin);
+		bin = NULL;
+	}
+	gomem_unlock(&mc->lock, flags);
+	gomem_mcache_leave(lane);
+
+	if (bin)
+		gomem_fixalloc_free(records(mheap), bin);
+	gomem_chore_ask(&gomem_scavenging);
+}
+
+void gomem_bin_count(const struct gomem_bin *bin, struct gomem_counts *sum)
+{
+	sum->n[GOMEM_FREES] += gomem_peek(bin->frees);
+	sum->n[GOMEM_ALLOCS] += gomem_bin_allocs(bin);
+	sum->n[GOMEM_PACKED_FREES] += gomem_peek(bin->packed_frees);
+	sum->n[GOMEM_PACKED_ALLOCS] += gomem_peek(bin->packed_allocs);
+}
+
+/* Empty and free a bin of @mc that has been closed for a grace period. */
+void gomem_bin_destroy(struct gomem_bin *bin, struct gomem_mcache *mc)
+{
+	struct gomem_slot block = gomem_tiny_close(&bin->tiny);
+	struct gomem_mcentral *central = bin->central;
+	struct gomem_counts counts = {};
+	GOMEM_LEFTOVERS(left);
+	unsigned long flags;
+	unsigned int i;
+
+	gomem_bin_count(bin, &counts);
+	gomem_lock(&mc->lock, flags);
+	mc->hits += max_t(long, counts.n[GOMEM_ALLOCS] - bin->refills, 0);
+	mc->refills += bin->refills;
+	mc->frees += bin->frees;
+	gomem_unlock(&mc->lock, flags);
+
+	if (block.addr) {
+		WRITE_ONCE(*block.state, GOMEM_FREED);
+		counts.n[GOMEM_FREES]++;
+		gomem_mcentral_put_one(gomem_arena_span(&gomem_arenas, block.addr), block, &left);
+	}
+	for (i = 0; i < GOMEM_NR_COUNTERS; i++)
+		gomem_class_count(central->class, i, counts.n[i]);
+	shrink(bin, mc, 0, &left);
+	gomem_fixalloc_free(records(central->mheap), bin);
+	gomem_spans_retire(&left.empty);
+}

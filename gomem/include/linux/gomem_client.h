@@ -1,0 +1,41 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * What gives each module a heap with no change to its source. Not for direct use.
+ * <linux/gomem_dropin.h> reads this before a source has configured any header.
+ */
+#ifndef _LINUX_GOMEM_CLIENT_H
+#define _LINUX_GOMEM_CLIENT_H
+
+#include <linux/types.h>
+
+struct gomem_heap;
+struct module;
+
+/* Up to this size objects come from one of Go's size classes; above it, whole pages. */
+#define GOMEM_MAX_SMALL		32768
+
+/* Each call that allocates is given one. Its first allocation finds @heap, and sets it. */
+struct gomem_client {
+	struct gomem_heap *heap;
+	struct module *module;
+	const char *name;		/* of one that is built in */
+};
+
+extern struct gomem_heap __gomem_no_heap;
+
+/* Weak, so that all files of a module share one. Built in, modules differ by its name. */
+#ifdef MODULE
+extern struct module __this_module;
+#define __GOMEM_CLIENT		__gomem_client
+#define __GOMEM_CLIENT_ID	.module = &__this_module
+#else
+#define __GOMEM_CLIENT		__PASTE(__gomem_client_, __KBUILD_MODNAME)
+#define __GOMEM_CLIENT_ID	.name = KBUILD_MODNAME
+#endif
+
+extern struct gomem_client __GOMEM_CLIENT;
+#ifndef __GOMEM_ITSELF
+struct gomem_client __GOMEM_CLIENT __weak = { .heap = &__gomem_no_heap, __GOMEM_CLIENT_ID };
+#endif
+
+#endif /* _LINUX_GOMEM_CLIENT_H */

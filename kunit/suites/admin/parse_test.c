@@ -1,0 +1,119 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "test.h"
+#include "admin/parse.h"
+
+#define BAD U64_MAX
+
+struct row {
+	const char *text;
+	u64 value;
+};
+
+#define CHECK_ROWS(rows, parse)							\
+do {										\
+	unsigned int i;								\
+										\
+	for (i = 0; i < ARRAY_SIZE(rows); i++) {				\
+		unsigned long value = 77;					\
+		int err = parse(rows[i].text, &value);				\
+		bool bad = rows[i].value == BAD;				\
+										\
+		KUNIT_EXPECT_TRUE_MSG(test, err == (bad ? -EINVAL : 0) &&	\
+				      value == (bad ? 77 : rows[i].value),	\
+				      "'%s'", rows[i].text);			\
+	}									\
+} while (0)
+
+static void sizes(struct kunit *test)
+{
+	static const struct row rows[] = {
+		{ "0", 0 }, { "010", 10 }, { "0x1000", 4096 }, { "512k", SZ_512K },
+		{ "256M", SZ_256M }, { "256m\n", SZ_256M }, { " 1G\r\n", SZ_1G },
+		{ "256MB", SZ_256M }, { "256 MiB", SZ_256M }, { "2T", BIT(41) }, { "7b", 7 },
+		{ "1.5G", 3 * SZ_512M }, { ".5M", SZ_512K }, { "1Mi", SZ_1M }, { "2.0 GB", SZ_2G },
+		{ "", BAD }, { "M", BAD }, { "-1", BAD }, { "1.5", BAD }, { "1x", BAD },
+		{ "1MM", BAD }, { "1,5G", BAD }, { "1 2", BAD }, { "0x", BAD },
+		{ "16777216T", BAD }, { "18446744073709551616", BAD },
+		{ "00000000000000000000000000000000000000000000000000000000000000001", BAD },
+	};
+
+	CHECK_ROWS(rows, gomem_parse_bytes);
+}
+
+static void fractions(struct kunit *test)
+{
+	static const struct row rows[] = {
+		{ "0", 0 }, { "1", 1000000 }, { "0.25\n", 250000 }, { "10%", 100000 },
+		{ "0.5%", 5000 }, { "1/1000", 1000 }, { "0.000001", 1 },
+		{ ".01", 10000 }, { "1 %", 10000 }, { "1 / 8 ", 125000 }, { "0.01000000", 10000 },
+		{ "", BAD }, { "2", BAD }, { "101%", BAD }, { "1/0", BAD }, { "-1", BAD },
+		{ "0.0000001", BAD }, { "1/2000000", BAD }, { "half", BAD }, { "1%%", BAD },
+	};
+
+	CHECK_ROWS(rows, gomem_parse_fraction);
+}
+
+static void debug_modes(struct kunit *test)
+{
+	static const struct row rows[] = {
+		{ "", 0 }, { "none", 0 }, { "all\n", GOMEM_DEBUG }, { "Track", GOMEM_TRACK },
+		{ "redzone, poison", GOMEM_REDZONE | GOMEM_POISON },
+		{ "quarantine,", GOMEM_QUARANTINE }, { "track poison", GOMEM_TRACK | GOMEM_POISON },
+		{ "FZPU", GOMEM_REDZONE | GOMEM_POISON | GOMEM_TRACK }, { "u", GOMEM_TRACK },
+		{ "red", BAD }, { "track,redzones", BAD }, { "1", BAD },
+	};
+
+	CHECK_ROWS(rows, gomem_parse_debug);
+}
+
+static void counts(struct kunit *test)
+{
+	static const struct row rows[] = {
+		{ "0", 0 }, { "5 \n", 5 }, { " 010", 10 }, { "0x10", 16 }, { "7\r\n", 7 },
+		{ "", BAD }, { "-1", BAD }, { "1x", BAD }, { "9223372036854775808", BAD },
+	};
+
+	CHECK_ROWS(rows, gomem_parse_count);
+}
+
+static int parse_settings(const char *text, struct gomem_settings *settings)
+{
+	char buf[100];
+
+	*settings = (struct gomem_settings) {};
+	strscpy(buf, text, sizeof(buf));
+	return gomem_parse_settings(buf, settings);
+}
+
+static void settings_of_a_heap(struct kunit *test)
+{
+	static const char *const good[] = {
+		"limit=8M debug=redzone,track", "limit=8M,debug=redzone,track",
+		" limit=8 MiB\tdebug=redzone, track\n", "debug=redzone limit=8M debug=track",
+	};
+	static const char *const bad[] = {
+		"", "limit", "limit=", "limit=8", "limits=8M", "limit=8M debug", "limit==8M",
+		"=8M", "limit=8M fail_rate=2", "debug=redzone=track", "limit= debug=track",
+	};
+	struct gomem_settings settings;
+	unsigned int i;
+
+	for (i = 0; i < ARRAY_SIZE(good); i++) {
+		KUNIT_EXPECT_EQ_MSG(test, parse_settings(good[i], &settings), 0, "%s", good[i]);
+		EXPECT_EQ(settings.given, BIT(GOMEM_KEY_LIMIT) | BIT(GOMEM_KEY_DEBUG));
+		EXPECT_EQ(settings.value[GOMEM_KEY_LIMIT], SZ_8M);
+		EXPECT_EQ(settings.value[GOMEM_KEY_DEBUG], GOMEM_REDZONE | GOMEM_TRACK);
+	}
+	for (i = 0; i < ARRAY_SIZE(bad); i++) {
+		test_expect_reports("");
+		KUNIT_EXPECT_EQ_MSG(test, parse_settings(bad[i], &settings), -EINVAL, "%s", bad[i]);
+		EXPECT(test_logged("bad value", "expected"));
+	}
+}
+
+GOMEM_SUITE(params,
+	    KUNIT_CASE(counts),
+	    KUNIT_CASE(settings_of_a_heap),
+	    KUNIT_CASE(sizes),
+	    KUNIT_CASE(fractions),
+	    KUNIT_CASE(debug_modes));

@@ -1,0 +1,93 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "test.h"
+#include "policy/scavenger.h"
+
+#define BYTES SZ_4M
+
+/* Allocate BYTES in objects of @size, and free all but every @nth. They go with @heap. */
+static void strand(struct kunit *test, struct gomem_heap *heap, size_t size, unsigned int nth)
+{
+	unsigned int i, n = BYTES / size;
+	void **objects = test_array(test, n);
+
+	for (i = 0; i < n; i++)
+		objects[i] = gomem_heap_alloc(heap, size, GFP_KERNEL);
+	for (i = 0; i < n; i++)
+		if (i % nth)
+			gomem_free(objects[i]);
+}
+
+static struct gomem_heap *new_heap(struct kunit *test)
+{
+	struct gomem_heap *heap;
+
+	if (gomem_debug_flags)
+		kunit_skip(test, "debugging changes the sizes");
+	heap = gomem_heap_create(test->name);
+	ASSERT(heap);
+	return heap;
+}
+
+static void stranded_slots_serve_smaller_sizes(struct kunit *test)
+{
+	struct gomem_heap *heap = new_heap(test);
+	unsigned int i;
+	u64 before;
+
+	strand(test, heap, 480, 6);
+	before = test_heap_stats(heap).heap_inuse;
+	for (i = 0; i < BYTES / 480 / 2; i++)
+		ASSERT(IS_ALIGNED((unsigned long)gomem_heap_alloc(heap, 288, GFP_KERNEL), 32));
+	KUNIT_EXPECT_LE(test, test_heap_stats(heap).heap_inuse, before + SZ_128K);
+
+	/* But not one that they are misaligned for, or more than twice as large as. */
+	for (i = 0; i < 100; i++) {
+		ASSERT(IS_ALIGNED((unsigned long)gomem_heap_alloc(heap, 256, GFP_KERNEL), 256));
+		ASSERT(gomem_size(gomem_heap_alloc(heap, 200, GFP_KERNEL)) <= 2 * 208);
+	}
+	gomem_heap_destroy(heap);
+}
+
+static void sizes_that_drift_upwards_share_a_class(struct kunit *test)
+{
+	struct gomem_heap *heap = new_heap(test);
+	size_t size;
+
+	for (size = 264; size < 512; size += 32)
+		strand(test, heap, size, 7);
+	/* The first class, and one for the rest; eight would take about 9 * BYTES. */
+	KUNIT_EXPECT_LE(test, test_heap_stats(heap).heap_inuse, 4 * BYTES);
+	gomem_heap_destroy(heap);
+}
+
+static void a_heap_with_nothing_stranded_keeps_its_classes(struct kunit *test)
+{
+	struct gomem_heap *heap = new_heap(test);
+
+	strand(test, heap, 480, BYTES);
+	EXPECT_EQ(gomem_size(gomem_heap_alloc(heap, 264, GFP_KERNEL)), 288);
+	gomem_heap_destroy(heap);
+}
+
+static void survivors_keep_only_their_own_pages(struct kunit *test)
+{
+	struct gomem_heap *heap = new_heap(test);
+	u64 survivors;
+
+	strand(test, heap, 1700, 20);
+	survivors = test_heap_stats(heap).heap_objects;
+	mutex_lock(&gomem_scavenger_mutex);
+	while (gomem_scavenger_tick())
+		;
+	mutex_unlock(&gomem_scavenger_mutex);
+	/* Under half of them lie across two. */
+	KUNIT_EXPECT_LE(test, test_heap_stats(heap).heap_inuse, survivors * GOMEM_PAGE_SIZE * 7 / 4);
+	EXPECT_EQ(gomem_verify(), 0);
+	gomem_heap_destroy(heap);
+}
+
+GOMEM_SUITE(lend,
+	    KUNIT_CASE(stranded_slots_serve_smaller_sizes),
+	    KUNIT_CASE(sizes_that_drift_upwards_share_a_class),
+	    KUNIT_CASE(a_heap_with_nothing_stranded_keeps_its_classes),
+	    KUNIT_CASE(survivors_keep_only_their_own_pages));
