@@ -10,6 +10,7 @@
 #include <linux/fs.h>
 #include <linux/gomem.h>
 #include <linux/kfifo.h>
+#include <linux/memcontrol.h>
 #include <linux/mempool.h>
 #include <linux/module.h>
 #include <linux/ptr_ring.h>
@@ -337,8 +338,29 @@ static void free_in_seq_file(void *p)
 	}
 }
 
+#if defined(kfree_rcu_nolock) && defined(__GOMEM_CAN_HOOK)
+static void free_by_small_head(void *p)
+{
+	struct {
+		struct kvfree_rcu_head head;
+	} *object = p;
+
+	kfree_rcu(object, head);
+	rcu_barrier();
+}
+#endif
+
 static void test_handover(void)
 {
+#ifdef kvmalloc_noprof
+	void *p = kmalloc(100, GFP);
+
+	EXPECT(kmem_cache_charge(p, GFP | __GFP_ACCOUNT) && !PageMemcgKmem(virt_to_page(p)));
+	kfree(p);
+#endif
+#if defined(kfree_rcu_nolock) && defined(__GOMEM_CAN_HOOK)
+	PLAIN(kmalloc(100, GFP), free_by_small_head);
+#endif
 	PLAIN(kmalloc(100, GFP), free_in_kfifo);
 	PLAIN(kmalloc(100, GFP), free_in_seq_file);
 }

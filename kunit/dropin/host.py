@@ -97,7 +97,8 @@ def stock() -> list[Scenario]:
 
 
 def extra() -> list[Scenario]:
-    return [calls("lean-7.3"), minix("stock-6.1"), minix("stock-6.12")]
+    return [calls("lean-7.3"), calls("trace-7.3"),
+            minix("stock-6.1"), minix("stock-6.12")]
 
 
 def covering() -> list[Scenario]:
