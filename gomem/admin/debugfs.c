@@ -263,9 +263,12 @@ static void create_folder(struct gomem_heap *heap, bool numbered)
 /* The plain name goes to the first heap that asks, but a module's own heap takes it over. */
 static void show_heap(struct gomem_heap *heap)
 {
-	struct dentry *taken = debugfs_lookup(heap->name, heaps_dir);
 	struct gomem_heap *other, *holder = NULL;
+	struct dentry *taken;
 
+	if (IS_ERR(heaps_dir))
+		return;
+	taken = debugfs_lookup(heap->name, heaps_dir);
 	if (taken && heap->implicit) {
 		gomem_for_each_heap_locked(other)
 			if (other->folder == taken)

@@ -216,8 +216,10 @@ void gomem_cache_destroy(struct gomem_cache *cache)
 		return;
 	}
 
-	if (gomem_class_live(class))
+	if (gomem_class_live(class)) {
 		rcu_barrier();
+		gomem_wait_for_rcu_frees();
+	}
 	/* Keeps the class and its heap from being reaped before we are done. */
 	mutex_lock(&gomem_heap_mutex);
 	WRITE_ONCE(class->destroyed, true);

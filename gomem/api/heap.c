@@ -165,8 +165,7 @@ static void close(struct gomem_heap *heap, enum gomem_heap_state state)
 
 	gomem_drain_heap(heap);
 	synchronize_rcu_expedited();
-	if (gomem_events_sum(GOMEM_RCU_PENDING))
-		rcu_barrier();
+	gomem_wait_for_rcu_frees();
 	gomem_for_each_class_locked(class, heap)
 		quarantined |= class->flags & GOMEM_QUARANTINE;
 	if (quarantined) {
@@ -330,9 +329,15 @@ static int module_coming_event(struct notifier_block *nb, unsigned long state, v
 	return NOTIFY_OK;
 }
 
-/* The heap is there before the hand-overs' notifier runs, and stays until after it. */
-static struct notifier_block coming_notifier = { .notifier_call = module_coming_event, .priority = 2 };
-static struct notifier_block going_notifier = { .notifier_call = module_going_event };
+static struct notifier_block coming_notifier = {
+	.notifier_call = module_coming_event,
+	.priority = GOMEM_NOTIFY_HEAP_COMING,
+};
+
+static struct notifier_block going_notifier = {
+	.notifier_call = module_going_event,
+	.priority = GOMEM_NOTIFY_HEAP_GOING,
+};
 
 int __init gomem_heaps_init(const struct gomem_heap_observer *heap_observer)
 {

@@ -28,6 +28,17 @@
 #define GOMEM_EXPORT_FOR_TESTS(symbol) static_assert(sizeof(#symbol))
 #endif
 
+/*
+ * The order of the module notifiers. They come before all others, for if one of
+ * those refuses a module, only the earlier ones hear that it is going again.
+ */
+enum {
+	GOMEM_NOTIFY_SITES = INT_MAX - 3,	/* once the last RCU frees are in */
+	GOMEM_NOTIFY_HEAP_GOING,
+	GOMEM_NOTIFY_HANDOVERS,			/* finds the module's heap both times */
+	GOMEM_NOTIFY_HEAP_COMING,
+};
+
 /* Read what another CPU owns, for a statistic or a hint that may be a little off. */
 #define gomem_peek(x) data_race(READ_ONCE(x))
 

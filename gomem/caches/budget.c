@@ -19,8 +19,9 @@
 /* Under a limit, a CPU's bins grow to this fraction of the room that is left. */
 #define ROOM_DIVISOR	2
 
-/* Bins that one tidying looks at. */
+/* Bins that one tidying looks at, and the least in parcels that is worth taking from one. */
 #define TIDY_BINS	16
+#define TIDY_BYTES	SZ_64K
 
 static struct gomem_fixalloc *records(struct gomem_mheap *mheap)
 {
@@ -90,31 +91,41 @@ void gomem_bin_look(struct gomem_bin *bin)
 	idle->uses = uses;
 }
 
-/* Take back the budget of a few bins that have not needed it for a jiffy. In a section. */
-static void tidy(struct gomem_mcache *mc, struct gomem_bin *spared, struct gomem_leftovers *left)
+/* Look at the next of the CPU's bins: has it been @used since the last look, or @turned? */
+static struct gomem_bin *look_at_next(struct gomem_mcache *mc, bool *used, bool *turned)
 {
+	struct gomem_bin *bin;
 	unsigned long flags;
+
+	gomem_lock(&mc->lock, flags);
+	bin = list_first_entry_or_null(&mc->bins, struct gomem_bin, list);
+	if (bin) {
+		struct gomem_idleness before = bin->idle;
+
+		list_move_tail(&bin->list, &mc->bins);
+		gomem_bin_look(bin);
+		*used = bin->idle.uses != before.uses;
+		*turned = bin->idle.turns != before.turns;
+	}
+	gomem_unlock(&mc->lock, flags);
+	return bin;
+}
+
+/* Take back the budget of a few bins that have not needed it for a jiffy. In a section. */
+static void free_up_budget(struct gomem_mcache *mc, struct gomem_bin *spared)
+{
+	struct gomem_bin *bin;
+	GOMEM_LEFTOVERS(left);
+	bool used, turned;
 	unsigned int i;
 
-	for (i = 0; i < TIDY_BINS; i++) {
-		struct gomem_bin *bin;
-		bool calm = false;
-		u32 uses = 0;
+	for (i = 0; i < TIDY_BINS && (bin = look_at_next(mc, &used, &turned)); i++) {
+		unsigned int capacity = used ? GOMEM_BIN_SLOTS : 0;
 
-		gomem_lock(&mc->lock, flags);
-		bin = list_first_entry_or_null(&mc->bins, struct gomem_bin, list);
-		if (bin) {
-			list_move_tail(&bin->list, &mc->bins);
-			uses = bin->idle.uses;
-			gomem_bin_look(bin);
-			uses = bin->idle.uses - uses;
-			calm = (u32)jiffies - bin->idle.seen_at > 1;
-		}
-		gomem_unlock(&mc->lock, flags);
-
-		if (calm && bin != spared && (bin->capacity > GOMEM_BIN_SLOTS || (bin->capacity && !uses)))
-			shrink(bin, mc, uses ? GOMEM_BIN_SLOTS : 0, left);
+		if (bin != spared && bin->capacity > capacity && (u32)jiffies - bin->idle.seen_at > 1)
+			shrink(bin, mc, capacity, &left);
 	}
+	gomem_spans_retire(&left.empty);
 }
 
 static bool may_reserve(struct gomem_bin *bin, struct gomem_mcache *mc, unsigned int capacity)
@@ -156,10 +167,8 @@ void gomem_bin_missed(struct gomem_bin *bin, bool empty)
 
 	if (!may_reserve(bin, mc, capacity) && mc->tidied_at != jiffies) {
 		long before = atomic_long_read(&mc->reserved);
-		GOMEM_LEFTOVERS(left);
 
-		tidy(mc, bin, &left);
-		gomem_spans_retire(&left.empty);
+		free_up_budget(mc, bin);
 		if (atomic_long_read(&mc->reserved) >= before)
 			mc->tidied_at = jiffies;
 	}
@@ -169,51 +178,70 @@ void gomem_bin_missed(struct gomem_bin *bin, bool empty)
 	}
 }
 
-/* An mheap is about to grow: pass on what this CPU holds and has not needed lately. */
-void gomem_mcache_tidy(void)
+/*
+ * An mheap is about to grow. Pass on the parcels of a few bins that have not
+ * touched them since the last time, and return about how many bytes they hold.
+ */
+size_t gomem_mcache_tidy(void)
 {
 	unsigned long lane = gomem_mcache_enter();
+	struct gomem_mcache *mc = this_cpu_ptr(&gomem_mcaches);
+	struct gomem_bin *bin, *first = NULL;
+	bool used, turned;
+	size_t bytes = 0;
+	unsigned int i;
+
+	for (i = 0; lane && i < TIDY_BINS && atomic_long_read(&mc->reserved) >= TIDY_BYTES; i++) {
+		if (first && gomem_peek(mc->bins.next) == &first->list)
+			break;
+		bin = look_at_next(mc, &used, &turned);
+		if (!bin)
+			break;
+		first = first ?: bin;
+		if (!turned && bin->parcels.nr * bin->central->class->stride >= TIDY_BYTES) {
+			bytes += bin->parcels.nr * bin->central->class->stride;
+			gomem_mcentral_put_parcels(bin->central, &bin->parcels);
+		}
+	}
+	gomem_mcache_leave(lane);
+	return bytes;
+}
+
+/* Empty this CPU's bin for @class, or else the next in turn. False if it held nothing. */
+static bool shed_one(struct gomem_class *class)
+{
+	unsigned long lane = gomem_mcache_enter();
+	struct gomem_mcache *mc = this_cpu_ptr(&gomem_mcaches);
+	struct gomem_bin *bin = NULL;
+	bool used, turned, any;
 	GOMEM_LEFTOVERS(left);
 
 	if (lane)
-		tidy(this_cpu_ptr(&gomem_mcaches), NULL, &left);
+		bin = class ? gomem_bin(class, lane) : look_at_next(mc, &used, &turned);
+	any = bin && (bin->top != bin->slots || bin->span || bin->parcels.nr);
+	if (any)
+		shrink(bin, mc, 0, &left);
 	gomem_mcache_leave(lane);
 	gomem_spans_retire(&left.empty);
-}
-
-/* Shrink the first of this CPU's bins that holds objects of @heap, and move it to the end. */
-static bool shed_one(struct gomem_heap *heap)
-{
-	unsigned long flags, lane = gomem_mcache_enter();
-	struct gomem_mcache *mc = this_cpu_ptr(&gomem_mcaches);
-	struct gomem_bin *bin, *found = NULL;
-	GOMEM_LEFTOVERS(left);
-
-	gomem_lock(&mc->lock, flags);
-	list_for_each_entry(bin, &mc->bins, list) {
-		if (lane && (bin->top != bin->slots || bin->span || bin->parcels.nr) &&
-		    (!heap || bin->central->class->heap == heap)) {
-			found = bin;
-			list_rotate_to_front(&bin->list, &mc->bins);
-			list_rotate_left(&mc->bins);
-			break;
-		}
-	}
-	gomem_unlock(&mc->lock, flags);
-	if (found)
-		shrink(found, mc, 0, &left);
-	gomem_mcache_leave(lane);
-	gomem_spans_retire(&left.empty);
-	return found;
+	return any;
 }
 
 /* Empty a few of this CPU's bins of @heap, or of any. That takes no waiting. False if none. */
 bool gomem_mcache_shed(struct gomem_heap *heap)
 {
-	unsigned int n = 0;
+	unsigned int tries = 8 * TIDY_BINS, n = 0;
+	struct gomem_class *class;
 
-	while (n < TIDY_BINS && shed_one(heap))
-		n++;
+	if (!heap) {
+		while (n < TIDY_BINS && tries--)
+			n += shed_one(NULL);
+		return n;
+	}
+	rcu_read_lock();
+	list_for_each_entry_rcu(class, &heap->class_list, list)
+		if (n < TIDY_BINS)
+			n += shed_one(class);
+	rcu_read_unlock();
 	return n;
 }
 

@@ -11,7 +11,7 @@ void gomem_bin_destroy(struct gomem_bin *bin, struct gomem_mcache *mc);
 void gomem_bin_count(const struct gomem_bin *bin, struct gomem_counts *sum);
 void gomem_bin_look(struct gomem_bin *bin);
 void gomem_bin_missed(struct gomem_bin *bin, bool empty);
-void gomem_mcache_tidy(void);
+size_t gomem_mcache_tidy(void);
 bool gomem_mcache_shed(struct gomem_heap *heap);
 
 #endif /* GOMEM_BUDGET_H */

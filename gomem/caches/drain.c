@@ -30,6 +30,9 @@ static bool has_been_idle(struct gomem_bin *bin)
 {
 	struct gomem_idleness *idle = &bin->idle;
 
+	/* Its heap is at its limit, and has failed a caller that could not wait for this. */
+	if (test_bit(0, &bin->central->class->heap->starved))
+		return true;
 	gomem_bin_look(bin);
 	idle->calm_ticks = min(idle->calm_ticks + 1, IDLE_TICKS + 1);
 	return ++idle->ticks > IDLE_TICKS ||
@@ -134,16 +137,26 @@ bool gomem_drain_idle(void)
 	return drain(&(struct choice) { .cpus = &gomem_cpus, .idle_only = true });
 }
 
-/* A hint: would a drain find objects that this CPU cannot shed by itself? */
-bool gomem_others_cache(void)
+/* A hint: would a drain find objects of @heap, or of any, that this CPU cannot shed? */
+bool gomem_others_cache(struct gomem_heap *heap)
 {
+	struct gomem_class *class;
+	bool found = false;
 	int cpu;
 
-	for_each_cpu(cpu, &gomem_cpus)
-		if (cpu != raw_smp_processor_id() &&
-		    atomic_long_read(&per_cpu_ptr(&gomem_mcaches, cpu)->reserved))
-			return true;
-	return false;
+	rcu_read_lock();
+	for_each_cpu(cpu, &gomem_cpus) {
+		if (found || cpu == raw_smp_processor_id() ||
+		    !atomic_long_read(&per_cpu_ptr(&gomem_mcaches, cpu)->reserved))
+			continue;
+		found = !heap;
+		if (heap)
+			gomem_for_each_class(class, heap)
+				found |= rcu_access_pointer(class->bins[gomem_lane_of(cpu)]) !=
+					 &gomem_closed_bin;
+	}
+	rcu_read_unlock();
+	return found;
 }
 
 /* The node of the memory nearest to @cpu, whose own may have none, or only movable. */

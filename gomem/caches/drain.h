@@ -8,7 +8,7 @@
 void gomem_drain_heap(struct gomem_heap *heap);
 void gomem_drain_class(struct gomem_class *class);
 bool gomem_drain_idle(void);
-bool gomem_others_cache(void);
+bool gomem_others_cache(struct gomem_heap *heap);
 int gomem_hotplug_init(void);
 void gomem_hotplug_exit(void);
 

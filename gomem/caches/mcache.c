@@ -123,13 +123,14 @@ out:
 
 /* Enter a section with this CPU's bin for @class, made if there is none; or the closed bin. */
 static __always_inline struct gomem_bin *enter_bin(struct gomem_class *class, gfp_t gfp,
-						   unsigned long *lane)
+						   bool freeing, unsigned long *lane)
 {
 	struct gomem_bin *bin;
 
 	*lane = gomem_mcache_enter();
 	bin = gomem_bin(class, *lane);
-	if (unlikely(bin == &gomem_closed_bin) && *lane && !gomem_class_dying(class)) {
+	if (unlikely(bin == &gomem_closed_bin) && *lane && !gomem_class_dying(class) &&
+	    (!freeing || gomem_may_alloc_in_free())) {
 		gomem_mcache_leave(*lane);
 		gomem_bin_create(class, gfp);
 		*lane = gomem_mcache_enter();
@@ -148,7 +149,8 @@ bool gomem_mcache_alloc(struct gomem_class *class, int node, gfp_t gfp, struct g
 			bool *bulk)
 {
 	unsigned long lane;
-	struct gomem_bin *bin = enter_bin(class, gomem_gfp_optional(gfp) & ~__GFP_RECLAIM, &lane);
+	struct gomem_bin *bin = enter_bin(class, gomem_gfp_optional(gfp) & ~__GFP_RECLAIM, false,
+					  &lane);
 	bool done = false;
 
 	if (bin != &gomem_closed_bin && (node == NUMA_NO_NODE || node == bin->node)) {
@@ -194,7 +196,7 @@ static bool free_to_bin(struct gomem_mspan *span, struct gomem_slot slot,
 	/* An object of another mheap goes home: another node's, DMA or from the reserves. */
 	if (!class->size || span->mheap != gomem_home_mheap(class))
 		return false;
-	bin = enter_bin(class, GOMEM_GFP_QUIET, &lane);
+	bin = enter_bin(class, GOMEM_GFP_QUIET, true, &lane);
 	if (bin != &gomem_closed_bin && bin->central->mheap == span->mheap) {
 		if (bin->top == bin->end)
 			spill(bin, left);

@@ -10,7 +10,7 @@
 #define TRANSFER_BYTES		SZ_1M
 
 /* The mheap and the heap are told of changes in such steps, as all classes share the counts. */
-#define SPARE_STEP		SZ_256K
+#define SPARE_STEP		SZ_64K
 #define STRANDED_STEP		SZ_32K
 
 /* Spans that are looked at while the lock is held once. */
@@ -388,20 +388,33 @@ static unsigned long most_steps(struct gomem_mheap *mheap)
 	return gomem_mheap_used_bytes(mheap) / (8 * GOMEM_PARCEL_SLOTS) + SZ_1K;
 }
 
-/* Give about @bytes back to the mheap, and say how many. The caller keeps the class alive. */
+/*
+ * Give about @bytes back to the mheap, and say how many, in at most *@steps steps,
+ * which are counted down. The caller keeps the class alive.
+ */
 size_t gomem_mcentral_harvest(struct gomem_mcentral *central, enum gomem_harvest how, size_t bytes,
-			      bool may_sleep)
+			      unsigned long *steps)
 {
-	unsigned long steps = most_steps(central->mheap);
 	size_t freed = 0;
 
-	while (freed < bytes && steps-- && harvest_some(central, how, bytes - freed, &freed, false))
-		if (may_sleep)
-			cond_resched();
+	while (freed < bytes && *steps && harvest_some(central, how, bytes - freed, &freed, false))
+		--*steps;
 	return freed;
 }
 
-/* The same with the spares of all of @mheap's mcentrals, in turn. */
+/* Give back all that there is now. May sleep. */
+void gomem_mcentral_flush(struct gomem_mcentral *central, enum gomem_harvest how)
+{
+	/* Nothing refills a class that is dying, and nothing may be left in it. */
+	unsigned long steps = gomem_class_dying(central->class) ? ULONG_MAX :
+								  most_steps(central->mheap);
+	size_t freed = 0;
+
+	while (steps-- && harvest_some(central, how, SIZE_MAX, &freed, false))
+		cond_resched();
+}
+
+/* Give back about @bytes of the spares of all of @mheap's mcentrals, in turn. */
 size_t gomem_mcentrals_harvest(struct gomem_mheap *mheap, size_t bytes, bool may_sleep)
 {
 	unsigned long flags, steps = min(most_steps(mheap), bytes / SZ_1K + SPANS_AT_ONCE);

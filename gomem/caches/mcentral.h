@@ -88,7 +88,8 @@ enum gomem_harvest {
 };
 
 size_t gomem_mcentral_harvest(struct gomem_mcentral *central, enum gomem_harvest how, size_t bytes,
-			      bool may_sleep);
+			      unsigned long *steps);
+void gomem_mcentral_flush(struct gomem_mcentral *central, enum gomem_harvest how);
 size_t gomem_mcentrals_harvest(struct gomem_mheap *mheap, size_t bytes, bool may_sleep);
 struct gomem_mspan *gomem_mcentral_evict(struct gomem_mcentral *central);
 

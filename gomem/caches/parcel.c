@@ -76,5 +76,6 @@ void gomem_parcel_free(struct gomem_parcel *parcel, struct gomem_mheap *mheap)
 /* Let the next gomem_parcels_put() succeed, if a page is to be had. Hold no lock. */
 void gomem_parcels_stock(struct gomem_mheap *mheap)
 {
-	gomem_fixalloc_grow(records(mheap), GOMEM_GFP_QUIET);
+	if (gomem_may_alloc_in_free())
+		gomem_fixalloc_grow(records(mheap), GOMEM_GFP_QUIET);
 }

@@ -76,7 +76,7 @@ struct gomem_class *gomem_class_make(struct gomem_heap *heap, unsigned int id, g
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_class_make);
 
-/* The class is dying and drained, and has no span that will ever come back. */
+/* The class is drained, and has no span that will ever come back. */
 void gomem_class_destroy(struct gomem_class *class)
 {
 	struct gomem_heap *heap = class->heap;
@@ -86,8 +86,9 @@ void gomem_class_destroy(struct gomem_class *class)
 	unsigned int i;
 
 	lockdep_assert_held(&gomem_class_mutex);
+	WRITE_ONCE(class->destroyed, true);
 	gomem_for_each_mcentral(central, i, class)
-		gomem_mcentral_harvest(central, GOMEM_HARVEST_EMPTY, SIZE_MAX, true);
+		gomem_mcentral_flush(central, GOMEM_HARVEST_EMPTY);
 	gomem_class_totals(class, &sum);
 	gomem_counts_add(&gomem_retired[class->flags & GOMEM_NAMED ? GOMEM_NR_IDS : class->id], &sum);
 	gomem_counts_add(&heap->retired, &sum);

@@ -50,6 +50,9 @@ static inline void shrinker_free(struct shrinker *shrinker)
 #define gomem_shrinker_register(shrinker) (shrinker_register(shrinker), 0)
 #endif
 
+/* In 6.1 any allocation may wake kswapd, for a boosted watermark; not so by 6.12. */
+#define GOMEM_ALLOC_CAN_BE_QUIET (LINUX_VERSION_CODE >= KERNEL_VERSION(6, 12, 0))
+
 #ifndef SLAB_NO_MERGE
 #define SLAB_NO_MERGE 0
 #endif

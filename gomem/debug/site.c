@@ -338,8 +338,10 @@ static int module_event(struct notifier_block *nb, unsigned long state, void *mo
 	return NOTIFY_OK;
 }
 
-/* After the heaps' notifier, which waits for the module's last RCU frees. */
-static struct notifier_block module_notifier = { .notifier_call = module_event, .priority = -1 };
+static struct notifier_block module_notifier = {
+	.notifier_call = module_event,
+	.priority = GOMEM_NOTIFY_SITES,
+};
 
 int __init gomem_sites_init(void)
 {

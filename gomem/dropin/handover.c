@@ -127,8 +127,10 @@ static int module_event(struct notifier_block *nb, unsigned long state, void *mo
 	return NOTIFY_OK;
 }
 
-/* Before any that counts what a module leaves behind. */
-static struct notifier_block module_notifier = { .notifier_call = module_event, .priority = 1 };
+static struct notifier_block module_notifier = {
+	.notifier_call = module_event,
+	.priority = GOMEM_NOTIFY_HANDOVERS,
+};
 
 static int set_mode(const char *text, const struct kernel_param *kp)
 {

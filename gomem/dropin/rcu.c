@@ -80,6 +80,7 @@ static void free_batch(struct rcu_head *rcu)
 		gomem_object_find(link, &obj);
 		link = link->next;
 		gomem_free_claimed(&obj, _RET_IP_);
+		gomem_count(GOMEM_RCU_PENDING, -1);
 	}
 	gomem_lock(&links_lock, flags);
 	start_batch();
@@ -103,6 +104,7 @@ void __gomem_kvfree_call_rcu_link(void *head, void *p)
 	if (!gomem_claim(obj.slot.addr ?: head, NULL, &obj, _RET_IP_))
 		return;
 
+	gomem_count(GOMEM_RCU_PENDING, 1);
 	gomem_lock(&links_lock, flags);
 	link->next = next_batch;
 	next_batch = link;

@@ -32,6 +32,7 @@ struct gomem_heap {
 
 	atomic_long_t inuse ____cacheline_aligned_in_smp;	/* bytes in spans */
 	atomic_long_t stranded;		/* of those, free in classes that are mostly free */
+	unsigned long starved;		/* bit 0; see policy/reclaim.c */
 	atomic_long_t events[GOMEM_NR_HEAP_EVENTS];
 
 	raw_spinlock_t lock;		/* guards changes to the tables and the next two */

@@ -133,14 +133,15 @@ void gomem_sysmem_free_rcu(struct page *page)
 	call_rcu(&page->rcu_head, free_meta_page);
 }
 
-/* One-off bookkeeping. Above a page it may be vmalloc memory, if @gfp allows. */
+/* One-off bookkeeping. Above a page it may be vmalloc memory, if @gfp allows blocking. */
 void *gomem_sysmem_zalloc(size_t size, gfp_t gfp)
 {
 	void *p;
 
 	if (!gomem_sysmem_charge(GOMEM_SYS_META, size, gfp))
 		return NULL;
-	p = kvzalloc(size, gomem_gfp_effort(gfp));
+	gfp = gomem_gfp_effort(gfp);
+	p = gfpflags_allow_blocking(gfp) ? kvzalloc(size, gfp) : kzalloc(size, gfp);
 	if (!p)
 		gomem_sysmem_uncharge(GOMEM_SYS_META, size);
 	return p;

@@ -32,6 +32,12 @@ static inline gfp_t gomem_gfp_optional(gfp_t gfp)
 /* For the same in a free, which may not wake anything. */
 #define GOMEM_GFP_QUIET (__GFP_NOWARN | __GFP_NORETRY | __GFP_NOMEMALLOC)
 
+/* May a free allocate? Interrupts are off under the locks that a wake-up takes. */
+static inline bool gomem_may_alloc_in_free(void)
+{
+	return GOMEM_ALLOC_CAN_BE_QUIET || !irqs_disabled();
+}
+
 unsigned long gomem_sysmem_bytes(enum gomem_use use);
 bool gomem_sysmem_has_room(size_t bytes);
 bool gomem_sysmem_charge(enum gomem_use use, size_t bytes, gfp_t gfp);

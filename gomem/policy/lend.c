@@ -31,7 +31,21 @@ static size_t kmalloc_class(size_t size)
 	return size > 128 && size <= 192 ? 192 : roundup_pow_of_two(size);
 }
 
-/* The class that should serve in the place of @class, which may be @class itself. */
+static unsigned int coarse_id(const struct gomem_class *class)
+{
+	return round_down(class->id, GOMEM_ID_NOSCAN) + gomem_id_for(kmalloc_class(class->size), false);
+}
+
+/* If both are stranded, the coarse class takes over, so that the fine one can drain; or NULL. */
+struct gomem_class *gomem_successor(struct gomem_class *class)
+{
+	struct gomem_class *coarse = READ_ONCE(class->heap->classes[coarse_id(class)]);
+
+	return coarse != class && class->size <= MAX_COARSE && has_stranded(class) &&
+	       has_stranded(coarse) ? coarse : NULL;
+}
+
+/* The class that should serve now that @class has no free slot; perhaps @class itself. */
 struct gomem_class *gomem_lender(struct gomem_class *class, gfp_t gfp)
 {
 	struct gomem_heap *heap = class->heap;
@@ -39,9 +53,6 @@ struct gomem_class *gomem_lender(struct gomem_class *class, gfp_t gfp)
 	unsigned int id, base = round_down(class->id, GOMEM_ID_NOSCAN);
 
 	static_assert(GOMEM_ID_NOSCAN == 128);
-	if (likely(!stranded))
-		return class;
-
 	for (id = class->id + 1; id < base + GOMEM_ID_LARGE; id++) {
 		struct gomem_class *other = READ_ONCE(heap->classes[id]);
 		size_t size = gomem_size_classes[id - base].size;
@@ -55,6 +66,5 @@ struct gomem_class *gomem_lender(struct gomem_class *class, gfp_t gfp)
 
 	if (class->size > MAX_COARSE || stranded < atomic_long_read(&heap->inuse) / STRANDED_DIVISOR)
 		return class;
-	id = base + gomem_id_for(kmalloc_class(class->size), false);
-	return gomem_class_get(heap, id, gfp) ?: class;
+	return gomem_class_get(heap, coarse_id(class), gfp) ?: class;
 }

@@ -5,6 +5,7 @@
 
 #include "objects/heap.h"
 
+struct gomem_class *gomem_successor(struct gomem_class *class);
 struct gomem_class *gomem_lender(struct gomem_class *class, gfp_t gfp);
 
 /* Let the fast path serve @class's sizes from @server, until that next misses. */

@@ -19,14 +19,13 @@
 /* Rounds of shedding bins and harvesting that one request may go through. */
 #define SHED_STEPS	16
 
+/* Times that one harvest may take an mcentral's lock; it may be in an interrupt. */
+#define HARVEST_STEPS	512
+
 enum { HARVEST, SHED, COMB = SHED + SHED_STEPS, RELEASE, WAIT, DONE };
 
+/* A caller that cannot wait has met the limit of all heaps. Each has such a bit for its own. */
 static unsigned long starved;
-
-bool gomem_starved(void)
-{
-	return test_and_clear_bit(0, &starved);
-}
 
 /* Return about @bytes of idle pages of @node, or of all nodes, and say how many. */
 size_t gomem_release(int node, size_t bytes, bool may_sleep)
@@ -52,17 +51,14 @@ void gomem_harvest_class(struct gomem_class *class, enum gomem_harvest how)
 	unsigned int i;
 
 	gomem_for_each_mcentral(central, i, class)
-		gomem_mcentral_harvest(central, how, SIZE_MAX, true);
+		gomem_mcentral_flush(central, how);
 }
 
-/* Bring all that is free in @only, or in every heap, back to the mheaps. May sleep. */
-void gomem_empty_caches(struct gomem_heap *only)
+static void harvest_all(struct gomem_heap *only)
 {
 	struct gomem_class *class;
 	struct gomem_heap *heap;
 
-	gomem_quarantine_flush();
-	gomem_drain_heap(only);
 	mutex_lock(&gomem_class_mutex);
 	gomem_for_each_heap(heap) {
 		if (only && heap != only)
@@ -73,9 +69,42 @@ void gomem_empty_caches(struct gomem_heap *only)
 	mutex_unlock(&gomem_class_mutex);
 }
 
-static void wait_for_rcu_frees(void)
+/* Bring all that is free in @only, or in every heap, back to the mheaps. May sleep. */
+void gomem_empty_caches(struct gomem_heap *only)
 {
-	if (gomem_events_sum(GOMEM_RCU_PENDING))
+	if (!only || READ_ONCE(only->debug) & GOMEM_QUARANTINE)
+		gomem_quarantine_flush();
+	gomem_drain_heap(only);
+	harvest_all(only);
+}
+
+/* After gomem_drain_idle(): do for those who failed at a limit what they could not wait for. */
+void gomem_feed_starved(void)
+{
+	struct gomem_heap *heap;
+
+	if (test_and_clear_bit(0, &starved))
+		gomem_empty_caches(NULL);
+	mutex_lock(&gomem_class_mutex);
+	gomem_for_each_heap(heap) {
+		struct gomem_class *class;
+
+		if (!test_and_clear_bit(0, &heap->starved))
+			continue;
+		if (READ_ONCE(heap->debug) & GOMEM_QUARANTINE)
+			gomem_quarantine_flush();
+		gomem_for_each_class(class, heap)
+			gomem_harvest_class(class, GOMEM_HARVEST_ALL);
+	}
+	mutex_unlock(&gomem_class_mutex);
+}
+
+/* What the drop-in frees in batches may take two grace periods. */
+void gomem_wait_for_rcu_frees(void)
+{
+	unsigned int i;
+
+	for (i = 0; i < 2 && gomem_events_sum(GOMEM_RCU_PENDING); i++)
 		rcu_barrier();
 }
 
@@ -83,14 +112,16 @@ static void wait_for_rcu_frees(void)
 void gomem_settle(struct gomem_heap *only)
 {
 	rcu_barrier();		/* gomem_free_rcu(), and the clients' own callbacks */
+	gomem_wait_for_rcu_frees();
 	gomem_empty_caches(only);
-	wait_for_rcu_frees();	/* spans of SLAB_TYPESAFE_BY_RCU caches */
+	gomem_wait_for_rcu_frees();	/* spans of SLAB_TYPESAFE_BY_RCU caches */
 	gomem_vmem_flush();
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_settle);
 
 /* Harvest about @bytes from the classes of @heap, and say how many. Under RCU. */
-static size_t harvest_heap(struct gomem_heap *heap, enum gomem_harvest how, size_t bytes)
+static size_t harvest_heap(struct gomem_heap *heap, enum gomem_harvest how, size_t bytes,
+			   unsigned long *steps)
 {
 	struct gomem_mcentral *central;
 	struct gomem_class *class;
@@ -99,8 +130,8 @@ static size_t harvest_heap(struct gomem_heap *heap, enum gomem_harvest how, size
 
 	gomem_for_each_class(class, heap) {
 		gomem_for_each_mcentral(central, i, class) {
-			freed += gomem_mcentral_harvest(central, how, bytes - freed, false);
-			if (freed >= bytes)
+			freed += gomem_mcentral_harvest(central, how, bytes - freed, steps);
+			if (freed >= bytes || !*steps || !--*steps)
 				return freed;
 		}
 	}
@@ -109,17 +140,18 @@ static size_t harvest_heap(struct gomem_heap *heap, enum gomem_harvest how, size
 
 static size_t harvest(struct gomem_heap *only, enum gomem_harvest how, size_t bytes)
 {
+	unsigned long steps = HARVEST_STEPS;
 	struct gomem_mheap *mheap;
 	struct gomem_heap *heap;
 	size_t freed = 0;
 
 	rcu_read_lock();
 	if (only) {
-		freed = harvest_heap(only, how, bytes);
+		freed = harvest_heap(only, how, bytes, &steps);
 	} else if (how == GOMEM_HARVEST_ALL) {
 		gomem_for_each_heap(heap)
-			if (freed < bytes)
-				freed += harvest_heap(heap, how, bytes - freed);
+			if (freed < bytes && steps)
+				freed += harvest_heap(heap, how, bytes - freed, &steps);
 	} else {
 		gomem_for_each_mheap(mheap)
 			if (freed < bytes && gomem_peek(mheap->spares.next) != &mheap->spares)
@@ -139,19 +171,22 @@ static size_t sys_needed(const struct gomem_reclaim *reclaim)
 static bool wait(const struct gomem_reclaim *reclaim, struct gomem_heap *only)
 {
 	size_t need = only ? reclaim->bytes : sys_needed(reclaim);
-	bool hope = gomem_others_cache() || gomem_events_sum(GOMEM_RCU_PENDING) ||
+	bool hope = gomem_others_cache(only) || gomem_events_sum(GOMEM_RCU_PENDING) ||
 		    gomem_quarantine_bytes();
 
 	if (need > (only ? READ_ONCE(only->limit) : READ_ONCE(gomem_limit)))
 		return false;
 	if (!gfpflags_allow_blocking(reclaim->gfp) || (reclaim->gfp & __GFP_NORETRY)) {
 		/* It may have better luck next time. */
-		if (hope && (reclaim->gfp & __GFP_KSWAPD_RECLAIM) && !test_and_set_bit(0, &starved))
+		if (hope && (reclaim->gfp & __GFP_KSWAPD_RECLAIM) &&
+		    !test_and_set_bit(0, only ? &only->starved : &starved))
 			gomem_chore_hurry(&gomem_scavenging, HZ / 10);
 		return false;
 	}
 	if (hope)
 		gomem_settle(only);
+	else
+		harvest_all(only);
 	if (!only) {
 		gomem_vmem_flush();
 		gomem_release(NUMA_NO_NODE, SIZE_MAX, true);

@@ -17,9 +17,8 @@ bool gomem_reclaim(struct gomem_reclaim *reclaim);
 size_t gomem_release(int node, size_t bytes, bool may_sleep);
 void gomem_harvest_class(struct gomem_class *class, enum gomem_harvest how);
 void gomem_empty_caches(struct gomem_heap *heap);
+void gomem_wait_for_rcu_frees(void);
 void gomem_settle(struct gomem_heap *heap);
-
-/* Has a caller that cannot wait for a drain failed for want of one, since the last call? */
-bool gomem_starved(void);
+void gomem_feed_starved(void);
 
 #endif /* GOMEM_RECLAIM_H */

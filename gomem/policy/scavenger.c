@@ -33,9 +33,8 @@ bool gomem_scavenger_tick(void)
 	bool more;
 
 	lockdep_assert_held(&gomem_scavenger_mutex);
-	if (gomem_starved())
-		gomem_empty_caches(NULL);
 	more = gomem_drain_idle();
+	gomem_feed_starved();
 	gomem_for_each_mheap(mheap) {
 		size_t surplus, bytes;
 

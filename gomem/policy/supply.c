@@ -121,7 +121,14 @@ static bool from_spares(struct request *req, struct gomem_mheap *mheap, size_t *
 {
 	size_t freed, step = req->shapes[GOMEM_USUAL].bytes, most = HARVEST_BYTES + step;
 
-	gomem_mcache_tidy();
+	/* Only back in their spans do these show whether they are stranded. */
+	freed = gomem_mcache_tidy();
+	if (freed) {
+		*harvested = gomem_mcentrals_harvest(mheap, gfpflags_allow_blocking(req->gfp) ?
+							    freed : min(freed, most), false);
+		if (from_idle(req, mheap, GOMEM_MODEST))
+			return true;
+	}
 	for (; *harvested < most && worth_harvesting(req, mheap); step *= 2) {
 		freed = gomem_mcentrals_harvest(mheap, step, false);
 		if (!freed && step >= most)
@@ -255,20 +262,32 @@ static __always_inline struct request request(struct gomem_class *class, gfp_t g
 	return req;
 }
 
+static bool from_bin(struct request *req, struct gomem_class *class)
+{
+	req->class = class;
+	req->shapes = class->shapes;
+	return gomem_mcache_alloc(class, req->node, req->gfp, &req->slot, &req->bulk);
+}
+
 static bool from_bins(struct request *req)
 {
-	struct gomem_class *own = req->class;
-	bool done = gomem_mcache_alloc(own, req->node, req->gfp, &req->slot, &req->bulk);
+	struct gomem_class *other, *own = req->class;
+	bool done;
 
 	if (!gomem_id_is_small(own->id))
-		return done;
-	if (!done && req->node == NUMA_NO_NODE)
-		req->class = gomem_lender(own, gomem_gfp_optional(req->gfp) & ~__GFP_RECLAIM);
+		return from_bin(req, own);
+
+	if (likely(!atomic_long_read(&own->heap->stranded)) || req->node != NUMA_NO_NODE) {
+		done = from_bin(req, own);
+	} else {
+		other = gomem_successor(own);
+		done = (other && from_bin(req, other)) || from_bin(req, own);
+		other = done ? own : gomem_lender(own, gomem_gfp_optional(req->gfp) & ~__GFP_RECLAIM);
+		if (other != own)
+			done = from_bin(req, other);
+	}
 	gomem_serve(own, req->class);
-	if (req->class == own)
-		return done;
-	req->shapes = req->class->shapes;
-	return gomem_mcache_alloc(req->class, req->node, req->gfp, &req->slot, &req->bulk);
+	return done;
 }
 
 /* A slot for @class, which has a size. Returns the class that it is of, or NULL. */

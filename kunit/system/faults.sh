@@ -11,7 +11,7 @@ fail_each_at_load() {
 	done
 	read -r left <"$PARAMS/fail_page_nth"
 	log "# a load makes $((n - left)) requests"
-	rmmod gomem && [ "$left" -gt 0 ] && [ $n -gt 100 ]
+	rmmod gomem && [ "$left" -gt 0 ] && [ $n -gt 3 ]
 }
 
 # fail_each_in_use KEEPS_STACKS

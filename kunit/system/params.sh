@@ -44,7 +44,11 @@ check "an unknown debug mode is refused at load" will_not_load debug redzone,pos
 check "a bad limit is refused at load" will_not_load limit 12Q
 check "a limit that no heap fits under is refused" will_not_load limit 1K 1024
 
-start limit=256m profile_rate=512K debug=Poison,redzone
+start debug=FZPU
+check "slab_debug's letters are understood" grep -qx redzone,poison,track "$PARAMS/debug"
+check "gomem unloads" stop
+
+start limit=256m profile_rate=512K debug=Poison debug=redzone
 check "sizes are taken at load" stat_is limit = $((256 * MIB))
 check "debug modes read back" grep -qx redzone,poison "$PARAMS/debug"
 check "gomem unloads" stop
@@ -53,12 +57,16 @@ start
 check "limit takes 256M" takes limit 256M $((256 * MIB))
 check "limit takes 256m" takes limit 256m $((256 * MIB))
 check "limit takes 1G" takes limit 1G $((1024 * MIB))
+check "limit takes 1.5G" takes limit 1.5G $((1536 * MIB))
+check "fail_rate takes .01" takes fail_rate .01 0.010000
+check "fail_nth takes a trailing space" takes fail_nth "7 " 7
 check "profile_rate takes 512k" takes profile_rate 512k 524288
 check "fail_rate takes 1%" takes fail_rate 1% 0.010000
 check "fail_rate takes 1/8" takes fail_rate 1/8 0.125000
 
 echo 64M >"$PARAMS/limit"
-check "limit refuses the rest" refuses "$PARAMS/limit" M -1 1.5G 256MM 99999999999T lots
+check "limit refuses the rest" refuses "$PARAMS/limit" M -1 1.5 256MM 99999999999T lots
+check "a limit without its unit is refused" refuses "$PARAMS/limit" 256
 check "a refused value changes nothing" stat_is limit = $((64 * MIB))
 check "profile_rate refuses the rest" refuses "$PARAMS/profile_rate" 2G on
 check "fail_rate refuses the rest" refuses "$PARAMS/fail_rate" 2 101% 1/0
@@ -66,6 +74,7 @@ check "fail_nth refuses the rest" refuses "$PARAMS/fail_nth" -1 1x
 check "fail_page_nth refuses the rest" refuses "$PARAMS/fail_page_nth" first
 check "fail_seed refuses the rest" refuses "$PARAMS/fail_seed" 4294967296
 check "trim takes only 1" refuses "$DEBUGFS/trim" 0 11 yes
+check "so does its parameter" refuses "$PARAMS/trim" 0 yes
 
 check "fail_nth fails that allocation alone" test "$(probe fail_nth 6)" = 32
 check "fail_nth fires once" test "$(probe)" = 0

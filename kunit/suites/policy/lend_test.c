@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "test.h"
+#include "compat/kasan.h"
 #include "policy/scavenger.h"
 
 #define BYTES SZ_4M
@@ -50,9 +51,12 @@ static void stranded_slots_serve_smaller_sizes(struct kunit *test)
 
 static void sizes_that_drift_upwards_share_a_class(struct kunit *test)
 {
-	struct gomem_heap *heap = new_heap(test);
+	struct gomem_heap *heap;
 	size_t size;
 
+	if (GOMEM_KASAN)
+		kunit_skip(test, "redzones double the slots of the coarse classes");
+	heap = new_heap(test);
 	for (size = 264; size < 512; size += 32)
 		strand(test, heap, size, 7);
 	/* The first class, and one for the rest; eight would take about 9 * BYTES. */
