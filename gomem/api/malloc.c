@@ -198,39 +198,59 @@ static __always_inline struct gomem_class *class_for(struct gomem_client *client
 
 /* The arguments are in the order of the callers', which so need move none before a hit. */
 static noinline void *alloc_miss(size_t size, gfp_t gfp, struct gomem_client *client, int node,
-				 struct gomem_class *class, unsigned long ip)
+				 unsigned long ip)
 {
-	return gomem_alloc_nearby(class, size, gfp, node) ?:
-	       gomem_alloc_for(client, size, gfp, false, node, ip);
+	void *p;
+
+	if (gomem_alloc_unpacked(class_for(client, size, false), size, gfp, node, &p))
+		return p;
+	return gomem_alloc_for(client, size, gfp, false, node, ip);
 }
 
-void *__gomem_alloc(size_t size, gfp_t gfp, struct gomem_client *client)
+static noinline void *alloc_flagged(size_t size, gfp_t gfp, struct gomem_client *client, int node,
+				    struct gomem_class *class, unsigned long ip)
+{
+	void *p;
+
+	if (likely(gomem_alloc_flagged(class, size, gfp, node, &p)))
+		return p;
+	return alloc_miss(size, gfp, client, node, ip);
+}
+
+static __always_inline void *alloc_size(size_t size, gfp_t gfp, struct gomem_client *client,
+					bool by_node, int node)
 {
 	struct gomem_class *class = class_for(client, size, false);
 	void *p;
 
-	if (likely(gomem_alloc_fast(class, size, gfp, false, 0, &p)))
+	gomem_might_alloc(gfp);
+	if (!gomem_plain_gfp(gfp))
+		return alloc_flagged(size, gfp, client, node, class, _RET_IP_);
+	if (likely(gomem_alloc_plain(class, size, by_node, node, &p)))
 		return p;
-	return alloc_miss(size, gfp, client, NUMA_NO_NODE, class, _RET_IP_);
+	return alloc_miss(size, gfp, client, node, _RET_IP_);
+}
+
+void *__gomem_alloc(size_t size, gfp_t gfp, struct gomem_client *client)
+{
+	return alloc_size(size, gfp, client, false, NUMA_NO_NODE);
 }
 EXPORT_SYMBOL_GPL(__gomem_alloc);
 
 void *__gomem_alloc_node(size_t size, gfp_t gfp, struct gomem_client *client, int node)
 {
-	struct gomem_class *class = class_for(client, size, false);
-	void *p;
-
-	if (likely(gomem_alloc_fast(class, size, gfp, true, node, &p)))
-		return p;
-	return alloc_miss(size, gfp, client, node, class, _RET_IP_);
+	return alloc_size(size, gfp, client, true, node);
 }
 EXPORT_SYMBOL_GPL(__gomem_alloc_node);
 
 void *__gomem_kvalloc(size_t size, gfp_t gfp, struct gomem_client *client, int node)
 {
+	void *p;
+
 	gomem_might_alloc(gfp);
-	return gomem_alloc_nearby(class_for(client, size, false), size, gfp, node) ?:
-	       gomem_alloc_for(client, size, gfp, true, node, _RET_IP_);
+	if (likely(gomem_alloc_flagged(class_for(client, size, false), size, gfp, node, &p)))
+		return p;
+	return gomem_alloc_for(client, size, gfp, true, node, _RET_IP_);
 }
 EXPORT_SYMBOL_GPL(__gomem_kvalloc);
 
@@ -338,7 +358,6 @@ static noinline void *alloc_packed(size_t size, gfp_t gfp, struct gomem_client *
 {
 	void *p;
 
-	gomem_might_alloc(gfp);
 	if (likely(pack_fast(size, gfp, READ_ONCE(client->heap), &p)))
 		return p;
 	return alloc_noscan_slow(size, gfp, client, ip);
@@ -347,8 +366,12 @@ static noinline void *alloc_packed(size_t size, gfp_t gfp, struct gomem_client *
 static noinline void *alloc_noscan_miss(size_t size, gfp_t gfp, struct gomem_client *client,
 					struct gomem_class *class, unsigned long ip)
 {
-	return gomem_alloc_nearby(class, size, gfp, NUMA_NO_NODE) ?:
-	       alloc_noscan_slow(size, gfp, client, ip);
+	void *p;
+
+	if (gomem_alloc_flagged(class, size, gfp, NUMA_NO_NODE, &p) ||
+	    gomem_alloc_unpacked(class, size, gfp, NUMA_NO_NODE, &p))
+		return p;
+	return alloc_noscan_slow(size, gfp, client, ip);
 }
 
 void *__gomem_alloc_noscan(size_t size, gfp_t gfp, struct gomem_client *client)
@@ -356,13 +379,14 @@ void *__gomem_alloc_noscan(size_t size, gfp_t gfp, struct gomem_client *client)
 	struct gomem_class *class;
 	void *p;
 
+	gomem_might_alloc(gfp);
 	if (size - 1 < GOMEM_MAX_PACKED)
 		return alloc_packed(size, gfp, client, _RET_IP_);
 	if (size - 1 < GOMEM_TINY_BLOCK - 1)
 		class = READ_ONCE(READ_ONCE(client->heap)->classes[gomem_alone_id(size)]);
 	else
 		class = class_for(client, size, true);
-	if (likely(gomem_alloc_fast(class, size, gfp, false, 0, &p)))
+	if (gomem_plain_gfp(gfp) && likely(gomem_alloc_plain(class, size, false, 0, &p)))
 		return p;
 	return alloc_noscan_miss(size, gfp, client, class, _RET_IP_);
 }
@@ -384,25 +408,30 @@ size_t gomem_size_roundup(size_t size)
 }
 EXPORT_SYMBOL_GPL(gomem_size_roundup);
 
-static noinline void *cache_alloc_slow(struct gomem_class *class, gfp_t gfp, int node,
-				       unsigned long ip)
+noinline void *gomem_cache_alloc_miss(struct gomem_class *class, gfp_t gfp, int node,
+				      unsigned long ip)
 {
 	struct gomem_heap *heap = class->heap;
 	void *p = NULL;
 
+	if (gomem_alloc_unpacked(class, class->asked, gfp, node, &p))
+		return p;
 	if (gomem_may_alloc(heap, gfp))
 		p = attempt(class, class->asked, gfp, node, sample_point(heap, class, class->asked), ip);
 	return p ?: gomem_alloc_failed(heap);
 }
 
-/* gomem_cache_alloc_node() on behalf of the call site @ip, after the fast path. */
+/* gomem_cache_alloc_node() on behalf of the call site @ip. */
 noinline void *gomem_cache_alloc_for(struct gomem_class *class, gfp_t gfp, int node,
 				     unsigned long ip)
 {
+	void *p;
+
 	/* As by SLUB, a cache's flags say whether its objects are reclaimable, not the call's. */
 	gfp &= ~__GFP_RECLAIMABLE;
-	return gomem_alloc_nearby(class, class->asked, gfp, node) ?:
-	       cache_alloc_slow(class, gfp, node, ip);
+	if (likely(gomem_alloc_flagged(class, class->asked, gfp, node, &p)))
+		return p;
+	return gomem_cache_alloc_miss(class, gfp, node, ip);
 }
 
 /**

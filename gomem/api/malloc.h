@@ -60,7 +60,7 @@ static __always_inline bool gomem_hit(struct gomem_class *class, size_t size, bo
 {
 	unsigned long lane = gomem_mcache_enter();
 	struct gomem_bin *bin = gomem_bin(class, lane);
-	bool hit = (!by_node || bin->node == node || node == NUMA_NO_NODE) &&
+	bool hit = (!by_node || node == NUMA_NO_NODE || bin->node == node) &&
 		   gomem_bin_hit(bin, size, slot);
 
 	gomem_mcache_leave(lane);
@@ -68,36 +68,43 @@ static __always_inline bool gomem_hit(struct gomem_class *class, size_t size, bo
 }
 
 /*
- * The fast path, for flags that need no more than a pop. It calls nothing, and so
- * saves no register. After a miss, go on to gomem_alloc_nearby().
+ * The fast path comes in three steps, each a function of its own that ends in a jump
+ * to the next, so that none saves a register for the sake of another. This is the
+ * first, for gomem_plain_gfp() flags.
  */
-static __always_inline bool gomem_alloc_fast(struct gomem_class *class, size_t size, gfp_t gfp,
-					     bool by_node, int node, void **p)
+static __always_inline bool gomem_alloc_plain(struct gomem_class *class, size_t size, bool by_node,
+					      int node, void **p)
 {
 	struct gomem_slot slot;
 
-	gomem_might_alloc(gfp);
-	if (!gomem_plain_gfp(gfp) || unlikely(!gomem_hit(class, size, by_node, node, &slot)))
+	if (unlikely(!gomem_hit(class, size, by_node, node, &slot)))
 		return false;
 	*p = gomem_make_live(slot);
 	return true;
 }
 
-/* All else that this CPU's bin can do by itself: zero an object, or open one of its parcels. */
-static __always_inline void *gomem_alloc_nearby(struct gomem_class *class, size_t size, gfp_t gfp,
-						int node)
+/* The second, for any flags. */
+static __always_inline bool gomem_alloc_flagged(struct gomem_class *class, size_t size, gfp_t gfp,
+						int node, void **p)
 {
 	struct gomem_slot slot;
 
 	/* A hit is on the node that was named, so it cannot mind %__GFP_THISNODE. */
 	if (unlikely(gfp & GOMEM_GFP_PLACEMENT) &&
 	    ((gfp & GOMEM_GFP_PLACEMENT) != __GFP_THISNODE || node == NUMA_NO_NODE))
-		return NULL;
-	if (unlikely(!gomem_hit(class, size, true, node, &slot)) &&
-	    !(gomem_mcache_unpack(class) && gomem_hit(class, size, true, node, &slot)))
-		return NULL;
-	return gomem_wants_zero(class, gfp) ? gomem_make_zeroed(slot, class->size) :
-					      gomem_make_live(slot);
+		return false;
+	if (unlikely(!gomem_hit(class, size, true, node, &slot)))
+		return false;
+	*p = gomem_wants_zero(class, gfp) ? gomem_make_zeroed(slot, class->size) :
+					    gomem_make_live(slot);
+	return true;
+}
+
+/* The third, after a miss: the bin may have a parcel. */
+static __always_inline bool gomem_alloc_unpacked(struct gomem_class *class, size_t size, gfp_t gfp,
+						 int node, void **p)
+{
+	return gomem_mcache_unpack(class) && gomem_alloc_flagged(class, size, gfp, node, p);
 }
 
 void *gomem_try_alloc(struct gomem_heap *heap, size_t size, gfp_t gfp, bool noscan, bool kv,
@@ -105,6 +112,7 @@ void *gomem_try_alloc(struct gomem_heap *heap, size_t size, gfp_t gfp, bool nosc
 void *gomem_alloc_for(struct gomem_client *client, size_t size, gfp_t gfp, bool kv, int node,
 		      unsigned long ip);
 void *gomem_cache_alloc_for(struct gomem_class *class, gfp_t gfp, int node, unsigned long ip);
+void *gomem_cache_alloc_miss(struct gomem_class *class, gfp_t gfp, int node, unsigned long ip);
 void *gomem_realloc_for(const void *p, size_t size, gfp_t gfp, bool kv, unsigned long ip);
 
 /* Inlined, so _RET_IP_ is the user's call site. */
@@ -113,9 +121,12 @@ static __always_inline void *gomem_cache_alloc_inline(struct gomem_class *class,
 {
 	void *p;
 
-	if (likely(gomem_alloc_fast(class, class->asked, gfp, by_node, node, &p)))
+	gomem_might_alloc(gfp);
+	if (!gomem_plain_gfp(gfp))
+		return gomem_cache_alloc_for(class, gfp, node, _RET_IP_);
+	if (likely(gomem_alloc_plain(class, class->asked, by_node, node, &p)))
 		return p;
-	return gomem_cache_alloc_for(class, gfp, node, _RET_IP_);
+	return gomem_cache_alloc_miss(class, gfp, node, _RET_IP_);
 }
 
 #endif /* GOMEM_MALLOC_H */

@@ -169,20 +169,20 @@ void gomem_mcache_adopt(struct gomem_mspan *span, struct gomem_slot *slot)
 	struct gomem_bin *bin = gomem_bin(class, lane);
 	GOMEM_LEFTOVERS(left);
 
-	gomem_mspan_take(span, class->stride, slot, 1);
 	/* We may have slept or moved since the bin was found empty. */
 	if (bin->capacity && bin->central->mheap == span->mheap && !bin->span &&
-	    gomem_mspan_available(span)) {
+	    bin->top == bin->slots && span->nelems > 1) {
 		bin->span = span;
-		bin->filled++;
-		span = NULL;
+		refilled(bin, gomem_mspan_take(span, class->stride, bin->slots, batch(bin)));
+		gomem_bin_pop(bin, slot);
+		gomem_mcache_leave(lane);
+		return;
 	}
 	gomem_mcache_leave(lane);
 
-	if (span) {
-		gomem_class_count(class, GOMEM_ALLOCS, 1);
-		gomem_mcentral_disown(span, &left);
-	}
+	gomem_mspan_take(span, class->stride, slot, 1);
+	gomem_class_count(class, GOMEM_ALLOCS, 1);
+	gomem_mcentral_disown(span, &left);
 }
 
 static bool free_to_bin(struct gomem_mspan *span, struct gomem_slot slot,

@@ -109,7 +109,8 @@ void gomem_mheap_destroy(struct gomem_mheap *mheap)
 	unsigned int i;
 
 	gomem_mheap_release(mheap, SIZE_MAX, true);
-	show_in_meminfo(mheap, 0, gomem_mheap_used_bytes(mheap), 0);
+	/* They are no heap's any more, and the next gomem could not take them off. */
+	show_in_meminfo(mheap, 0, 0, 0);
 	gomem_pagealloc_destroy(&mheap->pages);
 	for (i = 0; i < GOMEM_NR_RECORDS; i++)
 		gomem_fixalloc_destroy(&mheap->records[i]);

@@ -10,7 +10,8 @@ TRACING=/sys/kernel/tracing
 root_only() {
 	local file
 	chmod 755 /sys/kernel/debug && as_nobody ls "$DEBUGFS" >/dev/null || return
-	for file in "$DEBUGFS"/*; do
+	# shellcheck disable=SC2044
+	for file in $(find "$DEBUGFS" -type f); do
 		refuses "Permission denied" as_nobody cat "$file" &&
 			refuses "Permission denied" as_nobody "echo 1 >$file" || return
 	done

@@ -13,11 +13,13 @@ static const struct {
 	const char *name;
 	void (*run)(unsigned long arg);
 } commands[] = {
-	COMMAND(drop), COMMAND(verify),
+	COMMAND(drop), COMMAND(verify), COMMAND(empty),
 	COMMAND(probe), COMMAND(workout),
 	COMMAND(usercopy), COMMAND(cleared_on_alloc), COMMAND(cleared_on_free),
 	COMMAND(hide), COMMAND(unhide),
 	COMMAND(peak), COMMAND(touch), COMMAND(steady),
+	COMMAND(trickle), COMMAND(inodes), COMMAND(namesakes), COMMAND(one_of_each),
+	COMMAND(uncache),
 	COMMAND(placement),
 	COMMAND(grow), COMMAND(grow_nofs), COMMAND(grow_noio),
 	COMMAND(reserves), COMMAND(single_pages),
@@ -57,6 +59,14 @@ void do_drop(unsigned long unused)
 void do_verify(unsigned long unused)
 {
 	expect(!gomem_verify());
+}
+
+void do_empty(unsigned long unused)
+{
+	struct gomem_stats stats;
+
+	gomem_read_stats(&stats);
+	expect(!stats.heap_inuse && !stats.heap_idle);
 }
 
 static int run(const char *text, const struct kernel_param *kp)

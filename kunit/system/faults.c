@@ -26,12 +26,14 @@ void do_probe(unsigned long nofail)
 	}
 }
 
+static struct gomem_heap *heap;
+
 static void work_cache(void)
 {
 	struct gomem_cache *cache;
 	void *array[40];
 
-	cache = gomem_cache_create("workout", 700, 0, SLAB_TYPESAFE_BY_RCU, NULL);
+	cache = gomem_heap_cache_create(heap, "workout", 700, 0, SLAB_TYPESAFE_BY_RCU, NULL);
 	if (!cache)
 		return;
 	if (gomem_cache_alloc_bulk(cache, GFP_QUIET, ARRAY_SIZE(array), array))
@@ -41,7 +43,7 @@ static void work_cache(void)
 
 static void work_region(void)
 {
-	struct gomem_region *region = gomem_region_create(GFP_QUIET);
+	struct gomem_region *region = gomem_heap_region_create(heap, GFP_QUIET);
 	size_t size;
 
 	for (size = 100; region && size < SZ_1M; size *= 8)
@@ -51,7 +53,7 @@ static void work_region(void)
 
 static void work_realloc(void)
 {
-	char *p = gomem_strdup("intact", GFP_QUIET);
+	char *p = gomem_heap_strdup(heap, "intact", GFP_QUIET);
 	size_t size;
 
 	for (size = 50; p && size < SZ_1M; size *= 20) {
@@ -70,17 +72,24 @@ void do_workout(unsigned long keeps_stacks)
 	struct gomem_stats before, after;
 
 	gomem_read_stats(&before);
-	gomem_free(gomem_alloc_noscan(5, GFP_QUIET));
-	hold(gomem_alloc(8, GFP_NOWAIT | __GFP_NOWARN));
-	hold(gomem_alloc(64, GFP_QUIET | GFP_DMA));
-	hold(gomem_alloc(KMALLOC_MAX_SIZE, GFP_QUIET));
-	hold(gomem_kvalloc(KMALLOC_MAX_SIZE + 1, GFP_QUIET));
+	/* A heap of its own, so that every class is made anew too. */
+	heap = gomem_heap_create("workout");
+	if (!heap)
+		return;
+	gomem_free(gomem_heap_alloc_noscan(heap, 5, GFP_QUIET));
+	hold(gomem_heap_alloc(heap, 8, GFP_NOWAIT | __GFP_NOWARN));
+	hold(gomem_heap_alloc(heap, 64, GFP_QUIET | GFP_DMA));
+	hold(gomem_heap_alloc(heap, KMALLOC_MAX_SIZE, GFP_QUIET));
+	hold(gomem_heap_kvalloc(heap, KMALLOC_MAX_SIZE + 1, GFP_QUIET));
 	work_realloc();
 	work_region();
 	work_cache();
 	expect(!gomem_verify());
 
 	do_drop(0);
+	gomem_heap_read_stats(heap, &after);
+	expect(!after.heap_objects && !after.regions);
+	gomem_heap_destroy(heap);
 	gomem_trim();
 	gomem_read_stats(&after);
 	expect(!after.heap_objects && !after.heap_inuse && !after.heap_idle && !after.regions);

@@ -138,6 +138,28 @@ static const struct kernel_param_ops full_ops = { .set = set_full };
 module_param_cb(full, &full_ops, NULL, 0200);
 MODULE_PARM_DESC(full, "Write 1 to take all memory, 0 to give it back");
 
+/* Like a long uptime: leave one page of every 32 taken, in about @text MiB. */
+static int set_pin(const char *text, const struct kernel_param *kp)
+{
+	unsigned int mib, n, i;
+	struct page *page;
+
+	if (kstrtouint(text, 10, &mib))
+		return -EINVAL;
+	for (n = mib * (SZ_1M / PAGE_SIZE / 32); n && (page = alloc_pages(NOW_OR_NEVER, 5)); n--) {
+		split_page(page, 5);
+		keep(page, 0);
+		for (i = 1; i < 32; i++)
+			__free_page(page + i);
+		cond_resched();
+	}
+	return 0;
+}
+
+static const struct kernel_param_ops pin_ops = { .set = set_pin };
+module_param_cb(pin, &pin_ops, NULL, 0200);
+MODULE_PARM_DESC(pin, "Write how many MiB to break up into blocks of under 32 pages");
+
 static int __init hog_init(void)
 {
 	return register_oom_notifier(&oom_notifier);

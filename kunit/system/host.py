@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 """Tests that need a whole machine: system.sh runs the other scripts here."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from harness.guest import Guest
@@ -42,6 +43,9 @@ def stock() -> list[Scenario]:
                 memory=1024),
         _system("stock-6.1", "unload", "hardening cycles faults unload",
                 "init_on_alloc=0 init_on_free=1", CYCLES=10, STRIDE=61),
+        _system("stock-6.12", "guest", "guest", "isolcpus=3"),
+        replace(_system("stock-6.1", "absent", "absent", "possible_cpus=255"),
+                cpus=2),
         _system("debug", "pressure", "pressure", memory=384),
         _system("debug", "kmemleak", "kmemleak", "kmemleak=on", memory=384),
     ]

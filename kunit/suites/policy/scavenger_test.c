@@ -124,6 +124,30 @@ static void atomic_callers_recover_at_the_limit(struct kunit *test)
 	test_free_all(objects, n);
 }
 
+static long cache_something(void *unused)
+{
+	gomem_free(gomem_alloc(SZ_256K, GFP_KERNEL));
+	return 0;
+}
+
+static void noretry_is_refused_without_waiting(struct kunit *test)
+{
+	unsigned long sleeps;
+	void *p;
+
+	gomem_trim();
+	work_on_cpu(cpumask_last(cpu_online_mask), cache_something, NULL);
+	WRITE_ONCE(gomem_limit, test_stats().sys + SZ_64K);
+	sleeps = current->nvcsw;
+	p = gomem_alloc(SZ_1M, GFP_KERNEL | __GFP_NORETRY | __GFP_NOWARN);
+	sleeps = current->nvcsw - sleeps;
+	WRITE_ONCE(gomem_limit, 0);
+	EXPECT(!p);
+	/* There, any spinlock may sleep. */
+	EXPECT(!sleeps || IS_ENABLED(CONFIG_PREEMPT_RT));
+	gomem_free(p);
+}
+
 static void idle_pages_make_room_for_vmalloc(struct kunit *test)
 {
 	size_t size = KMALLOC_MAX_SIZE + GOMEM_PAGE_SIZE;
@@ -150,4 +174,5 @@ GOMEM_SUITE(scavenger,
 	    KUNIT_CASE(a_cache_in_use_is_left_alone),
 	    KUNIT_CASE(the_limit_holds_and_frees_make_room),
 	    KUNIT_CASE(atomic_callers_recover_at_the_limit),
+	    KUNIT_CASE(noretry_is_refused_without_waiting),
 	    KUNIT_CASE(idle_pages_make_room_for_vmalloc));
