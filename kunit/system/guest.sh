@@ -16,8 +16,8 @@ reclaimable_blocks() {
 
 # In MiB: the free blocks of 128 KiB and up.
 large_blocks() {
-	awk '{ for (i = 10; i <= NF; i++) n += $i * 2 ^ (i - 5) } END { print int(n / 256) }' \
-		/proc/buddyinfo
+	awk '{ pages = 32; for (i = 10; i <= NF; i++) { n += $i * pages; pages *= 2 } }
+		END { print int(n / 256) }' /proc/buddyinfo
 }
 
 # record EVENT...: start a trace of only these.
