@@ -217,6 +217,17 @@ static noinline void *alloc_flagged(size_t size, gfp_t gfp, struct gomem_client 
 	return alloc_miss(size, gfp, client, node, ip);
 }
 
+/* The same with no node: every allocation's way under init_on_alloc. */
+static noinline void *alloc_zeroed(size_t size, gfp_t gfp, struct gomem_client *client,
+				   struct gomem_class *class, unsigned long ip)
+{
+	void *p;
+
+	if (likely(gomem_alloc_flagged(class, size, gfp, NUMA_NO_NODE, &p)))
+		return p;
+	return alloc_miss(size, gfp, client, NUMA_NO_NODE, ip);
+}
+
 static __always_inline void *alloc_size(size_t size, gfp_t gfp, struct gomem_client *client,
 					bool by_node, int node)
 {
@@ -225,7 +236,8 @@ static __always_inline void *alloc_size(size_t size, gfp_t gfp, struct gomem_cli
 
 	gomem_might_alloc(gfp);
 	if (!gomem_plain_gfp(gfp))
-		return alloc_flagged(size, gfp, client, node, class, _RET_IP_);
+		return by_node ? alloc_flagged(size, gfp, client, node, class, _RET_IP_) :
+				 alloc_zeroed(size, gfp, client, class, _RET_IP_);
 	if (likely(gomem_alloc_plain(class, size, by_node, node, &p)))
 		return p;
 	return alloc_miss(size, gfp, client, node, _RET_IP_);

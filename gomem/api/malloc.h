@@ -45,7 +45,9 @@ static __always_inline void *gomem_make_zeroed(struct gomem_slot slot, size_t si
 	gomem_make_live(slot);
 	if (clean)
 		return slot.addr;
-	return size > GOMEM_MAX_SMALL ? gomem_clear_large(slot.addr, size) : memset(slot.addr, 0, size);
+	if (unlikely(size > GOMEM_MAX_SMALL))
+		return gomem_clear_large(slot.addr, size);
+	return memset(slot.addr, 0, size);
 }
 
 /* Flags that a hit can ignore: all of these are off. */
@@ -60,11 +62,14 @@ static __always_inline bool gomem_hit(struct gomem_class *class, size_t size, bo
 {
 	unsigned long lane = gomem_mcache_enter();
 	struct gomem_bin *bin = gomem_bin(class, lane);
-	bool hit = (!by_node || node == NUMA_NO_NODE || bin->node == node) &&
-		   gomem_bin_hit(bin, size, slot);
 
+	if ((by_node && node != NUMA_NO_NODE && bin->node != node) ||
+	    unlikely(!gomem_bin_hit(bin, size, slot))) {
+		gomem_mcache_leave(lane);
+		return false;
+	}
 	gomem_mcache_leave(lane);
-	return hit;
+	return true;
 }
 
 /*

@@ -91,8 +91,11 @@ struct page *gomem_sysmem_alloc(enum gomem_use use, unsigned int order, gfp_t gf
 		split_page(page, order);
 	if (IS_ENABLED(CONFIG_DEBUG_KMEMLEAK))
 		erase_freelists(page, 1 << order);
-	for (i = 0; use == GOMEM_SYS_HEAP && i < 1 << order; i++)
+	for (i = 0; use == GOMEM_SYS_HEAP && i < 1 << order; i++) {
 		gomem_guard(page + i);
+		/* Or page_address() would give an object a tag that the arena map does not know. */
+		page_kasan_tag_reset(page + i);
+	}
 	return page;
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_sysmem_alloc);

@@ -317,7 +317,7 @@ void gomem_region_destroy(struct gomem_region *region);
  * @cached: bytes of free objects and pages in the per-CPU caches
  * @grows: blocks taken from the page allocator for the heap since loading
  * @lock_acquisitions: times that any of gomem's spinlocks has been taken
- * @limit: the cap on @sys in bytes, or 0 for none
+ * @limit: the cap in bytes on @sys, or for one heap on @heap_inuse; 0 for none
  * @handovers: objects that reached the kernel's own kfree() or its like
  */
 struct gomem_stats {
