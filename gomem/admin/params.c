@@ -185,7 +185,7 @@ static int parse_heap(const char *text, size_t len, struct gomem_settings *setti
 }
 
 /* Several heaps stand on lines of their own, or between semicolons. */
-static int for_each_heap_in(const char *text, int (*fn)(const struct gomem_settings *settings))
+static int walk_heaps(const char *text, int (*fn)(const struct gomem_settings *settings))
 {
 	struct gomem_settings settings;
 	int err = 0;
@@ -201,10 +201,10 @@ static int for_each_heap_in(const char *text, int (*fn)(const struct gomem_setti
 
 static int set_heap(const char *text, const struct kernel_param *kp)
 {
-	if (for_each_heap_in(text, NULL))
+	if (walk_heaps(text, NULL))
 		return -EINVAL;
 	if (loaded)
-		return for_each_heap_in(text, gomem_settings_save);
+		return walk_heaps(text, gomem_settings_save);
 	if (strlen(early_settings) + strlen(text) + 1 >= sizeof(early_settings))
 		return gomem_refuse(kp->name, text, "fewer settings at load");
 	strcat(strcat(early_settings, text), ";");
@@ -282,7 +282,7 @@ int __init gomem_params_apply(void)
 	err = check_limit(limit);
 	if (!err && (profile_rate || (gomem_debug_flags & GOMEM_TRACK)) && gomem_stack_init())
 		err = -ENOMEM;
-	err = err ?: for_each_heap_in(early_settings, gomem_settings_save);
+	err = err ?: walk_heaps(early_settings, gomem_settings_save);
 	if (!err) {
 		WRITE_ONCE(gomem_limit, limit);
 		WRITE_ONCE(gomem_profile_rate, profile_rate);

@@ -115,7 +115,7 @@ static struct gomem_bin *look_at_next(struct gomem_mcache *mc, bool *used, bool 
 static void free_up_budget(struct gomem_mcache *mc, struct gomem_bin *spared)
 {
 	struct gomem_bin *bin;
-	GOMEM_LEFTOVERS(left);
+	struct gomem_leftovers left = GOMEM_LEFTOVERS_INIT(left);
 	bool used, turned;
 	unsigned int i;
 
@@ -165,7 +165,7 @@ void gomem_bin_missed(struct gomem_bin *bin, bool empty)
 	if (bin->capacity && near_a_limit(class, capacity))
 		return;
 
-	if (!may_reserve(bin, mc, capacity) && mc->tidied_at != jiffies) {
+	if (!may_reserve(bin, mc, capacity) && time_is_before_jiffies(mc->tidied_at)) {
 		long before = atomic_long_read(&mc->reserved);
 
 		free_up_budget(mc, bin);
@@ -214,7 +214,7 @@ static bool shed_one(struct gomem_class *class)
 	struct gomem_mcache *mc = this_cpu_ptr(&gomem_mcaches);
 	struct gomem_bin *bin = NULL;
 	bool used, turned, any;
-	GOMEM_LEFTOVERS(left);
+	struct gomem_leftovers left = GOMEM_LEFTOVERS_INIT(left);
 
 	if (lane)
 		bin = class ? gomem_bin(class, lane) : look_at_next(mc, &used, &turned);
@@ -297,7 +297,7 @@ void gomem_bin_destroy(struct gomem_bin *bin, struct gomem_mcache *mc)
 	struct gomem_slot block = gomem_tiny_close(&bin->tiny);
 	struct gomem_mcentral *central = bin->central;
 	struct gomem_counts counts = {};
-	GOMEM_LEFTOVERS(left);
+	struct gomem_leftovers left = GOMEM_LEFTOVERS_INIT(left);
 	unsigned long flags;
 	unsigned int i;
 

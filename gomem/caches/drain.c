@@ -216,6 +216,7 @@ int __init gomem_hotplug_init(void)
 		INIT_LIST_HEAD(&mc->bins);
 		INIT_LIST_HEAD(per_cpu_ptr(&closed_bins, cpu));
 		mc->node = home_node(cpu);
+		mc->tidied_at = jiffies - 1;
 	}
 	hotplug_state = cpuhp_setup_state(CPUHP_AP_ONLINE_DYN, "mm/gomem:online", cpu_coming,
 					  cpu_going);

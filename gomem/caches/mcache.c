@@ -167,7 +167,7 @@ void gomem_mcache_adopt(struct gomem_mspan *span, struct gomem_slot *slot)
 	struct gomem_class *class = span->class;
 	unsigned long lane = gomem_mcache_enter();
 	struct gomem_bin *bin = gomem_bin(class, lane);
-	GOMEM_LEFTOVERS(left);
+	struct gomem_leftovers left = GOMEM_LEFTOVERS_INIT(left);
 
 	/* We may have slept or moved since the bin was found empty. */
 	if (bin->capacity && bin->central->mheap == span->mheap && !bin->span &&
@@ -212,7 +212,7 @@ static bool free_to_bin(struct gomem_mspan *span, struct gomem_slot slot,
 void gomem_mcache_free(struct gomem_mspan *span, struct gomem_slot slot)
 {
 	struct gomem_class *class = span->class;
-	GOMEM_LEFTOVERS(left);
+	struct gomem_leftovers left = GOMEM_LEFTOVERS_INIT(left);
 
 	WRITE_ONCE(*slot.state, GOMEM_FREED);
 	if (!free_to_bin(span, slot, &left)) {

@@ -43,7 +43,7 @@ struct gomem_leftovers {
 	struct gomem_mheap *hungry;	/* has run out of parcels */
 };
 
-#define GOMEM_LEFTOVERS(name) struct gomem_leftovers name = { .empty = LIST_HEAD_INIT(name.empty) }
+#define GOMEM_LEFTOVERS_INIT(name) { .empty = LIST_HEAD_INIT(name.empty) }
 
 static inline void gomem_leftovers_finish(struct gomem_leftovers *left)
 {
@@ -61,9 +61,18 @@ static inline struct gomem_mcentral *gomem_mcentral_of(struct gomem_class *class
 	return READ_ONCE(*(class->centrals + mheap->id));
 }
 
-#define gomem_for_each_mcentral(central, i, class)	\
-	for (i = 0; i < gomem_nr_mheaps(); i++)		\
-		for (central = gomem_mcentral_of(class, &gomem_mheaps[i]); central; central = NULL)
+/* The class's first mcentral from the mheap *@id on; or NULL. */
+static inline struct gomem_mcentral *gomem_next_mcentral(struct gomem_class *class, unsigned int *id)
+{
+	struct gomem_mcentral *central = NULL;
+
+	while (*id < gomem_nr_mheaps() && !central)
+		central = gomem_mcentral_of(class, &gomem_mheaps[(*id)++]);
+	return central;
+}
+
+#define gomem_for_each_mcentral(central, i, class) \
+	for (i = 0; (central = gomem_next_mcentral(class, &i)); )
 
 struct gomem_mcentral *gomem_mcentral_get(struct gomem_class *class, struct gomem_mheap *mheap,
 					  gfp_t gfp);

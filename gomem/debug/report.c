@@ -40,11 +40,11 @@ void gomem_report_history(const struct gomem_object *obj)
 		return;
 	track = gomem_object_track(obj);
 	pr_err("allocated by:\n");
-	gomem_site_print_stack(NULL, KERN_ERR, track->alloc_site);
+	gomem_site_print_stack(NULL, LOGLEVEL_ERR, track->alloc_site);
 	if (*obj->slot.state & GOMEM_LIVE)
 		return;
 	pr_err("freed by:\n");
-	gomem_site_print_stack(NULL, KERN_ERR, track->free_site);
+	gomem_site_print_stack(NULL, LOGLEVEL_ERR, track->free_site);
 }
 
 void gomem_report_bad_free(enum gomem_fault fault, const void *p, const struct gomem_object *obj,

@@ -170,7 +170,7 @@ void gomem_site_add(struct gomem_heap *heap, u32 site, enum gomem_tally_kind kin
 }
 
 /* Print a line to @seq, or to the log at @level if that is NULL. */
-static __printf(3, 4) void print(struct seq_file *seq, const char *level, const char *fmt, ...)
+static __printf(3, 4) void print(struct seq_file *seq, int level, const char *fmt, ...)
 {
 	va_list args;
 	struct va_format line = { fmt, &args };
@@ -178,12 +178,14 @@ static __printf(3, 4) void print(struct seq_file *seq, const char *level, const 
 	va_start(args, fmt);
 	if (seq)
 		seq_printf(seq, "%pV\n", &line);
+	else if (level == LOGLEVEL_ERR)
+		pr_err("%pV\n", &line);
 	else
-		printk("%s" pr_fmt("%pV\n"), level, &line);
+		pr_warn("%pV\n", &line);
 	va_end(args);
 }
 
-void gomem_site_print_stack(struct seq_file *seq, const char *level, u32 site)
+void gomem_site_print_stack(struct seq_file *seq, int level, u32 site)
 {
 	char (*names)[NAME_SIZE];
 	unsigned long flags, ip;
@@ -249,13 +251,13 @@ int gomem_sites_print(struct seq_file *seq, struct gomem_heap *heap, enum gomem_
 	if (seq)
 		seq_printf(seq, "sites %zu\n\n", n);
 	for (row = rows; row != rows + n; row++) {
-		print(seq, KERN_WARNING,
+		print(seq, LOGLEVEL_WARNING,
 		      "live_bytes %lld live_objects %lld total_bytes %lld total_objects %lld",
 		      row->tally.live_bytes,
 		      DIV_ROUND_CLOSEST(row->tally.live_objects, GOMEM_ONE_OBJECT),
 		      row->tally.total_bytes,
 		      DIV_ROUND_CLOSEST(row->tally.total_objects, GOMEM_ONE_OBJECT));
-		gomem_site_print_stack(seq, KERN_WARNING, row->id);
+		gomem_site_print_stack(seq, LOGLEVEL_WARNING, row->id);
 		if (seq)
 			seq_putc(seq, '\n');
 		cond_resched();

@@ -23,7 +23,7 @@ enum gomem_tally_kind {
 u32 gomem_site_here(struct gomem_heap *heap, unsigned long ip, gfp_t gfp);
 void gomem_site_add(struct gomem_heap *heap, u32 site, enum gomem_tally_kind kind, s64 objects,
 		    s64 bytes);
-void gomem_site_print_stack(struct seq_file *seq, const char *level, u32 site);
+void gomem_site_print_stack(struct seq_file *seq, int level, u32 site);
 int gomem_sites_print(struct seq_file *seq, struct gomem_heap *heap, enum gomem_tally_kind kind);
 void gomem_sites_forget(struct gomem_heap *heap);
 int gomem_sites_init(void);

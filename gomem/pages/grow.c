@@ -42,9 +42,10 @@ static struct zone *zone_with_room(struct gomem_mheap *mheap)
 
 	for (i = highest; i >= 0; i--) {
 		struct zone *zone = &NODE_DATA(mheap->node)->node_zones[i];
+		/* The page allocator reads these without a lock too. */
+		unsigned long mark = data_race(low_wmark_pages(zone) + zone->lowmem_reserve[highest]);
 
-		if (managed_zone(zone) && zone_page_state(zone, NR_FREE_PAGES) >
-					  data_race(low_wmark_pages(zone) + zone->lowmem_reserve[highest]))
+		if (managed_zone(zone) && zone_page_state(zone, NR_FREE_PAGES) > mark)
 			return zone;
 	}
 	return NULL;

@@ -11,7 +11,7 @@ void do_trickle(unsigned long mib)
 
 	for (i = 0; i < mib * SZ_1M / 128 && expect(hold(gomem_alloc(128, GFP_ATOMIC))); i++)
 		if (i % 4096 == 0)
-			msleep(5);
+			usleep_range(5000, 10000);
 }
 
 static struct gomem_cache *caches[200];

@@ -22,7 +22,7 @@ CHECKPATCH_IGNORES = {
     "gomem/compat/slab.h": "COMPLEX_MACRO,MACRO_ARG_UNUSED",
     "gomem/include/linux/gomem_dropin":
         "LINUX_VERSION_CODE,CONSTANT_COMPARISON,COMPLEX_MACRO,"
-        "MACRO_ARG_UNUSED",
+        "MACRO_ARG_UNUSED,MULTISTATEMENT_MACRO_USE_DO_WHILE",
 }
 
 

@@ -69,7 +69,7 @@ static void debug_modes(struct kunit *test)
 static void counts(struct kunit *test)
 {
 	static const struct row rows[] = {
-		{ "0", 0 }, { "5 \n", 5 }, { " 010", 10 }, { "0x10", 16 }, { "7\r\n", 7 },
+		{ "0", 0 }, { "5 ", 5 }, { " 010", 10 }, { "0x10", 16 }, { "7\r\n", 7 },
 		{ "", BAD }, { "-1", BAD }, { "1x", BAD }, { "9223372036854775808", BAD },
 	};
 

@@ -53,7 +53,7 @@ static void fill_with_every_kind(struct kunit *test, struct gomem_heap *heap)
 		gomem_free_rcu(p, rcu);
 	}
 	ASSERT(gomem_heap_alloc(heap, SZ_1M, GFP_KERNEL));
-	ASSERT(KMALLOC_MAX_SIZE > SZ_64M || gomem_heap_kvalloc(heap, KMALLOC_MAX_SIZE + 1, GFP_KERNEL));
+	ASSERT(gomem_heap_kvalloc(heap, min_t(size_t, KMALLOC_MAX_SIZE + 1, SZ_16M), GFP_KERNEL));
 }
 
 static void destroy_frees_all_that_is_left(struct kunit *test)
