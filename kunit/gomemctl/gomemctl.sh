@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-2.0
 # shellcheck shell=dash
-# Saves three states of the heap for host.py. If the guest has gomemctl, what
+# Saves four states of gomem for host.py. If the guest has gomemctl, what
 # needs the live files is tested here.
 . /lib.sh
 . /mix.sh
@@ -32,6 +32,11 @@ gomemctl_reads_live_files() {
 	gomemctl stats --json | grep -qx "  \"mallocs\": $(gomem_stat mallocs),"
 }
 
+gomemctl_reads_live_heaps() {
+	gomemctl stats --prometheus |
+		grep -qx 'gomem_heap_limit_bytes{heap="gomem_example"} 67108864'
+}
+
 keeps_read_only_output() {
 	mkdir -m 777 /tmp/anyone && echo precious >/tmp/anyone/file &&
 		refuses "cannot write.*Permission denied" \
@@ -45,7 +50,11 @@ live "gomemctl without gomem" refuses "modprobe gomem" gomemctl stats
 load gomem profile_rate=1K && mix $((3000 * 1024)) && save at-load || exit
 rmmod gomem_observe gomem
 load gomem debug=track && mix 40000 && save tracked || exit
-rmmod gomem_observe gomem
+echo "gomem_example limit=64M" >"$PARAMS/heap"
+load gomem_example && save two && cp -R "$DEBUGFS/heaps" /out/two || exit
+chmod -R u=rwX,go=rX /out/two
+live "gomemctl reads the live heaps" gomemctl_reads_live_heaps
+rmmod gomem_example gomem_observe gomem
 load gomem && mix 40000 && save off || exit
 rmmod gomem_observe
 

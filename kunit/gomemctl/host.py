@@ -17,6 +17,7 @@ import time
 from pathlib import Path
 from typing import Any, Callable, Iterator
 
+from harness import debian
 from harness.guest import Guest, with_libraries
 from harness.host import BUILD, TOP, Arg, need, run
 from harness.modules import Build
@@ -300,6 +301,113 @@ def reads_resaved_files(out: Path) -> None:
                 equal(output("-d", tmp, *command), wanted)
 
 
+def reads_pasted_files(out: Path) -> None:
+    forms = [
+        "$ sudo cat {name}\n[sudo] password for jo: \n{text}jo@box:~$ ",
+        "/ # insmod gomem.ko debug=track\n/ # cat {name}\n{text}/ # exit\n",
+        "\033]0;jo@box\a\033[1;32mjo@box\033[0m$ cat {name}\r\n\033[?2004l"
+        "{text}\033[?2004hjo@box$ ",
+        "Here are the {name} sites:\n\n```\n{text}```\nIs this the end",
+        "> $ cat {name}\n{quoted}> $"]
+    with scratch(out) as tmp:
+        for name, command in READERS.items():
+            text = (tmp / name).read_text()
+            quoted = "".join(f"> {line}\n" for line in text.splitlines())
+            wanted = output("-d", tmp, *command)
+            for form in forms:
+                (tmp / name).write_text(
+                    form.format(name=name, text=text, quoted=quoted))
+                equal(output("-d", tmp, *command), wanted)
+            half = text[:text.rindex("\n", 0, len(text) // 2) + 1]
+            (tmp / name).write_text(forms[0].format(name=name, text=half))
+            refuses("truncated", "-d", tmp, *command)
+            (tmp / name).write_text(f"{text}$ cat {name}\n{text}")
+            refuses("only once|one copy", "-d", tmp, *command)
+            (tmp / name).write_text(text)
+
+
+def shows_heaps(out: Path) -> None:
+    folder = out / "two"
+    heaps = {name: read_stats(folder / "heaps" / name)
+             for name in ("gomem_observe", "gomem_example")}
+    equal(json.loads(output("-d", folder, "heaps", "--json")), heaps)
+    rows = top_rows(output("-d", folder, "heaps"))
+    equal(list(rows), sorted(heaps, key=lambda n: -heaps[n]["heap_inuse"]))
+    equal((rows["gomem_example"][3], rows["gomem_observe"][3]), ("64.0M", "-"))
+    for table in rows, top_rows(output("-d", folder, "top", "--heaps")):
+        equal({name: int(cells[0]) for name, cells in table.items()},
+              {name: stats["heap_objects"] for name, stats in heaps.items()})
+
+
+def selects_a_heap(out: Path) -> None:
+    folder = out / "two"
+    for command in (READERS[name] for name in ("stats", "usage", "leaks")):
+        text = output("-d", folder, *command, "--heap", "gomem-observe")
+        equal(text, output("-d", folder / "heaps/gomem_observe", *command))
+        assert text != output("-d", folder, *command), text
+    for name in "other", "..", "":
+        refuses("choose from gomem_example, gomem_observe",
+                "-d", folder, "-H", name, "stats")
+    refuses("no --heap", "-d", folder, "-H", "gomem_observe", "heaps")
+
+
+def reads_copies_without_heaps(out: Path) -> None:
+    with scratch(out) as tmp:
+        edit(tmp / "stats", r"^handovers.*\n", "")
+        for command in READERS.values():
+            output("-d", tmp, *command)
+        assert "heap=" not in output("-d", tmp, "stats", "--prometheus")
+        refuses("has no heaps", "-d", tmp, "-H", "gomem_observe", "top")
+
+
+def keeps_modules_apart(out: Path) -> None:
+    truth = read_truth(out / "tracked")
+    wanted = {"one:start": truth["site_small"]["live_bytes"],
+              "two:start": truth["site_large"]["live_bytes"]}
+    with scratch(out) as tmp:
+        edit(tmp / "leaks", r"site_small\S*(\+\S+) .*", r"start\1 [one]")
+        edit(tmp / "leaks", r"site_large\S*(\+\S+) .*", r"start\1 [two]")
+        text = output("-d", tmp, *READERS["leaks"])
+        equal({name: int(n) for name, n in
+               re.findall(r"([\w:]*start) (\d+)", text)}, wanted)
+        output("-d", tmp, "profile", "--leaks", "-o", tmp / "out")
+        top = pprof_top(tmp / "out")
+        equal({name: top[name][0] for name in wanted}, wanted)
+
+
+def promtool_accepts_the_metrics(out: Path) -> None:
+    with scratch(out) as tmp:
+        shutil.copytree(out / "two", tmp, dirs_exist_ok=True)
+        shutil.copytree(tmp / "heaps/gomem_example",
+                        tmp / os.fsdecode(b'heaps/a"b\\c\nd\xff'))
+        output("-d", tmp, "stats", "--prometheus", "-o", tmp / "gomem.prom")
+        equal(run("sh", "-c", '"$0" check metrics <gomem.prom',
+                  debian.one_file("prometheus", "usr/bin/promtool"), cwd=tmp),
+              "")
+        series = {name: int(n) for name, n in re.findall(
+            r"^(gomem\S+) (\d+)$", (tmp / "gomem.prom").read_text(), re.M)}
+        stats = read_stats(tmp)
+        equal(len([name for name in series if "{" not in name]), len(stats))
+        equal(series["gomem_inuse_bytes"], stats["heap_inuse"])
+        equal(series['gomem_heap_mallocs_total{heap="gomem_observe"}'],
+              read_stats(tmp / "heaps/gomem_observe")["mallocs"])
+        equal(series[r'gomem_heap_limit_bytes{heap="a\"b\\c\nd\\udcff"}'],
+              64 << 20)
+        equal(set(re.findall(r"(?m)^gomem\w+(\S*)", output(
+            "-d", tmp, "-H", "gomem_observe", "stats", "--prometheus"))),
+            {'{heap="gomem_observe"}'})
+
+
+def the_man_page_has_every_option(out: Path) -> None:
+    page = TOP / "Documentation/gomemctl.1"
+    equal(run("groff", "-man", "-ww", "-z", page), "")
+    text = page.read_text().replace("\\-", "-")
+    for command in re.search("{(.*?)}", output("--help"))[1].split(","):
+        assert f".SS {command}\n" in text, command
+        for option in re.findall(r"--\w+", output(command, "--help")):
+            assert option in text, option
+
+
 def tolerates_additions(out: Path) -> None:
     with scratch(out) as tmp:
         wanted = [output("-d", tmp, *READERS[n]) for n in ("usage", "profile")]
@@ -386,7 +494,10 @@ def failure_keeps_the_output(out: Path) -> None:
 TESTS = [prints_stats, pprof_reads_leaks, pprof_reads_profile, folds_stacks,
          top_shows_the_heap, top_sorts, top_is_interactive,
          top_leaves_the_terminal_usable, quiet_on_a_closed_pipe,
-         reads_resaved_files, tolerates_additions, refuses_truncated_files,
+         reads_resaved_files, reads_pasted_files, shows_heaps, selects_a_heap,
+         reads_copies_without_heaps, keeps_modules_apart,
+         promtool_accepts_the_metrics, the_man_page_has_every_option,
+         tolerates_additions, refuses_truncated_files,
          refuses_malformed_files, explains_what_is_missing,
          failure_keeps_the_output]
 
@@ -396,12 +507,13 @@ def scenario(kernel: str, python: bool = False) -> Scenario:
     out = BUILD / "logs" / f"gomemctl-{kernel}"
 
     def prepare(build: Build, guest: Guest) -> None:
-        need("golang-go")
+        need("golang-go", "groff-base")
         collect(guest, out)
         if python:
             guest.files |= with_python(build.tree)
 
-    return Scenario(HERE / "gomemctl.sh", kernel, clients=["kunit/observe"],
+    return Scenario(HERE / "gomemctl.sh", kernel,
+                    clients=["kunit/observe", "Documentation/example"],
                     prepare=prepare, examine=lambda _: judge(TESTS, out))
 
 

@@ -9,7 +9,18 @@ from collections import Counter
 from . import Error
 from .pprof import pprof
 from .reading import Site, read_sites
-from .writing import write
+from .writing import keep_input, write
+
+
+def tell_apart(sites: list[Site]) -> list[Site]:
+    """Write MODULE:function for a name that several modules have."""
+    owners = Counter(function for function, _ in {
+        (frame.function, frame.module)
+        for site in sites for frame in site.stack})
+    return [site._replace(stack=[
+        frame._replace(function=f"{frame.module}:{frame.function}")
+        if owners[frame.function] > 1 else frame
+        for frame in site.stack]) for site in sites]
 
 
 def folded(sites: list[Site], shown: str) -> str:
@@ -23,13 +34,11 @@ def folded(sites: list[Site], shown: str) -> str:
 def profile(args: argparse.Namespace) -> None:
     name = "leaks" if args.leaks else "profile"
     rate, sites = read_sites(args.dir, name)
-    if args.output == "-":
-        if args.format == "pprof" and os.isatty(1):
-            raise Error("pprof's format is binary; name a file with -o, "
-                        "or use --format folded")
-    elif os.path.realpath(args.output) == os.path.realpath(
-            os.path.join(args.dir, name)):
-        raise Error(f"{args.output} is the input; give -o another name")
+    sites = tell_apart(sites)
+    if args.output == "-" and args.format == "pprof" and os.isatty(1):
+        raise Error("pprof's format is binary; name a file with -o, "
+                    "or use --format folded")
+    keep_input(os.path.join(args.dir, name), args.output)
     write(pprof(rate, sites, args.value) if args.format == "pprof"
           else folded(sites, args.value), args.output)
     if not sites:

@@ -5,9 +5,10 @@ import codecs
 import errno
 import os
 import re
-from typing import NamedTuple, NoReturn
+from typing import Callable, NamedTuple, NoReturn
 
 from . import Error
+from .writing import printable
 
 DEBUGFS = "/sys/kernel/debug"
 LIVE = f"{DEBUGFS}/gomem"
@@ -34,6 +35,9 @@ def explain(path: str, error: OSError) -> str:
         return f"cannot read {path}: {error.strerror}; check it and try again"
     if os.path.isdir(folder):
         return f"{folder} has no file '{name}'; copy it from {LIVE}"
+    if os.path.basename(os.path.dirname(folder)) == "heaps":
+        return (f"the heap {os.path.basename(folder)} is not there any more; "
+                "see 'gomemctl heaps'")
     if os.path.abspath(folder) != LIVE:
         return f"{folder} is not a folder; give --dir a copy of {LIVE}"
     if not os.path.exists("/sys/module/gomem"):
@@ -53,6 +57,15 @@ def decode(data: bytes) -> str:
     return data.decode(encoding, "replace")
 
 
+def plain(text: str) -> str:
+    """Less a terminal's colours and titles, and a mail's marks of quoting."""
+    text = re.sub(r"\033(\[[0-?]*[ -/]*[@-~]|\][^\a\033\n]*(\a|\033\\))", "",
+                  text)
+    if all(line.startswith(">") for line in text.splitlines() if line.strip()):
+        text = re.sub(r"(?m)^[> ]+", "", text)
+    return text
+
+
 class Line(NamedTuple):
     number: int
     words: list[str]
@@ -65,7 +78,7 @@ class File:
         self.path = os.path.join(folder, name)
         try:
             with open(self.path, "rb") as file:
-                self.text = decode(file.read())
+                self.text = plain(decode(file.read()))
         except OSError as error:
             raise Error(explain(self.path, error))
         self.lines = [Line(number, text.split()) for number, text
@@ -81,11 +94,21 @@ class File:
                     f"{' '.join(line.words)[:60]!r}; "
                     f"copy the file again from {LIVE}")
 
-    def body(self) -> list[Line]:
-        """The lines, at least one, of a file that closes with "end"."""
-        if len(self.lines) < 2 or self.lines[-1].words != ["end"]:
-            self.truncated("the last line is not 'end'")
-        return self.lines[:-1]
+    def body(self, opens: Callable[[list[str]], bool]) -> list[Line]:
+        """From the line that opens the file, if one does, up to "end".
+
+        What is around them is a terminal's: prompts, commands and the like.
+        """
+        starts = [n for n, line in enumerate(self.lines) if opens(line.words)]
+        start = min(starts, default=0)
+        ends = [n for n, line in enumerate(self.lines)
+                if n > start and line.words == ["end"]]
+        if not ends:
+            self.truncated("it has no line 'end'")
+        for n in starts:
+            if n > ends[0]:
+                self.malformed(self.lines[n], "one copy of the file")
+        return self.lines[start:ends[0]]
 
     def numbers(self, line: Line, keys: list[str],
                 fields: dict[str, str]) -> dict[str, int]:
@@ -109,7 +132,8 @@ def read_stats(folder: str) -> dict[str, int]:
     # Editors drop the last newline too, but only 0 cannot have lost digits.
     if file.lines and not file.text[-1].isspace() \
             and file.lines[-1].number == len(file.text.splitlines()) \
-            and file.lines[-1].words[1:] != ["0"]:
+            and re.fullmatch(r"\w+( [1-9]\d*)?",
+                             " ".join(file.lines[-1].words)):
         file.truncated("no newline ends the last line")
     stats = {}
     for line in file.lines:
@@ -126,10 +150,58 @@ def read_stats(folder: str) -> dict[str, int]:
     return stats
 
 
+def heap_names(folder: str) -> list[str]:
+    """None in a copy that was saved without the folder "heaps"."""
+    path = os.path.join(folder, "heaps")
+    try:
+        return sorted(entry.name for entry in os.scandir(path)
+                      if entry.is_dir())
+    except OSError as error:
+        if isinstance(error, FileNotFoundError) and os.path.isdir(folder):
+            return []
+        raise Error(explain(path, error))
+
+
+def heap_folder(folder: str, name: str) -> str:
+    """As in a module's name, a dash will do for an underscore."""
+    names = heap_names(folder)
+    for known in name, name.replace("-", "_"):
+        if known in names:
+            return os.path.join(folder, "heaps", known)
+    if not names:
+        raise Error(f"{folder} has no heaps; leave out --heap, or copy its "
+                    "folder 'heaps' too while a client is loaded")
+    raise Error(f"no heap is called {name!r}; choose from "
+                + ", ".join(map(printable, names[:20]))
+                + " and more" * (len(names) > 20))
+
+
+def read_heaps(folder: str) -> dict[str, dict[str, int]]:
+    """The stats of each heap, less those that go while they are being read."""
+    heaps = {}
+    if is_live(folder):
+        read_stats(folder)      # what stops every reading is not passed over
+    for name in heap_names(folder):
+        path = os.path.join(folder, "heaps", name)
+        try:
+            heaps[name] = read_stats(path)
+        except Error:
+            if not is_live(folder):
+                raise
+    return heaps
+
+
+def is_live(folder: str) -> bool:
+    """debugfs gives its files no size."""
+    path = os.path.join(folder, "stats")
+    return os.path.isfile(path) and not os.path.getsize(path)
+
+
 def read_usage(folder: str) -> dict[str, dict[str, int]]:
     """The rows by name. Caches of one name are added up."""
     file = File(folder, "usage")
-    header, *lines = file.body()
+    header, *lines = file.body(lambda words: "object_bytes" in words[1:]
+                               and "span_bytes" in words)
     if not {"name", *USAGE} <= set(header.words):
         file.malformed(header, f"the columns name {' '.join(USAGE)}")
     rows: dict[str, dict[str, int]] = {}
@@ -158,6 +230,7 @@ class Site(NamedTuple):
     stack: list[Frame]      # innermost first
 
 
+HEAD = ("profile_rate", "sites")
 FRAME = re.compile(r"([^\s+;]+)\+0x([0-9a-f]{1,16})/0x[0-9a-f]+(?: \[(\S+)\])?"
                    r"|0x[0-9a-f]+|\(unknown\)")
 
@@ -167,8 +240,8 @@ def read_sites(folder: str, name: str) -> tuple[int, list[Site]]:
     file = File(folder, name)
     head: dict[str, int] = {}
     sites: list[Site] = []
-    for line in file.body():
-        if line.words[0] in ("profile_rate", "sites") and not sites:
+    for line in file.body(lambda words: words[0] in HEAD and len(words) == 2):
+        if line.words[0] in HEAD and not sites:
             head.update(file.pairs(line, line.words[:1]))
         elif any(word in TALLIES for word in line.words):
             sites.append(Site(file.pairs(line, list(TALLIES)), []))
@@ -187,6 +260,7 @@ def read_sites(folder: str, name: str) -> tuple[int, list[Site]]:
     if not sites and name == "profile" and not head.get("profile_rate"):
         raise Error("profiling is off; run 'echo 512K >"
                     "/sys/module/gomem/parameters/profile_rate' first")
-    if not sites and name == "leaks" and "debug=track" in file.text:
+    if not sites and name == "leaks" and re.search(
+            r"(?m)^\s*#\sonly\s.*debug=track", file.text):
         raise Error("nothing is tracked; load gomem with debug=track")
     return head.get("profile_rate", 0), sites

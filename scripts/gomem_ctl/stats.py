@@ -1,21 +1,30 @@
 # SPDX-License-Identifier: GPL-2.0
-"""gomemctl stats: the heap's totals."""
+"""gomemctl stats: the totals of all heaps, or of one."""
 
 import argparse
 import json
+import os
 
-from .reading import read_stats
-from .writing import human, write
+from .prometheus import exposition
+from .reading import read_heaps, read_stats
+from .writing import human, keep_input, write
+
+SIZES = """heap_alloc heap_inuse heap_idle heap_released meta_sys sys
+    vmalloc_inuse region_inuse cached limit""".split()
 
 
 def stats(args: argparse.Namespace) -> None:
     values = read_stats(args.dir)
     if args.json:
-        write(json.dumps(values, indent=2) + "\n")
-        return
-    sizes = """heap_alloc heap_inuse heap_idle heap_released meta_sys sys
-        vmalloc_inuse region_inuse cached limit""".split()
-    write("".join(
-        f"{key:<18} {value:>14}"
-        + (f" {human(value):>8}\n" if key in sizes and value else "\n")
-        for key, value in values.items()))
+        text = json.dumps(values, indent=2) + "\n"
+    elif args.prometheus and args.heap:
+        text = exposition({}, {os.path.basename(args.dir): values})
+    elif args.prometheus:
+        text = exposition(values, read_heaps(args.dir))
+    else:
+        text = "".join(
+            f"{key:<18} {value:>14}"
+            + (f" {human(value):>8}\n" if key in SIZES and value else "\n")
+            for key, value in values.items())
+    keep_input(os.path.join(args.dir, "stats"), args.output)
+    write(text, args.output)

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-"""gomemctl top: the classes and caches that hold the heap."""
+"""gomemctl top: the classes, caches or heaps that hold the memory."""
 
 import argparse
 import contextlib
@@ -13,8 +13,8 @@ import time
 import tty
 from typing import Callable, Iterator, NamedTuple, Optional
 
-from .reading import read_stats, read_usage
-from .writing import human, write
+from .reading import is_live, read_heaps, read_stats, read_usage
+from .writing import human, printable, write
 
 
 class Snapshot(NamedTuple):
@@ -43,8 +43,16 @@ SORT_KEYS = {column.key: name for name, column in COLUMNS.items()} | {
     "n": "name"}
 
 
-def snapshot(folder: str) -> Snapshot:
-    return Snapshot(time.monotonic(), read_stats(folder), read_usage(folder))
+def snapshot(args: argparse.Namespace) -> Snapshot:
+    stats = read_stats(args.dir)
+    usage = read_usage(args.dir) if not args.heaps else {
+        printable(name): {
+            "object_bytes": 0, "live": heap["heap_objects"],
+            "live_bytes": heap["heap_alloc"] + heap["region_inuse"],
+            "span_bytes": heap["heap_inuse"],
+            "mallocs": heap["mallocs"], "frees": heap["frees"]}
+        for name, heap in read_heaps(args.dir).items()}
+    return Snapshot(time.monotonic(), stats, usage)
 
 
 def rates(new: dict[str, int], old: dict[str, int],
@@ -138,7 +146,7 @@ def watch(args: argparse.Namespace, now: Snapshot) -> None:
             caught = b""
             while signal.SIGTSTP not in caught:
                 if time.monotonic() >= now.time + args.delay:
-                    then, now = now, snapshot(args.dir)
+                    then, now = now, snapshot(args)
                 draw(now, then, args.sort)
                 ready = select.select([0, signals], [], [], max(
                     now.time + args.delay - time.monotonic(), 0))[0]
@@ -154,14 +162,13 @@ def watch(args: argparse.Namespace, now: Snapshot) -> None:
 
 
 def top(args: argparse.Namespace) -> None:
-    now, then = snapshot(args.dir), None
+    now, then = snapshot(args), None
     if not args.once and os.isatty(0) and os.isatty(1) \
             and os.environ.get("TERM") != "dumb":
         watch(args, now)
         return
-    # debugfs gives its files no size. A saved copy has no rates to wait for.
-    if not os.path.getsize(os.path.join(args.dir, "stats")):
+    if is_live(args.dir):       # a saved copy has no rates to wait for
         time.sleep(args.delay)
-        then, now = now, snapshot(args.dir)
+        then, now = now, snapshot(args)
     write("\n".join([*summary(now, then), "", *table(now, then, args.sort),
                      ""]))

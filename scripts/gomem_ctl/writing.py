@@ -16,6 +16,11 @@ def human(size: float) -> str:
     return f"{size:.0f}B" if unit == "B" else f"{size:.1f}{unit}"
 
 
+def printable(name: str) -> str:
+    """A folder of a copy can be called anything."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in name)
+
+
 def replace(path: str, data: bytes) -> None:
     """Write a file whole or not at all."""
     old = os.stat(path) if os.path.exists(path) else None
@@ -36,9 +41,14 @@ def replace(path: str, data: bytes) -> None:
         raise
 
 
+def keep_input(source: str, output: str) -> None:
+    if output != "-" and os.path.realpath(output) == os.path.realpath(source):
+        raise Error(f"{output} is the input; give -o another name")
+
+
 def write(data: Union[str, bytes], path: str = "-") -> None:
     if isinstance(data, str):
-        data = data.encode()
+        data = data.encode(errors="backslashreplace")
     try:
         if path in ("-", "/dev/stdout"):
             while data:

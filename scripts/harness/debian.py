@@ -78,7 +78,9 @@ class Archive:
         return re.findall(rf"Depends: ({pattern}\S*)",
                           self._query("depends", package))
 
-    def unpack(self, packages: list[str], folder: Path) -> None:
+    def unpack(self, packages: list[str], folder: Path,
+               only: str = "") -> None:
+        """All of the packages' files, or only the one at that path."""
         self._query("show", *packages)
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=folder) as name:
@@ -87,11 +89,25 @@ class Archive:
                      "apt-get", *self._options(), "download", *packages,
                      cwd=tmp)
             for deb in tmp.glob("*.deb"):
-                run("dpkg-deb", "-x", deb, folder)
+                if only:
+                    run("sh", "-c", 'dpkg-deb --fsys-tarfile "$0" | '
+                        'tar x --occurrence "./$1"', deb, only, cwd=folder)
+                else:
+                    run("dpkg-deb", "-x", deb, folder)
 
 
 def bookworm(arch: str = "amd64") -> Archive:
     return Archive("bookworm", "bookworm-security", arch=arch)
+
+
+def one_file(package: str, path: str) -> Path:
+    """Of a package that is too large to install, or would start a service."""
+    root = CACHE / package
+    with locked(root):
+        if not (root / "done").exists():
+            bookworm().unpack([package], root, only=path)
+            (root / "done").touch()
+    return root / path
 
 
 def backports() -> Archive:
