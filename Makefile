@@ -6,6 +6,11 @@ KDIR ?= /lib/modules/$(KVER)/build
 
 VM = @scripts/need.sh python3 && python3 -B scripts/vm.py
 
+quote = '$(subst ','\'',$1)'
+CLIENT_OPTIONS = $(KERNEL:%=--kernel=%) --client=$(call quote,$(CLIENT)) \
+	--args=$(call quote,$(ARGS)) --dropin=$(call quote,$(DROPIN)) --caller=$(call quote,$(value PWD))
+
+.PHONY: compile_commands.json
 .PHONY: modules clean run shell test test-stock test-all coverage bench lint docs help
 
 modules: ## build gomem/gomem.ko for the running kernel, or for KDIR=<kernel build folder>
@@ -16,14 +21,14 @@ modules: ## build gomem/gomem.ko for the running kernel, or for KDIR=<kernel bui
 		exit 1; } >&2
 	$(MAKE) -C '$(KDIR)' M='$(CURDIR)' modules
 
-run: ## boot a stock kernel in QEMU, run the example and print the statistics [KERNEL=]
-	$(VM) run $(KERNEL:%=--kernel=%)
+run: ## boot a stock kernel, run the example or your module, print its figures [CLIENT= ARGS= DROPIN=1 KERNEL=]
+	$(VM) run $(CLIENT_OPTIONS)
 
-shell: ## the same, and stay at a prompt in the guest [KERNEL=]
-	$(VM) shell $(KERNEL:%=--kernel=%)
+shell: ## the same, and stay at a prompt in the guest [CLIENT= ARGS= DROPIN=1 KERNEL=]
+	$(VM) shell $(CLIENT_OPTIONS)
 
-test: ## run the KUnit suites on a debug kernel [SUITE= KERNEL=]
-	$(VM) test $(KERNEL:%=--kernel=%) $(SUITE:%=--suite='%')
+test: ## run gomem's KUnit suites, or your module's [CLIENT= ARGS= DROPIN=1 SUITE= KERNEL=]
+	$(VM) test $(CLIENT_OPTIONS) $(SUITE:%=--suite='%')
 
 test-stock: ## run the system tests and a short torture, mostly on stock kernels [ONLY=]
 	$(VM) matrix stock $(ONLY:%=--only='%')
@@ -44,13 +49,16 @@ lint: ## check the layers; run checkpatch, W=1, sparse, kernel-doc, shellcheck, 
 docs: ## build the manual into build/html
 	$(VM) docs
 
+compile_commands.json: ## tell clangd and its like how gomem and your module are compiled [CLIENT= DROPIN=1 KERNEL=]
+	$(VM) compdb $(CLIENT_OPTIONS)
+
 clean: ## remove all that was built, but not the cached kernels
-	rm -rf build Module.symvers modules.order
+	rm -rf build compile_commands.json Module.symvers modules.order
 	find . -name .git -prune -o -type f \( -name '*.o' -o -name '*.ko' -o -name '*.mod' -o \
 		-name '*.mod.c' -o -name '.*.cmd' -o -name modules.order \) -exec rm -f {} +
 
 help: ## list the targets
-	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' $(MAKEFILE_LIST) | \
-		awk -F'|' '{ printf "  %-15s %s\n", $$1, $$2 }'
+	@sed -n 's/^\([a-z_.-]*\):.*## /\1|/p' $(MAKEFILE_LIST) | \
+		awk -F'|' '{ printf "  %-21s %s\n", $$1, $$2 }'
 
 -include scripts/packaging/rules.mk

@@ -3,45 +3,40 @@
 """The work behind the Makefile's targets; see "make help"."""
 
 import argparse
+import os
+import platform
 import sys
 from pathlib import Path
 from typing import Iterable
 
-from harness import coverage, lint, matrix, results
-from harness.guest import SCRIPTS
+from harness import (clients, compdb, coverage, kernels, lint, matrix,
+                     results)
+from harness.guest import Guest
 from harness.host import BUILD, Error, say
-from harness.scenario import Scenario
+from harness.trial import Trial, parameters
 
 
-def run_example(args: argparse.Namespace) -> None:
-    leak = ["Documentation/leak"] if args.command == "shell" else []
-    scenario = Scenario(SCRIPTS / "run.sh", args.kernel,
-                        clients=["Documentation/example", *leak],
-                        env={"LOGLEVEL": "4"}, append="quiet", timeout=120)
-    guest = scenario.guest()
-    say(f"booting {args.kernel}")
+def client_folders(args: argparse.Namespace) -> list[Path]:
+    if args.dropin not in ("", "0", "1"):
+        raise Error(f"DROPIN is 0 or 1, not '{args.dropin}'")
+    folders = clients.folders(args.client, args.caller)
+    if args.dropin == "1" and not folders:
+        raise Error("DROPIN=1 needs CLIENT=<folder>")
+    for folder in folders:
+        clients.Client(folder)      # refuse it before a kernel is built
+    return folders
+
+
+def run_clients(args: argparse.Namespace) -> None:
+    trial = Trial(args.command, args.kernel, client_folders(args), args.args,
+                  args.dropin == "1")
     if args.command == "shell":
-        guest.env["INTERACTIVE"] = "1"
-        guest.inbox = BUILD / "debugfs"
-        guest.interact()
-        return
-
-    def show(line: str) -> None:
-        if not results.EXIT.search(line) and "reboot: " not in line:
-            print(line, flush=True)
-
-    problems = results.alarms(guest.run(scenario.log, show))
-    if problems:
-        raise Error("; ".join(problems))
+        trial.shell()
+    else:
+        trial.run()
 
 
-def run_tests(scenarios: Iterable[matrix.Test]) -> None:
-    total = results.Results()
-    for scenario in scenarios:
-        try:
-            total.add(scenario.run(), scenario.name)
-        except Error as error:
-            total.failures.append(f"{scenario.name}: {error}")
+def conclude(total: results.Results) -> None:
     for failure in total.failures:
         print(f"FAILED {failure}")
     if total.skipped:
@@ -51,12 +46,48 @@ def run_tests(scenarios: Iterable[matrix.Test]) -> None:
     sys.exit(bool(total.failures))
 
 
+def run_tests(scenarios: Iterable[matrix.Test]) -> None:
+    total = results.Results()
+    for scenario in scenarios:
+        try:
+            total.add(scenario.run(), scenario.name)
+        except Error as error:
+            total.failures.append(f"{scenario.name}: {error}")
+    conclude(total)
+
+
+def quickest_kernel() -> str:
+    """User Mode Linux, if this machine can build it and lets it start."""
+    if platform.machine() != "x86_64":
+        return "debug"
+    log, stamp = BUILD / "logs/uml-start.log", BUILD / "uml-starts"
+    try:
+        guest = Guest(kernels.get("uml"), Path(os.devnull), timeout=120)
+        if not stamp.exists():
+            if results.alarms(guest.run(log)):
+                raise Error(f"it does not start here; see {log}")
+            stamp.touch()
+    except Error as error:
+        say(f"using the debug kernel instead of User Mode Linux: {error}")
+        return "debug"
+    return "uml"
+
+
 def run_kunit(args: argparse.Namespace) -> None:
-    suite = args.suite
+    folders, given = client_folders(args), parameters(args.args)
+    kernel, suite = args.kernel or quickest_kernel(), args.suite
+    if not kernels.get(kernel).has("KUNIT"):
+        raise Error(f"{kernel} has no KUnit; try KERNEL=uml or KERNEL=debug")
+    if folders:
+        conclude(Trial("test", kernel, folders, args.args,
+                       args.dropin == "1").test(suite))
+    if len(given) > 1:
+        raise Error("ARGS names a module, and there is no CLIENT")
     if suite and not suite.startswith("gomem"):
         suite = f"gomem_{suite}"
     run_tests([matrix.host_side("suites").kunit(
-        args.kernel, append=f"kunit.filter_glob={suite}" if suite else "")])
+        kernel, args=given["gomem"],
+        append=f"kunit.filter_glob={suite}" if suite else "")])
 
 
 def run_matrix(args: argparse.Namespace) -> None:
@@ -72,15 +103,25 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     commands = parser.add_subparsers(dest="command", required=True)
 
-    for name in "run", "shell":
-        command = commands.add_parser(name)
-        command.add_argument("--kernel", default="stock-6.12")
-        command.set_defaults(action=run_example)
+    client = argparse.ArgumentParser(add_help=False)
+    for option in "--client", "--args", "--dropin":
+        client.add_argument(option, default="")
+    client.add_argument("--caller", type=Path, default=Path())
 
-    command = commands.add_parser("test")
-    command.add_argument("--kernel", default="debug")
-    command.add_argument("--suite")
+    for name in "run", "shell":
+        command = commands.add_parser(name, parents=[client])
+        command.add_argument("--kernel", default="stock-6.12")
+        command.set_defaults(action=run_clients)
+
+    command = commands.add_parser("test", parents=[client])
+    command.add_argument("--kernel", default="")
+    command.add_argument("--suite", default="")
     command.set_defaults(action=run_kunit)
+
+    command = commands.add_parser("compdb", parents=[client])
+    command.add_argument("--kernel", default="stock-6.12")
+    command.set_defaults(action=lambda args: compdb.write(
+        args.kernel, client_folders(args), args.dropin == "1"))
 
     command = commands.add_parser("matrix")
     command.add_argument("set", choices=["stock", "all"])

@@ -10,7 +10,7 @@ HERE = Path(__file__).parent
 
 def kunit(kernel: str, variant: str = "", args: str = "",
           append: str = "") -> Scenario:
-    return Scenario(HERE / "kunit.sh", kernel, variant,
+    return Scenario(HERE / "kunit.sh", kernel, variant, suites=True,
                     env={"GOMEM_ARGS": args},
                     append=f"kasan_multi_shot {append}")
 

@@ -31,6 +31,10 @@ fi
 
 # stty waits for the script's output to leave the serial port.
 stty onlcr
-dmesg -n 7
-echo "gomem-test: exit $status" >/dev/kmsg
+if [ "${COMMAND:-}" = shell ]; then
+	dmesg -n 1
+else
+	dmesg -n 7
+	echo "gomem-test: exit $status" >/dev/kmsg
+fi
 reboot -f

@@ -40,7 +40,8 @@ def _lines(build: Build, log: Path) -> Iterator[tuple[str, int, bool]]:
 
 
 def measure(scenarios: list[Scenario]) -> None:
-    build = Build(kernels.get("gcov"), "profiled", ["GCOV_PROFILE=y"])
+    build = Build(kernels.get("gcov"), "profiled", ["GCOV_PROFILE=y"],
+                  suites=True)
     ran: dict[str, dict[int, bool]] = defaultdict(lambda: defaultdict(bool))
     for scenario in scenarios:
         scenario = replace(scenario, env={

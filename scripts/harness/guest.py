@@ -130,12 +130,17 @@ class Guest:
             self.inbox.mkdir(parents=True)
             run("sh", "-c", 'base64 -di "$0" | tar xzmo', sent, cwd=self.inbox)
 
-    def interact(self) -> None:
+    def interact(self) -> str:
+        """Return the reason, if the script sends "failed REASON" to ttyS1."""
         if self.kernel.is_uml:
             raise Error("User Mode Linux has no prompt; choose another KERNEL")
         with tempfile.TemporaryDirectory(dir=BUILD) as tmp:
             subprocess.run(self._command(Path(tmp)), check=True)
-            self._receive(Path(tmp, "sent"))
+            sent = Path(tmp, "sent")
+            if failed := re.match("failed (.*)", sent.read_text()):
+                return failed[1]
+            self._receive(sent)
+        return ""
 
     def run(self, log: Path, watch: Watcher = None) -> list[str]:
         """Return the console's lines. A guest that hangs is cut short."""

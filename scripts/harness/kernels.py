@@ -146,8 +146,8 @@ def _built(name: str) -> Kernel:
                 config.write("\n".join(options) + "\n")
             run(*make, "olddefconfig")
             run_long(f"building the {name} kernel ({release}) once; "
-                     "this takes about 10 minutes", out / "log",
-                     *make, JOBS, Path(image).name, "modules")
+                     f"this takes about {4 if arch == 'um' else 10} minutes",
+                     out / "log", *make, JOBS, Path(image).name, "modules")
             (out / "done").touch()
     return Kernel(name, arch, out, out / image, out)
 

@@ -73,7 +73,7 @@ def _kernel_doc() -> Iterator[str]:
 def _build_warnings(kernel: str, flags: list[str],
                     clients: list[Path]) -> Iterator[str]:
     shutil.rmtree(BUILD / f"{kernel}-lint", ignore_errors=True)
-    build = Build(kernels.get(kernel), "lint", flags)
+    build = Build(kernels.get(kernel), "lint", flags, suites=True)
     for client in clients:
         build.client(str(client))
     for log in build.tree.rglob("make.log"):
@@ -126,7 +126,7 @@ def lint(only: str) -> None:
     if only and only not in CHECKS:
         raise Error(f"no check is called '{only}'; "
                     f"choose from {', '.join(CHECKS)}")
-    need("perl", "sparse", "shellcheck", "flake8", "mypy")
+    need("perl", "sparse", "shellcheck", "flake8", "mypy", "python3-drgn")
     failed = []
     for name in [only] if only else CHECKS:
         say(f"checking: {name}")

@@ -19,6 +19,7 @@ class Scenario:
     kernel: str
     variant: str = ""           # tells apart boots of one script and kernel
     clients: Sequence[str] = ()                     # folders with modules
+    suites: bool = False        # add gomem_kunit to the modules
     env: dict[str, str] = field(default_factory=dict)
     append: str = ""
     cpus: int = 4
@@ -38,7 +39,7 @@ class Scenario:
         return BUILD / "logs" / f"{self.name}.log"
 
     def guest(self, build: Optional[Build] = None) -> Guest:
-        build = build or Build(kernels.get(self.kernel))
+        build = build or Build(kernels.get(self.kernel), suites=self.suites)
         modules = [ko for name in self.clients for ko in build.client(name)]
         guest = Guest(build.kernel, self.script,
                       build.modules + modules, env=dict(self.env),
