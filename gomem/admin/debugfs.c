@@ -295,6 +295,7 @@ int __init gomem_debugfs_init(void)
 	debugfs_create_file("arenas", 0400, dir, NULL, &arenas_fops);
 	debugfs_create_file("handovers", 0400, dir, NULL, &gomem_handovers_fops);
 	debugfs_create_file("trim", 0200, dir, NULL, &trim_fops);
+	gomem_failslab_show(dir);
 	return 0;
 }
 

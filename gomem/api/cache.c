@@ -15,7 +15,7 @@ static LIST_HEAD(graves);	/* destroyed, and waiting for their last objects */
 
 /* Flags that ask for nothing that gomem does not do anyway, or that a module cannot do. */
 #define SLAB_HINTS	(SLAB_ACCOUNT | SLAB_NO_MERGE | SLAB_MEM_SPREAD | \
-			 SLAB_CONSISTENCY_CHECKS | SLAB_DEBUG_OBJECTS | SLAB_FAILSLAB | \
+			 SLAB_CONSISTENCY_CHECKS | SLAB_DEBUG_OBJECTS | \
 			 SLAB_SKIP_KFENCE | SLAB_NO_USER_FLAGS | SLAB_NO_SHEAVES)
 
 static const struct {
@@ -27,6 +27,7 @@ static const struct {
 	{ SLAB_RED_ZONE,	GOMEM_REDZONE },
 	{ SLAB_POISON,		GOMEM_POISON },
 	{ SLAB_STORE_USER,	GOMEM_TRACK },
+	{ SLAB_FAILSLAB,	GOMEM_FAILSLAB },
 };
 
 /* Fill in @spec, or return why there can be no such cache. */

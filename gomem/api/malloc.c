@@ -169,7 +169,7 @@ static __always_inline void *alloc_general(struct gomem_client *client, size_t s
 	if (!size)
 		return ZERO_SIZE_PTR;
 	heap = gomem_heap_of(client, gfp);
-	if (heap && gomem_may_alloc(heap, gfp))
+	if (heap && gomem_may_alloc(heap, size, gfp))
 		p = gomem_try_alloc(heap, size, gfp, noscan, kv, node, ip);
 	return p ?: gomem_alloc_failed(heap);
 }
@@ -334,7 +334,7 @@ static noinline void *alloc_noscan_slow(size_t size, gfp_t gfp, struct gomem_cli
 		return alloc_general(client, size, gfp, true, false, NUMA_NO_NODE, ip);
 
 	gomem_might_alloc(gfp);
-	class = gomem_may_alloc(heap, gfp) ? gomem_supply_class(heap, GOMEM_ID_TINY, gfp) : NULL;
+	class = gomem_may_alloc(heap, size, gfp) ? gomem_supply_class(heap, GOMEM_ID_TINY, gfp) : NULL;
 	if (!class)
 		return gomem_alloc_failed(heap);
 
@@ -428,7 +428,7 @@ noinline void *gomem_cache_alloc_miss(struct gomem_class *class, gfp_t gfp, int 
 
 	if (gomem_alloc_unpacked(class, class->asked, gfp, node, &p))
 		return p;
-	if (gomem_may_alloc(heap, gfp))
+	if (gomem_cache_may_alloc(class, gfp))
 		p = attempt(class, class->asked, gfp, node, sample_point(heap, class, class->asked), ip);
 	return p ?: gomem_alloc_failed(heap);
 }

@@ -9,11 +9,23 @@
 
 #include <linux/sched/mm.h>
 
-/* Ask once for each call by a user, however many attempts it makes. */
-static __always_inline bool gomem_may_alloc(struct gomem_heap *heap, gfp_t gfp)
+static __always_inline bool __gomem_may_alloc(struct gomem_heap *heap, size_t size, u32 flags,
+					      gfp_t gfp)
 {
-	return (likely(!gomem_inject_armed(&heap->inject)) || !gomem_inject_alloc(&heap->inject, gfp)) &&
+	return !gomem_failslab(size, flags & GOMEM_FAILSLAB, gfp) &&
+	       (likely(!gomem_inject_armed(&heap->inject)) || !gomem_inject_alloc(&heap->inject, gfp)) &&
 	       (likely(!gomem_inject_armed(&gomem_inject)) || !gomem_inject_alloc(&gomem_inject, gfp));
+}
+
+/* Ask once for each call by a user, however many attempts it makes. */
+static __always_inline bool gomem_may_alloc(struct gomem_heap *heap, size_t size, gfp_t gfp)
+{
+	return __gomem_may_alloc(heap, size, 0, gfp);
+}
+
+static __always_inline bool gomem_cache_may_alloc(struct gomem_class *class, gfp_t gfp)
+{
+	return __gomem_may_alloc(class->heap, class->asked, class->flags, gfp);
 }
 
 /* @heap is NULL if not even that could be had. */

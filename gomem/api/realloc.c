@@ -95,7 +95,7 @@ static noinline void *reallocate(const void *p, size_t size, gfp_t gfp, bool kv,
 			new = alloc_like(&old, size, gomem_gfp_optional(gfp), kv, ip);
 		if (!new)
 			return stay(&old, size, gfp);
-	} else if (gomem_may_alloc(heap, gfp)) {
+	} else if (gomem_may_alloc(heap, size, gfp)) {
 		new = alloc_roomy(&old, size, gfp, kv, ip) ?: alloc_like(&old, size, gfp, kv, ip);
 	}
 	if (!new) {

@@ -39,7 +39,7 @@ struct gomem_region *__gomem_region_create(gfp_t gfp, struct gomem_client *clien
 	struct gomem_region *region = NULL;
 	unsigned long flags;
 
-	if (heap && gomem_may_alloc(heap, gfp))
+	if (heap && gomem_may_alloc(heap, sizeof(*region), gfp))
 		region = gomem_sysmem_zalloc(sizeof(*region), gfp);
 	if (!region)
 		return gomem_alloc_failed(heap);
@@ -148,7 +148,7 @@ void *gomem_region_alloc(struct gomem_region *region, size_t size, size_t align,
 	unsigned long p;
 
 	gomem_might_alloc(gfp);
-	if (!gomem_may_alloc(region->heap, gfp))
+	if (!gomem_may_alloc(region->heap, size, gfp))
 		return gomem_alloc_failed(region->heap);
 
 	align = align ?: sizeof(void *);

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "base/inject.h"
 
+#include <linux/debugfs.h>
+#include <linux/fault-inject.h>
 #include <linux/jhash.h>
 
 struct gomem_inject gomem_inject;
@@ -31,3 +33,50 @@ bool gomem_inject_page(gfp_t gfp)
 {
 	return !(gfp & __GFP_NOFAIL) && !atomic64_dec_if_positive(&gomem_inject_page_nth);
 }
+
+#ifdef CONFIG_FAILSLAB
+/* The kernel's own are out of a module's reach, so these are a second set. */
+static DECLARE_FAULT_ATTR(failslab);
+static bool ignore_gfp_wait = true;
+static bool cache_filter;
+
+/*
+ * With %__GFP_NOWARN the caller may hold a lock that the console takes. Modules
+ * cannot ask should_fail() for silence, so give it a copy and book what it did.
+ */
+static bool should_fail_silently(size_t size)
+{
+	struct fault_attr copy = failslab;
+	int space = atomic_read(&copy.space), times = atomic_read(&copy.times);
+	unsigned long count = copy.count;
+	bool fail;
+
+	copy.verbose = 0;
+	fail = should_fail(&copy, size);
+	if (copy.count != count)
+		failslab.count++;
+	if (atomic_read(&copy.space) != space)
+		atomic_sub(size, &failslab.space);
+	if (atomic_read(&copy.times) != times)
+		atomic_dec_if_positive(&failslab.times);
+	return fail;
+}
+
+/* Would failslab refuse this? @marked: it is from a cache with %SLAB_FAILSLAB. */
+bool gomem_failslab(size_t size, bool marked, gfp_t gfp)
+{
+	if ((gfp & __GFP_NOFAIL) || (READ_ONCE(cache_filter) && !marked) ||
+	    (READ_ONCE(ignore_gfp_wait) && gfpflags_allow_blocking(gfp)))
+		return false;
+	size = min_t(size_t, size, INT_MAX);
+	return gfp & __GFP_NOWARN ? should_fail_silently(size) : should_fail(&failslab, size);
+}
+
+void __init gomem_failslab_show(struct dentry *parent)
+{
+	struct dentry *dir = fault_create_debugfs_attr("failslab", parent, &failslab);
+
+	debugfs_create_bool("ignore-gfp-wait", 0600, dir, &ignore_gfp_wait);
+	debugfs_create_bool("cache-filter", 0600, dir, &cache_filter);
+}
+#endif

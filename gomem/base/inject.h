@@ -1,9 +1,11 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Failure injection that needs no CONFIG_FAULT_INJECTION. */
+/* Failure injection: gomem's own, on any kernel, and the kernel's where it has failslab. */
 #ifndef GOMEM_INJECT_H
 #define GOMEM_INJECT_H
 
 #include "base/base.h"
+
+struct dentry;
 
 struct gomem_inject {
 	atomic64_t nth;		/* allocations until one fails; 0 is off */
@@ -25,5 +27,13 @@ static inline bool gomem_inject_armed(const struct gomem_inject *inject)
 
 bool gomem_inject_alloc(struct gomem_inject *inject, gfp_t gfp);
 bool gomem_inject_page(gfp_t gfp);
+
+#ifdef CONFIG_FAILSLAB
+bool gomem_failslab(size_t size, bool marked, gfp_t gfp);
+void gomem_failslab_show(struct dentry *parent);
+#else
+static inline bool gomem_failslab(size_t size, bool marked, gfp_t gfp) { return false; }
+static inline void gomem_failslab_show(struct dentry *parent) { }
+#endif
 
 #endif /* GOMEM_INJECT_H */

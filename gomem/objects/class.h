@@ -28,6 +28,8 @@
 #define GOMEM_QUARANTINE	BIT(13)
 #define GOMEM_DEBUG		(GOMEM_REDZONE | GOMEM_POISON | GOMEM_TRACK | GOMEM_QUARANTINE)
 
+#define GOMEM_FAILSLAB		BIT(14)	/* passes failslab's cache-filter */
+
 /* Classes whose slots users never see as objects. */
 #define GOMEM_INTERNAL		(GOMEM_TINY | GOMEM_REGION)
 

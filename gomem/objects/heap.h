@@ -94,6 +94,7 @@ static inline bool gomem_class_dying(const struct gomem_class *class)
 static inline bool gomem_class_hooked(const struct gomem_class *class)
 {
 	return IS_ENABLED(CONFIG_KASAN_GENERIC) || IS_ENABLED(CONFIG_DEBUG_KMEMLEAK) ||
+	       IS_ENABLED(CONFIG_FAILSLAB) ||
 	       (class->flags & GOMEM_DEBUG) || atomic_read(&gomem_global_hooks) ||
 	       gomem_inject_armed(&gomem_inject) || gomem_inject_armed(&class->heap->inject);
 }

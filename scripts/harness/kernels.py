@@ -26,6 +26,7 @@ BUILT = {
     "arm64": ("6.12", "arm64", ["lean", "arm64"]),
     "lean-7.3": ("newest", "x86_64", ["lean"]),
     "uml": ("newest", "um", ["lean", "uml"]),
+    "uml-failslab": ("newest", "um", ["lean", "uml", "failslab"]),
     "trace-7.3": ("newest", "x86_64", ["lean", "trace"]),
 }
 
@@ -130,7 +131,7 @@ def _built(name: str) -> Kernel:
     tree = source(version)
     release = ".".join(re.findall(r"^(?:VERSION|PATCHLEVEL|SUBLEVEL) = (\d+)",
                                   (tree / "Makefile").read_text(), re.M))
-    patch = CONFIGS / f"{name}.patch"
+    patch = CONFIGS / f"{name.split('-')[0]}.patch"
     recipe = "\n".join(options) + (patch.read_text() if patch.exists() else "")
     key = hashlib.sha256(recipe.encode()).hexdigest()[:8]
     out = CACHE / f"{name}-{release}-{key}"
