@@ -132,6 +132,25 @@ void gomem_heap_set_limit(struct gomem_heap *heap, size_t bytes)
 EXPORT_SYMBOL_GPL(gomem_heap_set_limit);
 
 /**
+ * gomem_heap_track() - add ``track`` to a heap's debug modes
+ * @heap: the heap
+ *
+ * Context: Process context. May sleep.
+ * Return: 0, or -ENOMEM.
+ */
+int gomem_heap_track(struct gomem_heap *heap)
+{
+	unsigned int debug = READ_ONCE(heap->debug);
+	struct gomem_settings settings = {
+		.given = BIT(GOMEM_KEY_DEBUG),
+		.value[GOMEM_KEY_DEBUG] = debug | GOMEM_TRACK,
+	};
+
+	return debug & GOMEM_TRACK ? 0 : gomem_settings_apply(heap, &settings);
+}
+EXPORT_SYMBOL_GPL(gomem_heap_track);
+
+/**
  * gomem_heap_fail_nth() - fail one of a heap's allocations
  * @heap: the heap
  * @n: which one from now, counting from 1; or 0 for none

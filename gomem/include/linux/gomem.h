@@ -455,6 +455,7 @@ gomem_heap_region_create(struct gomem_heap *heap, gfp_t gfp)
 void gomem_heap_destroy(struct gomem_heap *heap);
 void gomem_heap_set_limit(struct gomem_heap *heap, size_t bytes);
 int gomem_heap_configure(struct gomem_heap *heap, const char *settings);
+int gomem_heap_track(struct gomem_heap *heap);
 unsigned long gomem_heap_fail_nth(struct gomem_heap *heap, unsigned long n);
 void gomem_heap_read_stats(struct gomem_heap *heap, struct gomem_stats *stats);
 void gomem_heap_print_leaks(struct gomem_heap *heap);
