@@ -12,11 +12,7 @@
 #define BURST_OBJECTS	256
 #define BURST_BYTES	SZ_256K
 
-/* Where actors swap objects. Only ever tried, so that any context can take a lock. */
-static struct mailbox {
-	raw_spinlock_t lock;
-	struct object obj;
-} mailboxes[64] = {
+static struct mailbox mailboxes[64] = {
 	[0 ... 63] = { .lock = __RAW_SPIN_LOCK_UNLOCKED(mailboxes.lock) },
 };
 
@@ -74,7 +70,7 @@ static bool holds(const struct object *obj, u8 byte)
 	       !memchr_inv(obj->p + obj->size - obj->edge, byte, obj->edge);
 }
 
-static void check(const struct object *obj)
+void object_check(const struct object *obj)
 {
 	expect(holds(obj, obj->fill), obj);
 	expect(!kept(obj) || *(u64 *)obj->p == CONSTRUCTED, obj);
@@ -108,7 +104,7 @@ static bool receive(struct actor *actor, struct object *obj, size_t align, gfp_t
 	return true;
 }
 
-static void allocate(struct actor *actor, struct object *obj, u32 size)
+static void allocate(struct actor *actor, struct gomem_heap *heap, struct object *obj, u32 size)
 {
 	size_t align = max_t(size_t, size & -size, ARCH_KMALLOC_MINALIGN);
 	gfp_t gfp = pick_gfp(actor);
@@ -118,24 +114,24 @@ static void allocate(struct actor *actor, struct object *obj, u32 size)
 	*obj = (struct object) { .size = size };
 	if (die < 96) {
 		align = size < 16 ? size & -size : align;
-		obj->p = gomem_alloc_noscan(size, gfp);
+		obj->p = gomem_heap_alloc_noscan(heap, size, gfp);
 	} else if (die < 112) {
 		/* Some are too big to be anything but vmalloc memory. */
 		if (size > SZ_2M)
 			obj->size += KMALLOC_MAX_SIZE;
-		obj->p = gomem_kvalloc(obj->size, gfp);
+		obj->p = gomem_heap_kvalloc(heap, obj->size, gfp);
 	} else if (die < 128) {
 		node = next_node_in(roll(actor, nr_node_ids), node_states[N_MEMORY]);
-		obj->p = gomem_alloc_node(size, gfp | __GFP_THISNODE, node);
+		obj->p = gomem_heap_alloc_node(heap, size, gfp | __GFP_THISNODE, node);
 		expect(!obj->p || page_to_nid(virt_to_page(obj->p)) == node, obj);
 	} else if (die == 128 && size <= PAGE_SIZE && IS_ENABLED(CONFIG_ZONE_DMA)) {
-		obj->p = gomem_alloc(size, GFP_NOWAIT | __GFP_NOWARN | __GFP_DMA);
+		obj->p = gomem_heap_alloc(heap, size, GFP_NOWAIT | __GFP_NOWARN | __GFP_DMA);
 		expect(!obj->p || page_zonenum(virt_to_page(obj->p)) == gfp_zone(GFP_DMA), obj);
 		gfp = 0;
 	} else {
 		if (die == 129 && size <= PAGE_SIZE / 2 && actor->may_sleep)
 			gfp = GFP_KERNEL | __GFP_NOFAIL;
-		obj->p = gomem_alloc(size, gfp);
+		obj->p = gomem_heap_alloc(heap, size, gfp);
 	}
 	receive(actor, obj, align, gfp);
 }
@@ -147,7 +143,7 @@ static void release(struct actor *actor, struct object *obj)
 
 	if (!obj->p)
 		return;
-	check(obj);
+	object_check(obj);
 	die = roll(actor, 32);
 	if (die == 0 && obj->size >= sizeof(struct deferred)) {
 		gomem_free_rcu((struct deferred *)obj->p, rcu);
@@ -174,7 +170,7 @@ static void resize(struct actor *actor, struct object *obj)
 	gfp_t gfp = pick_gfp(actor) & ~__GFP_ZERO;
 	struct object new = { .size = size };
 
-	check(obj);
+	object_check(obj);
 	new.p = die == 1 ? gomem_kvrealloc(obj->p, size, gfp) : gomem_realloc(obj->p, size, gfp);
 	if (new.p) {
 		expect(!memchr_inv(new.p, obj->fill, min(obj->edge, size)), &new);
@@ -190,22 +186,19 @@ static void stretch(struct actor *actor, struct object *obj)
 {
 	size_t size = gomem_size(obj->p);
 
-	check(obj);
+	object_check(obj);
 	expect(gomem_owns(obj->p) && size >= obj->size, obj);
 	obj->size = size;
 	fill(actor, obj, false);
 }
 
 /* Replace @n entries with objects of one named cache. */
-static void from_pool(struct actor *actor, struct object *obj, unsigned int n)
+static void from_cache(struct actor *actor, struct pool *pool, struct object *obj, unsigned int n)
 {
-	struct pool *pool = pool_get(&actor->random);
 	gfp_t gfp = pick_gfp(actor);
 	void *array[BULK];
 	unsigned int i;
 
-	if (!pool)
-		return;
 	if (pool->constructed)
 		gfp &= ~__GFP_ZERO;
 	if (n == 1)
@@ -219,7 +212,16 @@ static void from_pool(struct actor *actor, struct object *obj, unsigned int n)
 		if (receive(actor, obj, pool->align, gfp))
 			refcount_inc(&pool->users);
 	}
-	pool_put(pool);
+}
+
+static void from_pool(struct actor *actor, struct object *obj, unsigned int n)
+{
+	struct pool *pool = pool_get(&actor->random);
+
+	if (pool) {
+		from_cache(actor, pool, obj, n);
+		pool_put(pool);
+	}
 }
 
 /* Free, in one call, those of @n entries that are of the same cache as the first, or of none. */
@@ -231,7 +233,7 @@ static void release_bulk(struct actor *actor, struct object *obj, unsigned int n
 
 	for (; n--; obj++) {
 		if (obj->p && obj->pool == pool) {
-			check(obj);
+			object_check(obj);
 			array[found++] = obj->p;
 			obj->p = NULL;
 		}
@@ -252,23 +254,57 @@ static void burst(struct actor *actor, struct object *obj, unsigned int n)
 	for (i = 0; i < n; i++)
 		release(actor, &obj[i]);
 	for (i = 0; size && i < n; i++)
-		allocate(actor, &obj[i], size);
+		allocate(actor, gomem_this_heap(), &obj[i], size);
 }
 
-static void hand_over(struct actor *actor, struct object *obj)
+static void exchange(struct mailbox *box, struct object *obj)
 {
-	struct mailbox *box = &mailboxes[roll(actor, ARRAY_SIZE(mailboxes))];
-
 	if (raw_spin_trylock(&box->lock)) {
 		swap(box->obj, *obj);
 		raw_spin_unlock(&box->lock);
 	}
 }
 
+static void hand_over(struct actor *actor, struct object *obj)
+{
+	exchange(&mailboxes[roll(actor, ARRAY_SIZE(mailboxes))], obj);
+}
+
+/* Leave a new object in a tenant's heap, and free what some other actor left. */
+static void visit(struct actor *actor)
+{
+	struct tenant *tenant = tenant_get(&actor->random);
+	struct object obj = {};
+	u32 die = roll(actor, 16);
+
+	if (!tenant)
+		return;
+	if (die < 3 && tenant->pool.cache)
+		from_cache(actor, &tenant->pool, &obj, 1);
+	else if (die < 14)
+		allocate(actor, tenant->heap, &obj, pick_size(actor));
+	exchange(&tenant->boxes[roll(actor, ARRAY_SIZE(tenant->boxes))], &obj);
+	if (obj.p && !obj.pool && !roll(actor, 8))
+		resize(actor, &obj);
+	release(actor, &obj);
+	tenant_put(tenant);
+}
+
+/* Keep another module's object, or put it in the mail. */
+void actor_adopt(struct actor *actor, void *p, u32 size)
+{
+	struct object *obj = &actor->objects[roll(actor, actor->nr_objects)];
+
+	release(actor, obj);
+	*obj = (struct object) { .p = p, .size = size };
+	if (receive(actor, obj, 1, 0) && !roll(actor, 3))
+		hand_over(actor, obj);
+}
+
 static void empty_region(struct actor *actor, bool destroy)
 {
 	while (actor->nr_in_region)
-		check(&actor->in_region[--actor->nr_in_region]);
+		object_check(&actor->in_region[--actor->nr_in_region]);
 	if (destroy) {
 		gomem_region_destroy(actor->region);
 		actor->region = NULL;
@@ -308,10 +344,12 @@ static void step(struct actor *actor)
 		from_pool(actor, obj, 1);
 	else if (die < 48)
 		use_region(actor);
+	else if (die < 64)
+		visit(actor);
 	else if (die < 96)
 		hand_over(actor, obj);
 	else if (!obj->p)
-		allocate(actor, obj, pick_size(actor));
+		allocate(actor, gomem_this_heap(), obj, pick_size(actor));
 	else if (die < 128 && !obj->pool)
 		resize(actor, obj);
 	else if (die < 136 && !obj->pool)

@@ -20,6 +20,7 @@
 /* Operations at a time. The thread sets off the others, so they cannot starve it. */
 #define THREAD_TURN	256
 #define ATOMIC_TURN	24
+#define ADOPTER_TURN	4
 
 #define CHURN_MS	100
 #define MAX_REPORTS	8
@@ -46,8 +47,12 @@ MODULE_PARM_DESC(operations, "For reading: the operations done so far");
 
 static struct worker *workers;
 static struct task_struct *keeper;
-static unsigned int caches;
+static unsigned int caches, heaps;
 static atomic_t errors;
+
+/* Works so slowly that some of a module's objects outlast its unloading. */
+static struct actor *adopter;
+static DEFINE_MUTEX(adopter_mutex);
 
 #define for_each_worker(w) for (w = workers; w != workers + nr_cpu_ids; w++)
 
@@ -61,6 +66,14 @@ void torture_fail(const char *what, const struct object *obj)
 		       obj->edge, obj->fill, obj->pool ? "of a named cache" : "of no named cache");
 	dump_stack();
 }
+
+void torture_adopt(void *p, u32 size)
+{
+	mutex_lock(&adopter_mutex);
+	actor_adopt(adopter, p, size);
+	mutex_unlock(&adopter_mutex);
+}
+EXPORT_SYMBOL_GPL(torture_adopt);
 
 static void on_timer(struct timer_list *timer)
 {
@@ -154,13 +167,17 @@ static unsigned long count_all_operations(void)
 	return count_operations(THREAD) + count_operations(TIMER) + count_operations(INTERRUPT);
 }
 
-static int keep_pools(void *unused)
+static int churn(void *unused)
 {
 	struct rnd_state random;
 
 	prandom_seed_state(&random, seed);
 	while (!kthread_should_stop()) {
 		caches += pools_churn(&random);
+		heaps += tenants_churn(&random);
+		mutex_lock(&adopter_mutex);
+		actor_run(adopter, ADOPTER_TURN);
+		mutex_unlock(&adopter_mutex);
 		WRITE_ONCE(operations, count_all_operations());
 		msleep(CHURN_MS);
 	}
@@ -238,6 +255,7 @@ static unsigned long destroy_workers(void)
 			actor_destroy(w->actors[i]);
 		}
 	}
+	actor_destroy(adopter);
 	kfree(workers);
 	return refusals;
 }
@@ -252,12 +270,15 @@ static int __init torture_init(void)
 	if (!workers)
 		return -ENOMEM;
 
+	adopter = actor_create(seed, false);
+	if (!adopter)
+		err = -ENOMEM;
 	for_each_present_cpu(cpu)
 		err = err ?: start_worker(cpu);
 	hotplug_state = err ?: cpuhp_setup_state(CPUHP_AP_ONLINE_DYN, "gomem_torture:online",
 						 pin_worker, unpin_worker);
 	err = min(hotplug_state, 0);
-	keeper = err ? ERR_PTR(err) : kthread_run(keep_pools, NULL, "gomem_torture");
+	keeper = err ? ERR_PTR(err) : kthread_run(churn, NULL, "gomem_torture");
 	if (IS_ERR(keeper)) {
 		stop_workers();
 		destroy_workers();
@@ -280,6 +301,7 @@ static void __exit torture_exit(void)
 
 	refusals = destroy_workers();
 	pools_destroy();
+	tenants_destroy();
 	expect(!gomem_verify(), NULL);
 
 	gomem_trim();
@@ -290,8 +312,8 @@ static void __exit torture_exit(void)
 	/* An allocator that mostly says no would pass all other checks. */
 	expect(refusals < operations / 2, NULL);
 
-	pr_info("%lu in timers, %lu in interrupts, %lu refused, %u caches\n", in_timers,
-		in_interrupts, refusals, caches);
+	pr_info("%lu in timers, %lu in interrupts, %lu refused, %u caches, %u heaps\n", in_timers,
+		in_interrupts, refusals, caches, heaps);
 	pr_info("done: %lu operations, %d errors, seed=%lu\n", operations, atomic_read(&errors),
 		seed);
 }

@@ -11,7 +11,7 @@ struct pool *pool_get(struct rnd_state *random)
 
 	if (!READ_ONCE(pool->open) || !refcount_inc_not_zero(&pool->users))
 		return NULL;
-	smp_rmb();	/* pairs with the barrier in create() */
+	smp_rmb();	/* pairs with the barrier in pool_create() */
 	return pool;
 }
 
@@ -26,19 +26,23 @@ static void construct(void *p)
 	*(u64 *)p = CONSTRUCTED;
 }
 
-static bool create(struct pool *pool, struct rnd_state *random)
+bool pool_create(struct pool *pool, struct gomem_heap *heap, struct rnd_state *random)
 {
-	/* No debugging flags: one such cache takes the whole heap off the fast paths. */
 	static const slab_flags_t choices[] = { 0, SLAB_HWCACHE_ALIGN, SLAB_TYPESAFE_BY_RCU };
+	static const slab_flags_t debugging[] = { SLAB_RED_ZONE, SLAB_POISON, SLAB_STORE_USER };
 	char name[32];
+	unsigned int i;
 
-	snprintf(name, sizeof(name), "torture-%td", pool - pools);
+	snprintf(name, sizeof(name), "torture-%u", random_below(random, 16));
 	pool->size = random_size(random, 3, random_below(random, 8) ? 10 : 16);
 	pool->align = 8 << random_below(random, 6);
 	pool->flags = choices[random_below(random, ARRAY_SIZE(choices))];
+	for (i = 0; i < ARRAY_SIZE(debugging); i++)
+		if (!random_below(random, 6))
+			pool->flags |= debugging[i];
 	pool->constructed = (pool->flags & SLAB_TYPESAFE_BY_RCU) || !random_below(random, 4);
-	pool->cache = gomem_cache_create(name, pool->size, pool->align, pool->flags,
-					 pool->constructed ? construct : NULL);
+	pool->cache = gomem_heap_cache_create(heap, name, pool->size, pool->align, pool->flags,
+					      pool->constructed ? construct : NULL);
 	if (!pool->cache)
 		return false;
 	smp_wmb();	/* pairs with the barrier in pool_get() */
@@ -57,7 +61,7 @@ unsigned int pools_churn(struct rnd_state *random)
 		if (!refcount_read(&pool->users)) {
 			smp_mb();	/* pairs with the release in pool_put() */
 			gomem_cache_destroy(pool->cache);
-			created += create(pool, random);
+			created += pool_create(pool, gomem_this_heap(), random);
 		}
 		open += pool->open;
 	}

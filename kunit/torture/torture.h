@@ -8,6 +8,7 @@
 #include <linux/gomem.h>
 #include <linux/prandom.h>
 #include <linux/refcount.h>
+#include <linux/sizes.h>
 
 /* What a pool's constructor puts in the first word of an object. */
 #define CONSTRUCTED	0x6374c0de6374c0deULL
@@ -32,6 +33,22 @@ struct object {
 	u32 size;
 	u32 edge;
 	u8 fill;
+};
+
+/* Where actors swap objects. Only ever tried, so that any context can take the lock. */
+struct mailbox {
+	raw_spinlock_t lock;
+	struct object obj;
+};
+
+/* A heap that comes and goes. Its objects stay in @boxes, and go with it. */
+struct tenant {
+	refcount_t users;	/* one for each visitor, and one for being @open */
+	bool open;
+	struct gomem_heap *heap;
+	struct gomem_region *region;
+	struct pool pool;
+	struct mailbox boxes[128];
 };
 
 /* One stream of operations. Only one context at a time runs it. */
@@ -69,11 +86,22 @@ void torture_fail(const char *what, const struct object *obj);
 
 struct actor *actor_create(u64 seed, bool may_sleep);
 void actor_run(struct actor *actor, unsigned int operations);
+void actor_adopt(struct actor *actor, void *p, u32 size);
 void actor_destroy(struct actor *actor);
+void object_check(const struct object *obj);
 
+/* For another module: have @p used, resized and freed like the torture's own. */
+void torture_adopt(void *p, u32 size);
+
+bool pool_create(struct pool *pool, struct gomem_heap *heap, struct rnd_state *random);
 struct pool *pool_get(struct rnd_state *random);
 void pool_put(struct pool *pool);
 unsigned int pools_churn(struct rnd_state *random);
 void pools_destroy(void);
+
+struct tenant *tenant_get(struct rnd_state *random);
+void tenant_put(struct tenant *tenant);
+unsigned int tenants_churn(struct rnd_state *random);
+void tenants_destroy(void);
 
 #endif /* GOMEM_TORTURE_H */

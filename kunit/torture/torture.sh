@@ -29,10 +29,22 @@ unplug() {
 	[ -n "${NO_HOTPLUG:-}" ] || briefly "/sys/devices/system/cpu/cpu$1/online" 0 1
 }
 
+# A heap may go while its files are being read.
+read_heaps() {
+	cat "$DEBUGFS"/heaps/*/* 2>/dev/null | grep -c '^limit ' >/dev/null
+}
+
+# pass_by DEBUG: a client comes and goes, and the actors inherit its objects.
+pass_by() {
+	echo "gomem_passer debug=$1; tenant profile_rate=$((rounds % 2 * 8))K" >"$PARAMS/heap" &&
+		load gomem_passer && rmmod gomem_passer && read_heaps
+}
+
 disturb() {
 	rounds=$((rounds + 1))
 	unplug $((1 + rounds % (cpus - 1))) &&
 		echo 2 >/proc/sys/vm/drop_caches &&
+		pass_by none && pass_by all &&
 		briefly "$PARAMS/limit" 8M 0 &&
 		hooks 64K 1% &&
 		(cd "$DEBUGFS" && cat stats classes slabinfo cpus arenas profile leaks >/dev/null) &&
@@ -89,5 +101,7 @@ fi
 rmmod gomem_torture
 check "the torture finds no error" logged "gomem_torture: done: .* 0 errors"
 check "the heap is empty" heap_is_empty
+check "clients have left objects behind" logged "gomem_passer unloaded with"
+check "their heaps and all others have gone" test -z "$(ls "$DEBUGFS/heaps")"
 check "gomem unloads" rmmod gomem
 [ -z "${KMEMLEAK_ON:-}" ] || check "nothing has leaked" kmemleak_finds_nothing
