@@ -123,7 +123,8 @@ class Chroot:
         debian.bookworm().unpack(["dkms"], root)
         for name in ("host/usr", "dev", "proc", "tmp", "boot", "usr/src",
                      "usr/lib/modules", "var/lib/dkms", "var/lib/dpkg",
-                     "var/log", "var/cache/debconf", f".{CACHE}"):
+                     "var/log", "var/cache/debconf", "usr/share/man",
+                     f".{CACHE}"):
             (root / name).mkdir(parents=True, exist_ok=True)
         for name in "bin", "sbin", "lib", "lib64":
             (root / name).symlink_to(f"usr/{name}")
@@ -188,6 +189,9 @@ def _package(test: HostTest) -> None:
         f"dpkg --force-depends --install /tmp/{deb.name}"))
     test.check("gomemctl runs",
                "usage" in run(*system.command("gomemctl --help")))
+    test.check("it has its manual page, and drgn its helpers", all(
+        (system.root / "usr/share" / name).is_file()
+        for name in ("man/man1/gomemctl.1.gz", "gomem/gomem_drgn.py")))
     _use_dkms_build(test, system, kernel)
 
     system.add_kernel(later)
@@ -302,7 +306,7 @@ def _in_tree(test: HostTest) -> None:
         test.step("building gomem in the tree as a module", *kunit, "build",
                   *options, "--kconfig_add=CONFIG_GOMEM=m",
                   "--kconfig_add=CONFIG_GOMEM_KUNIT_TEST=m")
-        suites = tree / ".kunit/mm/gomem/kunit/gomem_kunit.ko"
+        suites = tree / ".kunit/mm/gomem/kunit/suites/gomem_kunit.ko"
         test.check("as modules, the suites depend on gomem",
                    run("modinfo", "-F", "depends", suites).strip() == "gomem")
 
@@ -327,7 +331,7 @@ def _clang(test: HostTest) -> None:
     clone = test.clone(test.folder / "clone")
     test.step("building with clang", "make", "-C", clone, JOBS, f"KDIR={kdir}",
               "LLVM=1", "W=1", "KCFLAGS=-Werror", "KBUILD_MODPOST_WARN=1")
-    for module in "gomem/gomem.ko", "kunit/gomem_kunit.ko":
+    for module in "gomem/gomem.ko", "kunit/suites/gomem_kunit.ko":
         test.check(f"clang builds {module} with no warning", "clang version"
                    in run("readelf", "-p", ".comment", clone / module))
 

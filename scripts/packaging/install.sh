@@ -44,9 +44,10 @@ install_common() {
 	rm -rf "$root/usr/include/gomem" "$root/usr/share/gomem"
 	copy gomem/include "$root/usr/include/gomem"
 	copy Documentation/example "$root/usr/share/gomem/example"
-	install -m644 scripts/gomem.mk "$root/usr/share/gomem"
+	install -m644 scripts/gomem.mk scripts/gomem_drgn.py "$root/usr/share/gomem"
 	install -m755 scripts/gomemctl "$root/usr/share/gomem"
 	install -Dm644 -t "$root/usr/share/gomem/gomem_ctl" scripts/gomem_ctl/*.py
+	install -Dm644 -t "$root/usr/share/man/man1" Documentation/gomemctl.1
 	mkdir -p "$root/usr/bin"
 	ln -sfr "$root/usr/share/gomem/gomemctl" "$root/usr/bin/gomemctl"
 }
@@ -58,7 +59,8 @@ remove_common() {
 			return
 		fi
 	done
-	rm -rf "$root/usr/include/gomem" "$root/usr/share/gomem" "$root/usr/bin/gomemctl"
+	rm -rf "$root/usr/include/gomem" "$root/usr/share/gomem" "$root/usr/bin/gomemctl" \
+		"$root/usr/share/man/man1/gomemctl.1"
 }
 
 # The kernel's own rule signs and compresses a module as that kernel expects.
