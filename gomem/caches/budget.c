@@ -28,15 +28,15 @@ static struct gomem_fixalloc *records(struct gomem_mheap *mheap)
 	return &mheap->records[gomem_mheap_record(BIN_RECORD)];
 }
 
-static unsigned int capacity_for(const struct gomem_class *class, size_t bytes)
+static unsigned int capacity_for(const struct gomem_class *class, size_t bytes, unsigned int most)
 {
 	return clamp_t(size_t, bytes / class->stride, class->size <= GOMEM_MAX_SMALL ? 2 : 1,
-		       GOMEM_BIN_SLOTS);
+		       most);
 }
 
 unsigned int gomem_usual_capacity(const struct gomem_class *class)
 {
-	return capacity_for(class, GOMEM_BIN_BYTES);
+	return capacity_for(class, GOMEM_BIN_BYTES, GOMEM_BIN_OBJECTS);
 }
 
 /* The most that a bin can keep from others: objects, their parcels, and the rest of a span. */
@@ -153,12 +153,13 @@ void gomem_bin_missed(struct gomem_bin *bin, bool empty)
 	unsigned int capacity = bin->capacity, missed = 0;
 
 	if (!capacity) {
-		capacity = capacity_for(class, FIRST_BYTES);
+		capacity = capacity_for(class, FIRST_BYTES, GOMEM_BIN_SLOTS);
 	} else if (empty && bin->spilled) {
-		missed = min3(bin->spilled, (capacity + 1) / 2, GOMEM_PARCEL_SLOTS + 0U);
+		missed = min3(bin->spilled, (capacity + 1) / 2, GOMEM_BIN_OBJECTS);
 		capacity += missed;
-	} else if (capacity < GOMEM_BIN_SLOTS && 2UL * capacity * class->stride <= GOMEM_BIN_BYTES) {
-		capacity = min_t(u32, 2 * capacity, GOMEM_BIN_SLOTS);
+	} else if (capacity < GOMEM_BIN_OBJECTS &&
+		   2UL * capacity * class->stride <= GOMEM_BIN_BYTES) {
+		capacity = min(2 * capacity, GOMEM_BIN_OBJECTS);
 	} else {
 		return;
 	}

@@ -53,7 +53,8 @@ static unsigned int batch(const struct gomem_bin *bin)
 	return (bin->end - bin->slots + 1) / 2;
 }
 
-static unsigned int take_from_spans(struct gomem_bin *bin)
+/* The bin and its parcels are empty. */
+static unsigned int fetch(struct gomem_bin *bin)
 {
 	struct gomem_mcentral *central = bin->central;
 	unsigned int n;
@@ -63,7 +64,12 @@ static unsigned int take_from_spans(struct gomem_bin *bin)
 		return 0;
 	if (bin->span && gomem_mspan_available(bin->span))
 		return gomem_mspan_take(bin->span, central->class->stride, bin->slots, batch(bin));
-	n = gomem_mcentral_take(central, &bin->span, bin->slots, batch(bin));
+
+	if (bin->capacity >= GOMEM_BIN_SLOTS + GOMEM_PARCEL_SLOTS)
+		gomem_mcentral_receive(central, &bin->parcels,
+				       min(bin->capacity, GOMEM_BIN_OBJECTS) - GOMEM_BIN_SLOTS);
+	n = gomem_parcels_take(&bin->parcels, bin->slots, batch(bin)) ?:
+	    gomem_mcentral_take(central, &bin->span, bin->slots, batch(bin));
 	bin->streak = n ? 0 : bin->streak + 1;
 	return n;
 }
@@ -83,8 +89,7 @@ static __always_inline bool refilled(struct gomem_bin *bin, unsigned int n)
 /* Refill an empty bin, which is not the closed one, with free objects that its class has. */
 static bool refill(struct gomem_bin *bin)
 {
-	return refilled(bin, gomem_parcels_take(&bin->parcels, bin->slots, batch(bin)) ?:
-			     take_from_spans(bin));
+	return refilled(bin, gomem_parcels_take(&bin->parcels, bin->slots, batch(bin)) ?: fetch(bin));
 }
 
 /* If this CPU's bin for @class is empty and has a parcel, refill it. */
@@ -99,6 +104,17 @@ bool gomem_mcache_unpack(struct gomem_class *class)
 	return done;
 }
 
+/* For @n more objects in its parcels. */
+static bool has_room(const struct gomem_bin *bin, unsigned int n)
+{
+	return bin->parcels.nr + n + GOMEM_BIN_SLOTS <= bin->capacity;
+}
+
+static void note_spilled(struct gomem_bin *bin, unsigned int n)
+{
+	bin->spilled = min_t(u32, bin->spilled + n, S32_MAX);
+}
+
 /* Make room in a full bin that is not the closed one, if it has any capacity. */
 static void spill(struct gomem_bin *bin, struct gomem_leftovers *left)
 {
@@ -106,7 +122,14 @@ static void spill(struct gomem_bin *bin, struct gomem_leftovers *left)
 	unsigned int n = batch(bin);
 
 	bin->turns++;
-	if (bin->parcels.nr + n + GOMEM_BIN_SLOTS <= bin->capacity) {
+	if (bin->parcels.nr && !has_room(bin, n) && bin->capacity <= 2 * GOMEM_BIN_OBJECTS) {
+		unsigned int sent = bin->parcels.nr;
+
+		gomem_bin_missed(bin, false);
+		if (!has_room(bin, n) && gomem_mcentral_send(central, &bin->parcels))
+			note_spilled(bin, sent);
+	}
+	if (has_room(bin, n)) {
 		if (gomem_parcels_put(&bin->parcels, central->mheap, bin->top - n, n))
 			goto out;
 		left->hungry = central->mheap;
@@ -115,7 +138,7 @@ static void spill(struct gomem_bin *bin, struct gomem_leftovers *left)
 	if (bin->top != bin->end || !n)
 		return;
 	gomem_mcentral_put(central, bin->top - n, n, left);
-	bin->spilled = min(bin->spilled + n, S32_MAX + 0U);
+	note_spilled(bin, n);
 out:
 	bin->top -= n;
 	bin->filled -= n;

@@ -27,7 +27,8 @@
 #define GOMEM_BIN_SLOTS		(2 * GOMEM_PARCEL_SLOTS)
 
 /* What a bin comes to hold when objects only pass through it. */
-#define GOMEM_BIN_BYTES		SZ_64K
+#define GOMEM_BIN_BYTES		SZ_128K
+#define GOMEM_BIN_OBJECTS	320U
 
 /* All of one CPU's bins, with their spans and their metadata. */
 #define GOMEM_CPU_BYTES		(11 * SZ_1M + SZ_512K)

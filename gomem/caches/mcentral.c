@@ -277,17 +277,50 @@ static void put_in_spans(struct gomem_mcentral *central, const struct gomem_slot
 				   empty);
 }
 
+/* Is there room for @n more objects to wait for another CPU? */
+static bool may_wait(struct gomem_mcentral *central, unsigned long n)
+{
+	n += gomem_peek(central->parcels.nr);
+	return n <= TRANSFER_OBJECTS && n * central->class->stride <= TRANSFER_BYTES &&
+	       !gomem_class_dying(central->class);
+}
+
+/*
+ * Where objects flow from one CPU to another, each visit here costs several cache
+ * misses. So bins trade all their parcels at once, and do the copying by themselves.
+ */
+bool gomem_mcentral_send(struct gomem_mcentral *central, struct gomem_parcels *parcels)
+{
+	unsigned long flags;
+
+	if (!may_wait(central, parcels->nr))
+		return false;
+	gomem_lock(&central->lock, flags);
+	gomem_parcels_trade(parcels, &central->parcels, ULONG_MAX);
+	unlock_central(central, flags);
+	return true;
+}
+
+void gomem_mcentral_receive(struct gomem_mcentral *central, struct gomem_parcels *parcels,
+			    unsigned long most)
+{
+	unsigned long flags;
+
+	if (!gomem_peek(central->parcels.nr))
+		return;
+	gomem_lock(&central->lock, flags);
+	gomem_parcels_trade(&central->parcels, parcels, most);
+	unlock_central(central, flags);
+}
+
 /* Take up to GOMEM_PARCEL_SLOTS slots from a bin: as they are if there is room, for the next. */
 void gomem_mcentral_put(struct gomem_mcentral *central, const struct gomem_slot *slots,
 			unsigned int n, struct gomem_leftovers *left)
 {
-	struct gomem_class *class = central->class;
-	unsigned long flags, waiting;
+	unsigned long flags;
 
 	gomem_lock(&central->lock, flags);
-	waiting = central->parcels.nr + n;
-	if (waiting > TRANSFER_OBJECTS || waiting * class->stride > TRANSFER_BYTES ||
-	    gomem_class_dying(class)) {
+	if (!may_wait(central, n)) {
 		put_in_spans(central, slots, n, &left->empty);
 	} else if (!gomem_parcels_put(&central->parcels, central->mheap, slots, n)) {
 		left->hungry = central->mheap;

@@ -54,6 +54,26 @@ void gomem_parcels_move(struct gomem_parcels *from, struct gomem_parcels *to)
 	gomem_parcels_init(from);
 }
 
+/* Move the oldest filled parcels, of up to @most objects, and get all blank ones in return. */
+void gomem_parcels_trade(struct gomem_parcels *from, struct gomem_parcels *to, unsigned long most)
+{
+	struct gomem_parcel *parcel;
+
+	list_splice_init(&to->blank, &from->blank);
+	if (from->nr <= most) {
+		list_splice_init(&from->filled, &to->filled);
+		to->nr += from->nr;
+		from->nr = 0;
+		return;
+	}
+	while ((parcel = list_last_entry(&from->filled, struct gomem_parcel, list))->nr <= most) {
+		list_move(&parcel->list, &to->filled);
+		most -= parcel->nr;
+		from->nr -= parcel->nr;
+		to->nr += parcel->nr;
+	}
+}
+
 /* The oldest parcel, or else a blank one, for the caller to empty and free; or NULL. */
 struct gomem_parcel *gomem_parcels_remove(struct gomem_parcels *parcels)
 {

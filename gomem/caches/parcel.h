@@ -40,6 +40,7 @@ bool gomem_parcels_put(struct gomem_parcels *parcels, struct gomem_mheap *mheap,
 unsigned int gomem_parcels_take(struct gomem_parcels *parcels, struct gomem_slot *slots,
 				unsigned int want);
 void gomem_parcels_move(struct gomem_parcels *from, struct gomem_parcels *to);
+void gomem_parcels_trade(struct gomem_parcels *from, struct gomem_parcels *to, unsigned long most);
 struct gomem_parcel *gomem_parcels_remove(struct gomem_parcels *parcels);
 void gomem_parcel_free(struct gomem_parcel *parcel, struct gomem_mheap *mheap);
 void gomem_parcels_stock(struct gomem_mheap *mheap);
