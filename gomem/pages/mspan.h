@@ -76,8 +76,13 @@ struct gomem_mspan {
 		struct rcu_head rcu;
 		struct llist_node llist;
 	};
-	void *aux;		/* tiny marks, debugging's records, or a region's next span */
+	/* All that a free reads is in the first line, which no state dirties. */
+	void *base;
+	struct gomem_class *class;
+	struct gomem_mheap *mheap;
+	u32 magic;
 	u32 bytes;
+	void *aux;		/* tiny marks, debugging's records, or a region's next span */
 	u32 holes;		/* lock: a bit for each page that has been given back */
 	u16 nelems;
 	u16 bits_at;		/* offset of the bitmaps from @state */
@@ -89,12 +94,6 @@ struct gomem_mspan {
 	u8 aux_record;
 	u8 free_index;		/* owner: a word of alloc_bits; those below it are full */
 	bool combed;		/* lock: has been searched for free pages since the last put */
-
-	/* All that a free reads, next to the states. */
-	void *base;
-	struct gomem_class *class;
-	struct gomem_mheap *mheap;
-	u32 magic;
 	/*
 	 * Followed by two bitmaps. alloc_bits (owner): slots taken from the span.
 	 * free_bits (lock): those of them that have come back since the last sweep.
