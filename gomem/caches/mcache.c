@@ -7,7 +7,11 @@
 #include "pages/sysmem.h"
 
 /* New spans in a row, with no reuse in between, after which a bin gets wide ones. */
-#define WIDE_STREAK 4
+#define WIDE_STREAK	4
+
+/* Objects up to this size are sorted, once this much of them is waiting in parcels. */
+#define MAX_SORTED	512
+#define UNSORTED_BYTES	SZ_128K
 
 DEFINE_PER_CPU(unsigned long, gomem_lane);
 GOMEM_EXPORT_FOR_TESTS(gomem_lane);
@@ -115,6 +119,26 @@ static void note_spilled(struct gomem_bin *bin, unsigned int n)
 	bin->spilled = min_t(u32, bin->spilled + n, S32_MAX);
 }
 
+/*
+ * Small objects that are freed in bulk and in no order are better sorted by their
+ * spans: out of the CPU's caches they soon are anyway, and their next user then gets
+ * neighbours together.
+ */
+static bool wants_sorting(const struct gomem_bin *bin, unsigned int n)
+{
+	struct gomem_mcentral *central = bin->central;
+	const struct gomem_slot *slots = bin->top - n;
+	u32 stride = central->class->stride;
+	unsigned int i, jumps = 0;
+
+	if (stride > MAX_SORTED || n < GOMEM_PARCEL_SLOTS ||
+	    (bin->parcels.nr + gomem_peek(central->parcels.nr)) * stride < UNSORTED_BYTES)
+		return false;
+	for (i = 0; i < n; i += n / 4)
+		jumps += abs(slots[i + 1].addr - slots[i].addr) >= GOMEM_PAGE_SIZE;
+	return jumps > 2;
+}
+
 /* Make room in a full bin that is not the closed one, if it has any capacity. */
 static void spill(struct gomem_bin *bin, struct gomem_leftovers *left)
 {
@@ -122,6 +146,10 @@ static void spill(struct gomem_bin *bin, struct gomem_leftovers *left)
 	unsigned int n = batch(bin);
 
 	bin->turns++;
+	if (unlikely(wants_sorting(bin, n))) {
+		gomem_mcentral_put_back(central, bin->top - n, n, left);
+		goto out;
+	}
 	if (bin->parcels.nr && !has_room(bin, n) && bin->capacity <= 2 * GOMEM_BIN_OBJECTS) {
 		unsigned int sent = bin->parcels.nr;
 

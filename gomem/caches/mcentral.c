@@ -313,20 +313,33 @@ void gomem_mcentral_receive(struct gomem_mcentral *central, struct gomem_parcels
 	unlock_central(central, flags);
 }
 
+/* Return slots to their spans. */
+void gomem_mcentral_put_back(struct gomem_mcentral *central, const struct gomem_slot *slots,
+			     unsigned int n, struct gomem_leftovers *left)
+{
+	unsigned long flags;
+
+	gomem_lock(&central->lock, flags);
+	put_in_spans(central, slots, n, &left->empty);
+	unlock_central(central, flags);
+}
+
 /* Take up to GOMEM_PARCEL_SLOTS slots from a bin: as they are if there is room, for the next. */
 void gomem_mcentral_put(struct gomem_mcentral *central, const struct gomem_slot *slots,
 			unsigned int n, struct gomem_leftovers *left)
 {
 	unsigned long flags;
+	bool packed = false;
 
-	gomem_lock(&central->lock, flags);
-	if (!may_wait(central, n)) {
-		put_in_spans(central, slots, n, &left->empty);
-	} else if (!gomem_parcels_put(&central->parcels, central->mheap, slots, n)) {
-		left->hungry = central->mheap;
-		put_in_spans(central, slots, n, &left->empty);
+	if (may_wait(central, n)) {
+		gomem_lock(&central->lock, flags);
+		packed = gomem_parcels_put(&central->parcels, central->mheap, slots, n);
+		unlock_central(central, flags);
+		if (!packed)
+			left->hungry = central->mheap;
 	}
-	unlock_central(central, flags);
+	if (!packed)
+		gomem_mcentral_put_back(central, slots, n, left);
 }
 
 void gomem_mcentral_put_one(struct gomem_mspan *span, struct gomem_slot slot,

@@ -84,6 +84,8 @@ struct gomem_mspan *gomem_mcentral_take_large(struct gomem_mcentral *central,
 					      const struct gomem_shape *shape);
 void gomem_mcentral_put(struct gomem_mcentral *central, const struct gomem_slot *slots,
 			unsigned int n, struct gomem_leftovers *left);
+void gomem_mcentral_put_back(struct gomem_mcentral *central, const struct gomem_slot *slots,
+			     unsigned int n, struct gomem_leftovers *left);
 bool gomem_mcentral_send(struct gomem_mcentral *central, struct gomem_parcels *parcels);
 void gomem_mcentral_receive(struct gomem_mcentral *central, struct gomem_parcels *parcels,
 			    unsigned long most);

@@ -90,6 +90,27 @@ static void a_bin_grows_to_a_load_that_repeats(struct kunit *test)
 	KUNIT_EXPECT_LE(test, test_stats().cached, SZ_128K);
 }
 
+static void objects_freed_in_no_order_come_back_as_neighbours(struct kunit *test)
+{
+	unsigned int round, i, neighbours = 0, n = 8 * OBJECTS;
+	void **objects = test_array(test, n);
+
+	skip_if_debugging(test);
+	for (round = 0; round < 4; round++) {
+		for (i = 0, neighbours = 0; i < n; i++) {
+			objects[i] = gomem_alloc(100, GFP_KERNEL);
+			neighbours += i && abs(objects[i] - objects[i - 1]) < GOMEM_PAGE_SIZE;
+		}
+		for (i = 1; i < n; i++) {
+			unsigned int other = test_random(i + 1);
+
+			swap(objects[i], objects[other]);
+		}
+		test_free_all(objects, n);
+	}
+	KUNIT_EXPECT_GT(test, neighbours, n * 3 / 4);
+}
+
 static void a_class_has_no_bin_until_it_is_used(struct kunit *test)
 {
 	struct gomem_cache *cache = test_cache(test, 200, 0);
@@ -263,6 +284,7 @@ GOMEM_SUITE(mcache,
 	    KUNIT_CASE(a_hit_takes_no_lock_and_reuses_the_newest),
 	    KUNIT_CASE(what_a_cpu_keeps_is_bounded),
 	    KUNIT_CASE(a_bin_grows_to_a_load_that_repeats),
+	    KUNIT_CASE(objects_freed_in_no_order_come_back_as_neighbours),
 	    KUNIT_CASE(a_class_has_no_bin_until_it_is_used),
 	    KUNIT_CASE(batches_pass_between_cpus_whole),
 	    KUNIT_CASE(only_a_bulk_user_gets_wide_spans),
