@@ -6,6 +6,9 @@
 
 #include <linux/vmstat.h>
 
+/* Large enough to pass by the per-CPU lists, and well within a pageblock. */
+#define JOIN_ORDER (PAGE_ALLOC_COSTLY_ORDER + 1)
+
 unsigned long gomem_limit;
 GOMEM_EXPORT_FOR_TESTS(gomem_limit);
 
@@ -100,17 +103,38 @@ struct page *gomem_sysmem_alloc(enum gomem_use use, unsigned int order, gfp_t gf
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_sysmem_alloc);
 
-/* Free @nr kernel pages that are physically, not always in the memmap, adjacent. */
+/* Join as many of the @nr pages at @pfn as make a block again, and return its order. */
+static unsigned int join_pages(unsigned long pfn, unsigned long nr)
+{
+	unsigned int n = 1, order = min3(ilog2(nr), (int)__ffs(pfn | BIT(JOIN_ORDER)), JOIN_ORDER);
+
+	/* Each page has an allocation tag of its own by now. */
+	if (IS_ENABLED(CONFIG_MEM_ALLOC_PROFILING))
+		return 0;
+	/* A page that somebody else has a reference to is theirs to free. */
+	while (n < 1U << order && page_ref_freeze(pfn_to_page(pfn + n), 1))
+		n++;
+	order = ilog2(n);
+	while (n > 1U << order)
+		page_ref_unfreeze(pfn_to_page(pfn + --n), 1);
+	return order;
+}
+
+/*
+ * Free @nr kernel pages that are physically, not always in the memmap, adjacent. One
+ * by one they would pile up on this CPU's list, where nobody counts them as free.
+ */
 void gomem_sysmem_free(enum gomem_use use, struct page *page, unsigned long nr)
 {
-	unsigned long i, pfn = page_to_pfn(page);
+	unsigned long pfn = page_to_pfn(page), end = pfn + nr, i;
+	unsigned int order;
 
 	show_in_meminfo(use, page, -nr);
-	for (i = 0; i < nr; i++) {
-		page = pfn_to_page(pfn + i);
-		if (use == GOMEM_SYS_HEAP)
-			gomem_unguard(page);
-		__free_page(page);
+	for (i = pfn; use == GOMEM_SYS_HEAP && i != end; i++)
+		gomem_unguard(pfn_to_page(i));
+	for (; pfn != end; pfn += 1UL << order) {
+		order = join_pages(pfn, end - pfn);
+		__free_pages(pfn_to_page(pfn), order);
 	}
 	gomem_sysmem_uncharge(use, nr * PAGE_SIZE);
 }

@@ -19,6 +19,19 @@ static void a_block_goes_back_page_by_page(struct kunit *test)
 	EXPECT_EQ(gomem_sysmem_bytes(GOMEM_SYS_META), before);
 }
 
+static void a_page_with_another_reference_is_left_to_its_holder(struct kunit *test)
+{
+	struct page *page = gomem_sysmem_alloc(GOMEM_SYS_META, 4, GFP_KERNEL, NUMA_NO_NODE);
+
+	ASSERT(page);
+	memset(page_address(page + 5), 0x77, PAGE_SIZE);
+	get_page(page + 5);
+	gomem_sysmem_free(GOMEM_SYS_META, page, 16);
+	EXPECT_EQ(page_count(page + 5), 1);
+	EXPECT(test_filled(page_address(page + 5), 0x77, PAGE_SIZE));
+	put_page(page + 5);
+}
+
 static void only_nofail_passes_the_limit(struct kunit *test)
 {
 	struct page *fits, *over, *nofail;
@@ -61,5 +74,6 @@ static void old_slab_pages_hide_no_leak(struct kunit *test)
 
 GOMEM_SUITE(sysmem,
 	    KUNIT_CASE(a_block_goes_back_page_by_page),
+	    KUNIT_CASE(a_page_with_another_reference_is_left_to_its_holder),
 	    KUNIT_CASE(only_nofail_passes_the_limit),
 	    KUNIT_CASE(old_slab_pages_hide_no_leak));
