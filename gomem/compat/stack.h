@@ -22,9 +22,11 @@ static inline int gomem_stack_init(void)
 static inline depot_stack_handle_t gomem_stack_save(unsigned long ip, gfp_t gfp)
 {
 	unsigned long frames[GOMEM_STACK_DEPTH + 8];
-	unsigned int nr = stack_trace_save(frames, ARRAY_SIZE(frames), 0);
-	unsigned int skip = 0;
+	unsigned int nr = 0, skip = 0;
 
+	/* Without frame pointers User Mode Linux searches the whole stack, and reports nothing. */
+	if (!IS_ENABLED(CONFIG_UML) || IS_ENABLED(CONFIG_FRAME_POINTER))
+		nr = stack_trace_save(frames, ARRAY_SIZE(frames), 0);
 	while (skip < nr && frames[skip] != ip)
 		skip++;
 	if (skip == nr)

@@ -8,6 +8,7 @@
  * be found by their handle: the same addresses then make a new site.
  */
 #include "debug/site.h"
+#include "debug/unwind.h"
 #include "pages/sysmem.h"
 
 #include <linux/module.h>
@@ -129,7 +130,7 @@ u32 gomem_site_here(struct gomem_heap *heap, unsigned long ip, gfp_t gfp)
 	u32 id;
 
 	gfp = gomem_gfp_optional(gomem_gfp_effort(gfp));
-	handle = gomem_stack_save(ip, gfp);
+	handle = gomem_unwind(ip, gfp);
 	id = handle ? enter(heap, handle, &stack, &site) : 0;
 	if (id || !handle)
 		return id;
@@ -324,6 +325,7 @@ static int module_event(struct notifier_block *nb, unsigned long state, void *mo
 	struct site_key *key;
 	u32 handle = 0;
 
+	gomem_unwind_forget();
 	if (state != MODULE_STATE_LIVE && state != MODULE_STATE_GOING)
 		return NOTIFY_DONE;
 	do {

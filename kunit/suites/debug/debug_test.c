@@ -2,6 +2,7 @@
 #include "test.h"
 #include "compat/kasan.h"
 #include "debug/site.h"
+#include "debug/unwind.h"
 #include "policy/quarantine.h"
 
 #include <linux/kasan.h>
@@ -107,6 +108,50 @@ static void leaks_are_grouped_by_stack(struct kunit *test)
 	gomem_cache_destroy(cache);
 }
 
+static noinline depot_stack_handle_t save_here(bool anew)
+{
+	depot_stack_handle_t stack = anew ? gomem_stack_save(_RET_IP_, GFP_KERNEL) :
+					    gomem_unwind(_RET_IP_, GFP_KERNEL);
+
+	barrier();	/* no tail call */
+	return stack;
+}
+
+/* Each @path is another stack of one depth, down to one call site. */
+static noinline depot_stack_handle_t descend(unsigned int path, unsigned int depth, bool anew)
+{
+	depot_stack_handle_t stack;
+
+	if (!depth) {
+		stack = save_here(anew);
+		barrier();
+	} else if (path & 1) {
+		stack = descend(path >> 1, depth - 1, anew);
+		OPTIMIZER_HIDE_VAR(stack);
+	} else {
+		stack = ~descend(path >> 1, depth - 1, anew);
+		OPTIMIZER_HIDE_VAR(stack);
+		stack = ~stack;
+	}
+	return stack;
+}
+
+static void a_remembered_stack_is_the_true_one(struct kunit *test)
+{
+	depot_stack_handle_t stacks[2];
+	unsigned int i, path = 0;
+
+	ASSERT(!gomem_stack_init());
+	for (i = 0; i < 2 * 500; i++) {
+		if (!(i % 2) && !test_random(3))
+			path = test_random(8);
+		/* Both from one place, or the stacks would differ in that. */
+		OPTIMIZER_HIDE_VAR(i);
+		stacks[i % 2] = descend(path, 3, i % 2);
+		ASSERT(!(i % 2) || (stacks[0] && stacks[0] == stacks[1]));
+	}
+}
+
 static void overflow_by_one_of_any_size(struct kunit *test)
 {
 	static const size_t sizes[] = { 1, 8, 61, 64, 4096, GOMEM_MAX_SMALL, 100000, SZ_128K };
@@ -205,6 +250,7 @@ GOMEM_SUITE(debug,
 	    KUNIT_CASE(overflow_of_a_cached_object),
 	    KUNIT_CASE(write_after_free_of_a_cached_object),
 	    KUNIT_CASE(leaks_are_grouped_by_stack),
+	    KUNIT_CASE(a_remembered_stack_is_the_true_one),
 	    KUNIT_CASE(overflow_by_one_of_any_size),
 	    KUNIT_CASE(the_redzone_follows_the_size),
 	    KUNIT_CASE(the_quarantine_delays_reuse_and_is_bounded),
