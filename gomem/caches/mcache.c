@@ -57,6 +57,12 @@ static unsigned int batch(const struct gomem_bin *bin)
 	return (bin->end - bin->slots + 1) / 2;
 }
 
+/* One that has grown further is reusing its objects, and must not trade its blank parcels away. */
+static bool passes_objects_on(const struct gomem_bin *bin)
+{
+	return bin->capacity <= 2 * GOMEM_BIN_OBJECTS;
+}
+
 /* The bin and its parcels are empty. */
 static unsigned int fetch(struct gomem_bin *bin)
 {
@@ -69,7 +75,7 @@ static unsigned int fetch(struct gomem_bin *bin)
 	if (bin->span && gomem_mspan_available(bin->span))
 		return gomem_mspan_take(bin->span, central->class->stride, bin->slots, batch(bin));
 
-	if (bin->capacity >= GOMEM_BIN_SLOTS + GOMEM_PARCEL_SLOTS)
+	if (bin->capacity >= GOMEM_BIN_SLOTS + GOMEM_PARCEL_SLOTS && passes_objects_on(bin))
 		gomem_mcentral_receive(central, &bin->parcels,
 				       min(bin->capacity, GOMEM_BIN_OBJECTS) - GOMEM_BIN_SLOTS);
 	n = gomem_parcels_take(&bin->parcels, bin->slots, batch(bin)) ?:
@@ -150,7 +156,7 @@ static void spill(struct gomem_bin *bin, struct gomem_leftovers *left)
 		gomem_mcentral_put_back(central, bin->top - n, n, left);
 		goto out;
 	}
-	if (bin->parcels.nr && !has_room(bin, n) && bin->capacity <= 2 * GOMEM_BIN_OBJECTS) {
+	if (bin->parcels.nr && !has_room(bin, n) && passes_objects_on(bin)) {
 		unsigned int sent = bin->parcels.nr;
 
 		gomem_bin_missed(bin, false);
