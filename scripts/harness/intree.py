@@ -9,12 +9,13 @@ from . import kernels
 from .host import Error, run
 from .modules import Build
 
-# The folder's own Makefile knows each module's files and flags. Its sources
-# name headers relative to the folder, and trace headers to include/trace.
+# The folder's own Makefile knows each module's files and flags, and comes
+# first because it may assign ccflags-y. Its sources name headers relative to
+# the folder, and trace headers relative to include/trace.
 KBUILD = """\
+include {folder}/Makefile
 ccflags-y += -include linux/gomem_dropin.h -Werror
 ccflags-y += -idirafter {source} -idirafter {tree}/include/trace
-include {folder}/Makefile
 $(foreach goal,obj lib subdir always extra,$(eval $(goal)-y :=))
 obj-m := {objects}
 """
