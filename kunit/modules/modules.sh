@@ -60,7 +60,7 @@ log_is_clean() {
 
 try() {
 	local name="$1" loads="$2" command="$3" freer="$4" leaks="$5"
-	local leak_report="unloaded with $leaks live object"
+	local leak_report="unloaded with $leaks live object|gomem:   $leaks in gomem-"
 
 	dmesg -c >/dev/null
 	check "$name: gomem loads" load gomem
