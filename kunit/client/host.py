@@ -68,7 +68,7 @@ def state(folder: Path) -> dict[Path, int]:
 def the_example_runs(tmp: Path) -> None:
     text = make(tmp, "run")
     has(text, "with 0 errors", r"^mallocs \d{5}",
-        r"^The example made \d+ allocations .* KiB of pages\.\n\Z")
+        r"^The example made \d+ allocations, .* KiB of pages\.\n\Z")
 
 
 def leaks_have_files_and_lines(tmp: Path) -> None:
@@ -92,7 +92,7 @@ def several_clients_and_args(tmp: Path) -> None:
     text = make(tmp, "run", "CLIENT=two words tested",
                 "ARGS=heap='names limit=1M' debug=redzone")
     has(text, "leaving out names_test.ko", "^limit 1048576$",
-        "^The heap names made 1 allocations",
+        "^The heap names made 1 allocation, with 1 still live",
         "^Unloaded names: no leaks")
     assert "heaps/plain_mod" not in text, text
 

@@ -34,12 +34,14 @@ start() {
 # in_words NAME FOLDER
 in_words() {
 	NAME=$1 awk '{ n[$1] = $2 } END {
-		printf "%s made %.0f allocations and has freed %.0f. ", ENVIRON["NAME"],
-			n["mallocs"], n["frees"]
-		printf "The other %.0f take %.0f bytes, in %.0f KiB of pages.\n",
-			n["heap_objects"], n["heap_alloc"], n["heap_inuse"] / 1024
+		printf "%s made %.0f allocation%s", ENVIRON["NAME"], n["mallocs"],
+			n["mallocs"] == 1 ? "" : "s"
+		if (n["mallocs"])
+			printf ", with %.0f still live: %.0f bytes, in %.0f KiB of pages",
+				n["heap_objects"], n["heap_alloc"], n["heap_inuse"] / 1024
+		print "."
 		if (n["alloc_failures"])
-			printf "%.0f more allocations failed.\n", n["alloc_failures"]
+			printf "Allocations that failed: %.0f.\n", n["alloc_failures"]
 	}' "$2/stats"
 }
 
