@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 """Run a user's modules in a guest: "make run", "shell" and "test CLIENT="."""
 
+import os
 import re
 import shlex
 from pathlib import Path
@@ -62,6 +63,10 @@ class Trial:
                 "MODULES": " ".join(ko.stem for ko in order),
                 "CLIENTS": " ".join(ours),
                 **{f"ARGS_{name}": text for name, text in given.items()}})
+        if self.build.kernel.is_uml:
+            # Its spinlocks crawl when a waiter's thread has no core to run on.
+            self.guest.cpus = min(self.guest.cpus,
+                                  len(os.sched_getaffinity(0)))
 
     def _boot(self) -> list[str]:
         """Show the console, less the kernel's own start and end."""
