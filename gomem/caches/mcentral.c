@@ -93,6 +93,7 @@ static noinline void offer(struct gomem_mcentral *central)
 
 /* Tell the layers around what has changed. */
 static void unlock_central(struct gomem_mcentral *central, unsigned long flags)
+	__releases(&central->lock)
 {
 	struct gomem_class *class = central->class;
 	long spare = round_down(central->kept_bytes + central->parcels.nr * class->stride,

@@ -59,6 +59,7 @@ static void show_in_meminfo(struct gomem_mheap *mheap, long free, long used, lon
 }
 
 static void unlock_mheap(struct gomem_mheap *mheap, unsigned long flags, long slack)
+	__releases(&mheap->lock)
 {
 	long owned = mheap->pages.nr_owned * GOMEM_PAGE_SIZE;
 	long free = min_t(long, mheap->pages.nr_free * GOMEM_PAGE_SIZE + mheap->shown_spare, owned);

@@ -11,13 +11,14 @@ bool keeper_take(void *p);
 void *first_alloc(void);
 void *second_alloc(void);
 
+static inline int run_command(const char *text, const struct kernel_param *kp)
+{
+	int (*command)(const char *text) = kp->arg;
+
+	return command(text);
+}
+
 /* The parameter "@name" calls @name() with the text that is written to it. */
-#define COMMAND(name)								\
-static int set_##name(const char *text, const struct kernel_param *kp)		\
-{										\
-	return name(text);							\
-}										\
-static const struct kernel_param_ops name##_ops = { .set = set_##name };	\
-module_param_cb(name, &name##_ops, NULL, 0200)
+#define COMMAND(name) module_param_call(name, run_command, NULL, name, 0200)
 
 #endif /* GOMEM_KEEPER_H */

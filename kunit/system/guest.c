@@ -32,8 +32,10 @@ void do_namesakes(unsigned long n)
 {
 	unsigned int i;
 
-	for (i = 0; i < n && i < ARRAY_SIZE(caches); i++)
-		expect(caches[i] = gomem_cache_create("namesake", 192 + 8 * (i % 2), 0, 0, NULL));
+	for (i = 0; i < n && i < ARRAY_SIZE(caches); i++) {
+		caches[i] = gomem_cache_create("namesake", 192 + 8 * (i % 2), 0, 0, NULL);
+		expect(caches[i]);
+	}
 }
 
 void do_one_of_each(unsigned long unused)
