@@ -23,8 +23,15 @@
 /* Spares up to this fraction of an mheap are left to their classes, and it grows instead. */
 #define SPARE_DIVISOR	8
 
-/* What a request may harvest before the mheap grows, beyond its own size. */
+/* The same for large objects, which have no other slack and are dear to cut anew. */
+#define SPARE_DIVISOR_LARGE 4
+
+/*
+ * What a request may harvest before the mheap grows: this much, and so many times its
+ * span. That has to be well above what it would grow by, or spares pile up without end.
+ */
 #define HARVEST_BYTES	SZ_1M
+#define HARVEST_SPANS	16
 
 /* Idle pages beyond this fraction that a harvest has left too scattered go to the kernel. */
 #define SCATTER_DIVISOR	32
@@ -112,14 +119,18 @@ static bool from_idle(struct request *req, struct gomem_mheap *mheap, unsigned i
 
 static bool worth_harvesting(struct request *req, struct gomem_mheap *mheap)
 {
+	bool large = !req->class->size || req->class->size > GOMEM_MAX_SMALL;
+
 	return atomic_long_read(&req->class->heap->stranded) ||
-	       atomic_long_read(&mheap->spare_bytes) > gomem_mheap_used_bytes(mheap) / SPARE_DIVISOR;
+	       atomic_long_read(&mheap->spare_bytes) >
+	       gomem_mheap_used_bytes(mheap) / (large ? SPARE_DIVISOR_LARGE : SPARE_DIVISOR);
 }
 
 /* Harvest in growing steps until the pages fit. Sets *@harvested to how much that took. */
 static bool from_spares(struct request *req, struct gomem_mheap *mheap, size_t *harvested)
 {
-	size_t freed, step = req->shapes[GOMEM_USUAL].bytes, most = HARVEST_BYTES + step;
+	size_t freed, step = req->shapes[GOMEM_USUAL].bytes;
+	size_t most = HARVEST_BYTES + HARVEST_SPANS * step;
 
 	/* Only back in their spans do these show whether they are stranded. */
 	freed = gomem_mcache_tidy();
@@ -148,8 +159,12 @@ static bool from_growth(struct request *req, struct gomem_mheap *mheap, size_t h
 	const struct gomem_shape *shapes = req->shapes;
 	unsigned int i;
 
-	/* Pages from between live objects seldom join up. Trade them for the block. */
-	if (harvested && idle > keep && atomic_long_read(&req->class->heap->stranded))
+	/*
+	 * Pages from between live objects seldom join up. Trade them for the block. That a
+	 * large object does not fit says nothing of them, and the trade would cut up its runs.
+	 */
+	if (harvested && idle > keep && atomic_long_read(&req->class->heap->stranded) &&
+	    shapes[GOMEM_LEAST].bytes <= 2 * GOMEM_MAX_SMALL)
 		gomem_mheap_release(mheap, min(harvested, idle - keep), false);
 
 	if (!heap_has_room(req, shapes[GOMEM_USUAL].bytes)) {

@@ -169,8 +169,33 @@ static void idle_pages_make_room_for_vmalloc(struct kunit *test)
 	gomem_free(p);
 }
 
+static void large_spares_do_not_pile_up_between_passes(struct kunit *test)
+{
+	unsigned int step, n = 32;
+	void **objects = test_array(test, n);
+	u64 before;
+
+	if (gomem_debug_flags)
+		kunit_skip(test, "debugging changes what is kept");
+	gomem_trim();
+	before = test_stats().sys;
+	mutex_lock(&gomem_scavenger_mutex);
+	for (step = 0; step < 4000; step++) {
+		unsigned int i = test_random(n);
+		size_t octave = SZ_64K << test_random(5);
+
+		gomem_free(objects[i]);
+		objects[i] = gomem_alloc(octave + test_random(octave), GFP_KERNEL);
+	}
+	mutex_unlock(&gomem_scavenger_mutex);
+	/* Up to 30 MiB are live at times, and bins may hold 12. */
+	KUNIT_EXPECT_LE(test, test_stats().sys - before, 100 * SZ_1M);
+	test_free_all(objects, n);
+}
+
 GOMEM_SUITE(scavenger,
 	    KUNIT_CASE(a_peak_is_kept_briefly_and_then_returned),
+	    KUNIT_CASE(large_spares_do_not_pile_up_between_passes),
 	    KUNIT_CASE(a_cache_in_use_is_left_alone),
 	    KUNIT_CASE(the_limit_holds_and_frees_make_room),
 	    KUNIT_CASE(atomic_callers_recover_at_the_limit),
