@@ -82,7 +82,10 @@ client drop && echo 1 >"$PARAMS/trim"
 echo 1024 >"$HOG/pin"
 record vmscan:mm_vmscan_wakeup_kswapd compaction:mm_compaction_wakeup_kcompactd
 client trickle 32
-check "with none left, they wake neither kswapd nor kcompactd" fails recorded .
+# Before the next fork, whose slabs would wake them.
+echo 0 >$TRACING/tracing_on
+check "with none left, they wake neither kswapd nor kcompactd" fails recorded ".-$$ "
+echo 1 >$TRACING/tracing_on
 client drop
 echo 0 >"$HOG/full"
 
