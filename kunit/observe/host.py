@@ -166,10 +166,13 @@ def totals_agree(folder: Path) -> None:
         equal(int(row["inuse"]) + int(row["idle"]) + int(row["released"]),
               ARENA_PAGES)
         assert int(row["longest_idle"]) <= int(row["idle"]), row
-    equal((total(arenas, "inuse") + total(arenas, "idle")) * HEAP_PAGE,
-          stats["heap_inuse"] + stats["heap_idle"])
+    # Each row rounds half a unit towards being in use.
+    rounding = len(arenas) * HEAP_PAGE // 2
+    excess = ((total(arenas, "inuse") + total(arenas, "idle")) * HEAP_PAGE
+              - stats["heap_inuse"] - stats["heap_idle"])
+    assert 0 <= excess <= rounding, excess
     in_page_caches = stats["heap_idle"] - total(arenas, "idle") * HEAP_PAGE
-    assert 0 <= in_page_caches <= stats["cached"], in_page_caches
+    assert 0 <= in_page_caches <= stats["cached"] + rounding, in_page_caches
 
 
 def rows_agree(folder: Path) -> None:
