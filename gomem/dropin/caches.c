@@ -58,7 +58,9 @@ struct kmem_cache *__gomem_twin_create(const char *name, unsigned int size,
 	/* The name goes with the objects. A merged cache would be a handle for two twins. */
 	snprintf(alias, sizeof(alias), "gomem-twin-%u", atomic_inc_return(&serial));
 	class = gomem_cache_class(cache);
-	class->twin = __kmem_cache_create_args(alias, size, args, flags | GOMEM_SLAB_NO_MERGE);
+	/* SLUB takes SLAB_FAILSLAB only from its sysfs and its command line. */
+	class->twin = __kmem_cache_create_args(alias, size, args,
+					       (flags & ~SLAB_FAILSLAB) | GOMEM_SLAB_NO_MERGE);
 	if (!class->twin) {
 		gomem_cache_destroy(cache);
 		return NULL;

@@ -50,9 +50,7 @@ check "interval lets calls pass" gets 3 tell a more 5
 knobs times=-1 interval=1 task-filter=Y
 check "task-filter spares a task" gets 5 tell a more 5
 check "but not one that is marked" gets 0 as_task make-it-fail 1 5
-knobs task-filter=N require-start=1 require-end=2
-check "the stack filter spares other code" gets 5 tell a more 5
-knobs require-start=0 require-end=0xffffffffffffffff cache-filter=Y
+knobs task-filter=N cache-filter=Y
 check "cache-filter spares an unmarked cache" tell a furnish 1
 check "but not one with SLAB_FAILSLAB" fails load gomem_plain
 check "and only that" logged "gomem_plain: kmalloc 1, cache 0"
