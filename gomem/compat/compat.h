@@ -30,7 +30,7 @@ static inline void mm_account_reclaimed_pages(unsigned long pages)
 
 /* Before 6.7 a shrinker was the caller's to allocate. */
 #ifndef SHRINKER_ALLOCATED
-static inline struct shrinker *shrinker_alloc(unsigned int flags, const char *name)
+static inline struct shrinker *shrinker_alloc(unsigned int flags, const char *fmt, ...)
 {
 	struct shrinker *shrinker = kzalloc(sizeof(*shrinker), GFP_KERNEL);
 
@@ -49,6 +49,28 @@ static inline void shrinker_free(struct shrinker *shrinker)
 #else
 #define gomem_shrinker_register(shrinker) (shrinker_register(shrinker), 0)
 #endif
+
+typedef unsigned long gomem_shrink_fn(struct shrinker *self, struct shrink_control *sc);
+
+/* Register a shrinker for idle pages, or return NULL. A @batch of 0 is the kernel's default. */
+static inline struct shrinker *
+gomem_shrinker_start(const char *name, unsigned int flags, long batch, gomem_shrink_fn *count,
+		     gomem_shrink_fn *scan)
+{
+	struct shrinker *shrinker = shrinker_alloc(flags, "%s", name);
+
+	if (!shrinker)
+		return NULL;
+	shrinker->count_objects = count;
+	shrinker->scan_objects = scan;
+	shrinker->seeks = 0;	/* an idle page costs nothing to make again */
+	shrinker->batch = batch;
+	if (gomem_shrinker_register(shrinker)) {
+		shrinker_free(shrinker);
+		return NULL;
+	}
+	return shrinker;
+}
 
 /* In 6.1 any allocation may wake kswapd, for a boosted watermark; not so by 6.12. */
 #define GOMEM_ALLOC_CAN_BE_QUIET (LINUX_VERSION_CODE >= KERNEL_VERSION(6, 12, 0))

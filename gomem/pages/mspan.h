@@ -169,12 +169,6 @@ static inline unsigned int gomem_mspan_available(const struct gomem_mspan *span)
 	return span->nelems - span->alloc_count;
 }
 
-/* Has every slot that can come back done so? */
-static inline bool gomem_mspan_empty(const struct gomem_mspan *span)
-{
-	return span->nfreed + span->nlost == span->alloc_count;
-}
-
 /* The bytes that the span still has. */
 static inline size_t gomem_mspan_bytes(const struct gomem_mspan *span)
 {

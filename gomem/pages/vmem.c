@@ -275,23 +275,13 @@ int __init gomem_vmem_init(void)
 	if (!workqueue)
 		return -ENOMEM;
 
-	shrinker = shrinker_alloc(0, "gomem-unmap");
-	if (!shrinker)
-		goto fail;
-	shrinker->count_objects = shrinker_count;
-	shrinker->scan_objects = shrinker_scan;
-	shrinker->seeks = 0;
-	shrinker->batch = 1;
-	if (gomem_shrinker_register(shrinker)) {
-		shrinker_free(shrinker);
-		goto fail;
+	shrinker = gomem_shrinker_start("gomem-unmap", 0, 1, shrinker_count, shrinker_scan);
+	if (!shrinker) {
+		destroy_workqueue(workqueue);
+		return -ENOMEM;
 	}
 	register_oom_notifier(&oom_notifier);
 	return 0;
-
-fail:
-	destroy_workqueue(workqueue);
-	return -ENOMEM;
 }
 
 /* Spans that are still live keep their mappings. */

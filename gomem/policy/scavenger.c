@@ -146,22 +146,14 @@ int __init gomem_scavenger_init(void)
 	if (gomem_chore_start(&gomem_scavenging, "gomem", background, WQ_MEM_RECLAIM, TICK))
 		return -ENOMEM;
 
-	shrinker = shrinker_alloc(SHRINKER_NUMA_AWARE, "gomem");
-	if (!shrinker)
-		goto fail;
-	shrinker->count_objects = shrinker_count;
-	shrinker->scan_objects = shrinker_scan;
-	shrinker->seeks = 0;	/* an idle page costs nothing to make again */
-	if (gomem_shrinker_register(shrinker)) {
-		shrinker_free(shrinker);
-		goto fail;
+	shrinker = gomem_shrinker_start("gomem", SHRINKER_NUMA_AWARE, 0, shrinker_count,
+					shrinker_scan);
+	if (!shrinker) {
+		gomem_chore_stop(&gomem_scavenging);
+		return -ENOMEM;
 	}
 	register_oom_notifier(&oom_notifier);
 	return 0;
-
-fail:
-	gomem_chore_stop(&gomem_scavenging);
-	return -ENOMEM;
 }
 
 void gomem_scavenger_exit(void)
