@@ -182,18 +182,21 @@ def rows_agree(folder: Path) -> None:
                        if row["object_bytes"] != "0"})
     for name, (live, slots, size, each, pages, *_, spans, _) in slabs.items():
         held = int(usage[name]["span_bytes"])
-        equal((name, live, spans * pages * 4096),
-              (name, int(usage[name]["live"]), held))
-        assert live <= slots and spans * each <= slots <= held / size, name
+        equal((name, live, spans),
+              (name, int(usage[name]["live"]), -(-held // (pages * 4096))))
+        equal((name, each), (name, pages * 4096 // size))
+        # The narrowest span can waste nearly half.
+        assert live <= slots and held / size / 2 <= slots <= held / size, name
     for row in read_table(folder / "classes"):
         names = [f"gomem-{kind}{row['object_bytes']}"
                  for kind in ("", "noscan-")]
         for column in "live", "mallocs":
             equal(int(row[column]), total(map(usage.__getitem__, names),
                                           column))
-        # slabinfo counts a wide span as several.
-        spans, usual = int(row["spans"]), sum(slabs[n][-2] for n in names)
-        assert min(usual, 1) <= spans <= usual, row
+        # A span may be wider than usual, or as narrow as the free blocks were.
+        held = total(map(usage.__getitem__, names), "span_bytes")
+        widest = max(int(row["span_bytes"]), 48 << 10)
+        assert held / widest <= int(row["spans"]) <= held / 4096, row
 
 
 def files_agree(out: Path) -> None:
