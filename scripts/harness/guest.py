@@ -44,11 +44,11 @@ def have_kvm() -> bool:
 
 def _busybox(arch: str) -> Path:
     """Unpacked, not installed: it would replace the machine's own busybox."""
-    root = CACHE / f"busybox-{'x86_64' if arch == 'um' else arch}"
+    port = {"arm64": "arm64", "s390": "s390x"}.get(arch, "amd64")
+    root = CACHE / f"busybox-{port}"
     with locked(root):
         if not (root / "bin/busybox").exists():
-            debian.bookworm("arm64" if arch == "arm64" else "amd64").unpack(
-                ["busybox-static"], root)
+            debian.bookworm(port).unpack(["busybox-static"], root)
     return root / "bin/busybox"
 
 
@@ -97,6 +97,11 @@ class Guest:
             need("qemu-system-arm")
             return (["qemu-system-aarch64", "-M", "virt",
                      "-cpu", "cortex-a57"], "console=ttyAMA0")
+        if self.kernel.arch == "s390":
+            need("qemu-system-misc")
+            return ["qemu-system-s390x"], "console=ttyS1"
+        if self.kernel.arch != "x86_64":
+            raise Error(f"{self.kernel.name} is only compiled for, not booted")
         need("qemu-system-x86")
         qemu, append = ["qemu-system-x86_64"], "console=ttyS0 no_timer_check"
         if have_kvm() and not self.icount:

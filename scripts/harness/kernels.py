@@ -24,14 +24,21 @@ BUILT = {
     "kcsan": ("6.12", "x86_64", ["lean", "kcsan"]),
     "gcov": ("6.12", "x86_64", ["lean", "full", "gcov"]),
     "arm64": ("6.12", "arm64", ["lean", "arm64"]),
+    "riscv64": ("6.1", "riscv", ["lean", "riscv64"]),
+    "ppc64le": ("6.1", "powerpc", ["lean", "ppc64le"]),
+    "s390x": ("6.1", "s390", ["lean", "s390x"]),
     "lean-7.3": ("newest", "x86_64", ["lean"]),
     "uml": ("newest", "um", ["lean", "uml"]),
     "uml-failslab": ("newest", "um", ["lean", "uml", "failslab"]),
     "trace-7.3": ("newest", "x86_64", ["lean", "trace"]),
 }
 
-IMAGES = {"x86_64": "arch/x86/boot/bzImage", "arm64": "arch/arm64/boot/Image",
-          "um": "linux"}
+IMAGES = {"x86_64": "arch/x86/boot/bzImage", "um": "linux",
+          "arm64": "arch/arm64/boot/Image", "s390": "arch/s390/boot/bzImage",
+          "riscv": "vmlinux", "powerpc": "vmlinux"}
+# The architectures that need a cross compiler.
+TRIPLETS = {"arm64": "aarch64-linux-gnu", "riscv": "riscv64-linux-gnu",
+            "powerpc": "powerpc64le-linux-gnu", "s390": "s390x-linux-gnu"}
 CONFIGS = TOP / "scripts/configs"
 
 
@@ -58,8 +65,8 @@ class Kernel:
 
 
 def cross_flags(arch: str) -> list[str]:
-    if arch == "arm64":
-        return ["ARCH=arm64", "CROSS_COMPILE=aarch64-linux-gnu-"]
+    if arch in TRIPLETS:
+        return [f"ARCH={arch}", f"CROSS_COMPILE={TRIPLETS[arch]}-"]
     return ["ARCH=um"] if arch == "um" else []
 
 
@@ -124,7 +131,7 @@ def _patched(tree: Path, patch: Path, copy: Path) -> Path:
 def _built(name: str) -> Kernel:
     version, arch, fragments = BUILT[name]
     need("make", "gcc", "libc6-dev", "flex", "bison", "bc", "libelf-dev",
-         *(["gcc-aarch64-linux-gnu"] if arch == "arm64" else []))
+         *([f"gcc-{TRIPLETS[arch]}"] if arch in TRIPLETS else []))
     options = [line for fragment in fragments for line in
                (CONFIGS / f"{fragment}.config").read_text()
                .splitlines() if re.match("(# )?CONFIG_", line)]
