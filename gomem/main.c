@@ -2,15 +2,25 @@
 /* Loading and unloading. The map of the allocator is at the top of api/malloc.c. */
 #include "admin/debugfs.h"
 #include "admin/params.h"
+#include "api/free.h"
 #include "caches/drain.h"
+#include "debug/checkers.h"
 #include "debug/profile.h"
 #include "debug/report.h"
 #include "dropin/handover.h"
+#include "pages/shuffle.h"
 #include "pages/vmem.h"
+#include "policy/late.h"
 #include "policy/reclaim.h"
+#include "policy/restock.h"
 #include "policy/scavenger.h"
 
 #include <linux/module.h>
+
+static int __init start_late_frees(void)
+{
+	return gomem_late_init(gomem_free_claimed);
+}
 
 static int __init start_heaps(void)
 {
@@ -19,6 +29,7 @@ static int __init start_heaps(void)
 
 static void stop_heaps(void)
 {
+	gomem_restocks_wait();
 	gomem_settle(NULL);
 	gomem_heaps_exit();
 }
@@ -34,6 +45,7 @@ static const struct {
 	{ gomem_registry_init,	gomem_registry_exit },
 	{ gomem_hotplug_init,	gomem_hotplug_exit },
 	{ gomem_debugfs_init,	gomem_debugfs_exit },
+	{ start_late_frees,	gomem_late_exit },
 	{ start_heaps,		stop_heaps },
 	{ gomem_scavenger_init,	gomem_scavenger_exit },
 	{ gomem_handover_init,	gomem_handover_exit },
@@ -54,6 +66,8 @@ static int __init gomem_init(void)
 	gomem_report_reset_ratelimit();
 	gomem_sizeclasses_init();
 	gomem_profile_init();
+	gomem_shuffle_init();
+	gomem_checkers_init();
 	if (want_init_on_free())
 		atomic_inc(&gomem_global_hooks);
 

@@ -9,6 +9,7 @@
 #include "caches/drain.h"
 #include "compat/stack.h"
 #include "debug/profile.h"
+#include "pages/shuffle.h"
 #include "pages/sysmem.h"
 
 #include <linux/module.h>
@@ -48,7 +49,7 @@ static const struct kernel_param_ops limit_ops = { .set = set_limit, .get = para
 module_param_cb(limit, &limit_ops, &limit, 0644);
 MODULE_PARM_DESC(limit, "Cap on all memory held, such as 256M (default: 0, none)");
 
-/* The bins remember how far their next sample is, and whether they have hooks. */
+/* The bins remember how far their next sample is, whether they have hooks, and an order. */
 static void tell_bins(void)
 {
 	if (loaded)
@@ -104,6 +105,26 @@ static int get_debug(char *buf, const struct kernel_param *kp)
 static const struct kernel_param_ops debug_ops = { .set = set_debug, .get = get_debug };
 module_param_cb(debug, &debug_ops, NULL, 0444);
 MODULE_PARM_DESC(debug, "List of redzone, poison, track and quarantine, or all (default: none)");
+
+static int set_randomize(const char *text, const struct kernel_param *kp)
+{
+	bool on = true;
+
+	if (text && kstrtobool(text, &on))
+		return gomem_refuse(kp->name, text, "1 or 0");
+	WRITE_ONCE(gomem_randomize, on);
+	tell_bins();
+	return 0;
+}
+
+static const struct kernel_param_ops randomize_ops = {
+	.flags = KERNEL_PARAM_OPS_FL_NOARG,
+	.set = set_randomize,
+	.get = param_get_bool,
+};
+
+module_param_cb(randomize, &randomize_ops, &gomem_randomize, 0644);
+MODULE_PARM_DESC(randomize, "Place objects at random (default: as CONFIG_SLAB_FREELIST_RANDOM)");
 
 static int set_countdown(const char *text, const struct kernel_param *kp)
 {

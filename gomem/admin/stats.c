@@ -4,6 +4,7 @@
 #include "caches/registry.h"
 #include "debug/stray.h"
 #include "pages/sysmem.h"
+#include "policy/late.h"
 
 static struct gomem_bin *bin_of(struct gomem_class *class, int cpu)
 {
@@ -136,6 +137,7 @@ static void finish(struct gomem_stats *stats, struct gomem_heap *heap)
 void gomem_heap_read_stats(struct gomem_heap *heap, struct gomem_stats *stats)
 {
 	gomem_strays_report();
+	gomem_late_finish();
 	*stats = (struct gomem_stats) { .meta_sys = sizeof(*heap), .limit = READ_ONCE(heap->limit) };
 	mutex_lock(&gomem_class_mutex);
 	add_traffic(stats, &heap->retired, 0);
@@ -174,6 +176,7 @@ void gomem_read_stats(struct gomem_stats *stats)
 	int cpu;
 
 	gomem_strays_report();
+	gomem_late_finish();
 	*stats = (struct gomem_stats) {};
 	mutex_lock(&gomem_class_mutex);
 	add_retired(stats);

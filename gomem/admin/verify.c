@@ -2,10 +2,13 @@
 /* Each layer checks its own invariants; this checks that the layers agree. */
 #include "caches/mcache.h"
 #include "caches/registry.h"
+#include "caches/stash.h"
 #include "objects/object.h"
 #include "pages/arena.h"
 #include "pages/sysmem.h"
 #include "pages/vmem.h"
+#include "policy/late.h"
+#include "policy/restock.h"
 #include "policy/scavenger.h"
 
 #include <linux/gomem.h>
@@ -63,6 +66,23 @@ static int verify_bin(struct gomem_bin *bin, struct gomem_census *found)
 	return broken;
 }
 
+static int verify_stash(struct gomem_stash *stash, struct gomem_census *found)
+{
+	struct gomem_object obj;
+	int i, nr = 0, broken = 0;
+
+	for (i = 0; i < GOMEM_STASH_SLOTS; i++) {
+		if (!stash->entries[i])
+			continue;
+		gomem_object_find(stash->entries[i], &obj);
+		if (gomem_broken(obj.class == stash->class))
+			return 1;
+		broken += verify_slots(gomem_mcentral_of(obj.class, obj.span->mheap), &obj.slot, 1, found);
+		nr++;
+	}
+	return broken + gomem_broken(nr == atomic_read(&stash->nr));
+}
+
 static int verify_class(struct gomem_class *class, struct gomem_census *found)
 {
 	struct gomem_mcentral *central;
@@ -80,6 +100,8 @@ static int verify_class(struct gomem_class *class, struct gomem_census *found)
 		if (bin != &gomem_closed_bin)
 			broken += verify_bin(bin, found);
 	}
+	if (rcu_access_pointer(class->stash))
+		broken += verify_stash(rcu_dereference_raw(class->stash), found);
 
 	gomem_class_totals(class, &counts);
 	broken += gomem_broken(counts.n[GOMEM_ALLOCS] >= counts.n[GOMEM_FREES]);
@@ -159,6 +181,8 @@ int gomem_verify(void)
 	int broken = 0;
 
 	mutex_lock(&gomem_scavenger_mutex);
+	gomem_restocks_wait();
+	gomem_late_wait();
 	rcu_barrier();		/* gomem_free_rcu() */
 	rcu_barrier();		/* and the type-safe spans that it emptied */
 	gomem_vmem_flush();

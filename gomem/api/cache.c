@@ -219,7 +219,7 @@ void gomem_cache_destroy(struct gomem_cache *cache)
 
 	if (gomem_class_live(class)) {
 		rcu_barrier();
-		gomem_wait_for_rcu_frees();
+		gomem_wait_for_frees();
 	}
 	/* Keeps the class and its heap from being reaped before we are done. */
 	mutex_lock(&gomem_heap_mutex);

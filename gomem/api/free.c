@@ -2,28 +2,10 @@
 /* Every call that frees, and those that only ask about a pointer. See malloc.c for the map. */
 #include "api/free.h"
 #include "api/hooks.h"
+#include "debug/checkers.h"
 #include "debug/profile.h"
 #include "debug/report.h"
 #include "policy/quarantine.h"
-
-/*
- * A free is one RCU reader from this test to its end, so gomem_heap_destroy() can
- * wait for those that have passed it. Later ones leave the object to the destroyer.
- */
-static __always_inline bool doomed(const struct gomem_class *class)
-{
-	return unlikely(READ_ONCE(class->heap->state) == GOMEM_HEAP_DOOMED);
-}
-
-/* Off the fast path a free can take long. Of two that race, only one may win. */
-static bool claim(const struct gomem_object *obj)
-{
-	u8 live = GOMEM_LIVE | (READ_ONCE(*obj->slot.state) & GOMEM_SAMPLED);
-
-	/* A tiny object has no state of its own; its free is one atomic anyway. */
-	return (obj->class->flags & GOMEM_TINY) ||
-	       cmpxchg(obj->slot.state, live, live | GOMEM_DYING) == live;
-}
 
 /*
  * Find the object that @p may free, of @class if that is set; or else report why
@@ -37,13 +19,13 @@ bool gomem_claim(const void *p, const struct gomem_class *class, struct gomem_ob
 	/* Not even preemption: the descriptor could be reused between check and claim. */
 	preempt_disable();
 	fault = gomem_object_find(p, obj);
-	if (obj->class && doomed(obj->class)) {
+	if (obj->class && gomem_doomed(obj->class)) {
 		preempt_enable();
 		return false;
 	}
 	if (!fault && class && obj->class != class)
 		fault = GOMEM_WRONG_CACHE;
-	if (!fault && !claim(obj))
+	if (!fault && !gomem_claim_found(obj))
 		fault = GOMEM_DOUBLE_FREE;
 	rcu_read_lock();
 	preempt_enable();
@@ -61,7 +43,7 @@ void gomem_unclaim(const struct gomem_object *obj)
 
 static __always_inline bool needs_general_path(const struct gomem_class *class)
 {
-	return gomem_class_hooked(class) || doomed(class);
+	return gomem_class_hooked(class) || gomem_doomed(class);
 }
 
 /* Called with preemption off, and turns it on. */
@@ -135,6 +117,21 @@ void gomem_free_claimed(const struct gomem_object *obj, unsigned long ip)
 	}
 }
 
+/* debugobjects may sleep to cancel a work item, so let it look before RCU is taken. */
+static __always_inline void stop_work_in(const void *p)
+{
+	struct gomem_object obj;
+	bool live;
+
+	if (!IS_ENABLED(CONFIG_DEBUG_OBJECTS_WORK))
+		return;
+	rcu_read_lock();
+	live = !gomem_object_find(p, &obj);
+	rcu_read_unlock();
+	if (live)
+		gomem_check_no_obj_freed(p, obj.size);
+}
+
 /* The whole path, for any value of @p. */
 static noinline void free_general(const void *p, const struct gomem_class *class, unsigned long ip)
 {
@@ -142,6 +139,7 @@ static noinline void free_general(const void *p, const struct gomem_class *class
 
 	if (ZERO_OR_NULL_PTR(p))
 		return;
+	stop_work_in(p);
 	rcu_read_lock();
 	if (gomem_claim(p, class, &obj, ip))
 		gomem_free_claimed(&obj, ip);
@@ -227,6 +225,7 @@ void gomem_free_sensitive(const void *p)
 {
 	struct gomem_object obj;
 
+	stop_work_in(p);
 	rcu_read_lock();
 	if (!ZERO_OR_NULL_PTR(p) && gomem_claim(p, NULL, &obj, _RET_IP_)) {
 		gomem_hook_resize(&obj, obj.size, false);

@@ -14,6 +14,25 @@ void gomem_free_claimed(const struct gomem_object *obj, unsigned long ip);
 void gomem_free_miss(const void *p, const struct gomem_class *class, unsigned long ip,
 		     struct gomem_mspan *span);
 
+/*
+ * A free is one RCU reader from this test to its end, so gomem_heap_destroy() can
+ * wait for those that have passed it. Later ones leave the object to the destroyer.
+ */
+static __always_inline bool gomem_doomed(const struct gomem_class *class)
+{
+	return unlikely(READ_ONCE(class->heap->state) == GOMEM_HEAP_DOOMED);
+}
+
+/* Off the fast path a free can take long. Of two that race, only one may win. */
+static inline bool gomem_claim_found(const struct gomem_object *obj)
+{
+	u8 live = GOMEM_LIVE | (READ_ONCE(*obj->slot.state) & (GOMEM_SAMPLED | GOMEM_UNSEEN));
+
+	/* A tiny object has no state of its own; its free is one atomic anyway. */
+	return (obj->class->flags & GOMEM_TINY) ||
+	       gomem_cmpxchg_small(obj->slot.state, live, live | GOMEM_DYING) == live;
+}
+
 /* Is the slot at @offset in @span a live object that needs only to be pushed on a bin? */
 static __always_inline bool gomem_is_plain(struct gomem_mspan *span, u32 magic, size_t offset,
 					   u8 **state)

@@ -17,6 +17,7 @@
 #include "pages/sysmem.h"
 #include "policy/quarantine.h"
 #include "policy/reclaim.h"
+#include "policy/restock.h"
 
 DEFINE_MUTEX(gomem_heap_mutex);
 
@@ -49,6 +50,7 @@ static struct gomem_heap *enter(struct gomem_heap *new, const struct gomem_clien
 		found = new;
 		new->serial = ++serial;
 		gomem_settings_inherit(new);
+		gomem_restock_init(new);
 		list_add_tail_rcu(&new->list, &gomem_heap_list);
 	}
 	gomem_unlock(&gomem_heaps_lock, flags);
@@ -74,6 +76,21 @@ struct gomem_heap *gomem_bind(struct gomem_client *client, gfp_t gfp)
 	/* Pairs with the address dependency in gomem_heap_of() and on the fast path. */
 	smp_store_release(&client->heap, heap);
 	return heap;
+}
+
+/* The same with no lock, so only to a heap that has been made. With preemption off. */
+struct gomem_heap *gomem_bind_nolock(struct gomem_client *client)
+{
+	struct gomem_heap *heap;
+
+	list_for_each_entry_rcu(heap, &gomem_heap_list, list, !preemptible()) {
+		if (data_race(is_heap_of(heap, client))) {
+			/* As in gomem_bind(). */
+			smp_store_release(&client->heap, heap);
+			return heap;
+		}
+	}
+	return NULL;
 }
 
 struct gomem_heap *__gomem_this_heap(struct gomem_client *client)
@@ -160,12 +177,13 @@ static void close(struct gomem_heap *heap, enum gomem_heap_state state)
 	gomem_lock(&gomem_heaps_lock, flags);
 	WRITE_ONCE(heap->state, state);
 	gomem_unlock(&gomem_heaps_lock, flags);
+	gomem_restock_wait(heap);
 	if (list_empty(&heap->class_list))
 		return;
 
 	gomem_drain_heap(heap);
 	synchronize_rcu_expedited();
-	gomem_wait_for_rcu_frees();
+	gomem_wait_for_frees();
 	gomem_for_each_class_locked(class, heap)
 		quarantined |= class->flags & GOMEM_QUARANTINE;
 	if (quarantined) {
@@ -325,6 +343,7 @@ static int module_coming_event(struct notifier_block *nb, unsigned long state, v
 		return NOTIFY_DONE;
 	if (!gomem_bind(&client, GFP_KERNEL | __GFP_NOFAIL))
 		return notifier_from_errno(-ENOMEM);
+	WRITE_ONCE(client.heap->stocked, gomem_module_imports(module, "__gomem_alloc_nolock"));
 	gomem_housekeep();
 	return NOTIFY_OK;
 }

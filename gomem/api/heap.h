@@ -21,6 +21,7 @@ struct gomem_heap_observer {
 };
 
 struct gomem_heap *gomem_bind(struct gomem_client *client, gfp_t gfp);
+struct gomem_heap *gomem_bind_nolock(struct gomem_client *client);
 
 /* The client's heap, made if need be; or NULL. */
 static __always_inline struct gomem_heap *gomem_heap_of(struct gomem_client *client, gfp_t gfp)

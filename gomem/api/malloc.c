@@ -2,7 +2,8 @@
 /*
  * gomem is the Go runtime's allocator, which descends from TCMalloc, for kernel
  * code that frees by hand. It may be called wherever kmalloc() may: in tasks,
- * softirqs and hard interrupts, under spinlocks and from reclaim.
+ * softirqs and hard interrupts, under spinlocks and from reclaim. For NMIs
+ * and probes, see nolock.c.
  *
  *	heap page	4 KiB of the direct map.
  *	mspan		a run of heap pages, cut into equal slots.
@@ -11,6 +12,7 @@
  *	mcache		what a CPU keeps to itself; for each class in use, a bin.
  *	parcel		a batch of free objects outside a bin's array.
  *	mcentral	a class's parcels and spans that no CPU is allocating from.
+ *	stash		a class's free objects for callers that may take no lock.
  *	mheap		a node's pages, for all heaps; pagealloc knows which are free.
  *	arena map	the span of any address.
  *	sysmem		the kernel's page allocator, counted and capped.
@@ -58,6 +60,7 @@
 #include "debug/profile.h"
 #include "pages/arena.h"
 #include "pages/vmem.h"
+#include "policy/restock.h"
 
 /* Architectures clear whole pages faster than memset() can. */
 void *gomem_clear_large(void *p, size_t size)
@@ -101,6 +104,7 @@ static __always_inline long sample_point(struct gomem_heap *heap, struct gomem_c
 static __always_inline void *attempt(struct gomem_class *class, size_t size, gfp_t gfp, int node,
 				     long point, unsigned long ip)
 {
+	struct gomem_class *own = class;
 	struct gomem_slot slot;
 	size_t usable;
 
@@ -112,6 +116,8 @@ static __always_inline void *attempt(struct gomem_class *class, size_t size, gfp
 		return NULL;
 	if (unlikely(!class))
 		return NULL;
+	if (unlikely(READ_ONCE(own->heap->stocked)))
+		gomem_restock_in_passing(own, gfp);
 
 	usable = class->size ?: round_up(size, GOMEM_SPAN_UNIT);
 	if (gomem_class_hooked(class))
@@ -325,7 +331,6 @@ static noinline void *alloc_noscan_slow(size_t size, gfp_t gfp, struct gomem_cli
 					unsigned long ip)
 {
 	struct gomem_heap *heap = size ? gomem_heap_of(client, gfp) : NULL;
-	size_t piece = gomem_kasan_footprint(size);
 	struct gomem_class *class;
 	long point;
 	void *p;
@@ -344,9 +349,9 @@ static noinline void *alloc_noscan_slow(size_t size, gfp_t gfp, struct gomem_cli
 		p = attempt(gomem_supply_class(heap, GOMEM_ID_ALONE, gfp), size, gfp, NUMA_NO_NODE,
 			    point, ip);
 	} else {
-		p = pack_slowly(class, piece, gfp);
+		p = pack_slowly(class, size, gfp);
 		if (p && gomem_class_hooked(class))
-			gomem_hook_alloc(p, size, piece, gfp, NUMA_NO_NODE, ip);
+			gomem_hook_alloc(p, size, size, gfp, NUMA_NO_NODE, ip);
 	}
 	return p ?: gomem_alloc_failed(heap);
 }

@@ -5,16 +5,22 @@
 
 #include "api/heap.h"
 #include "caches/mcache.h"
+#include "compat/mempolicy.h"
 #include "policy/supply.h"
 
 #include <linux/sched/mm.h>
 
+/* By gomem's own injection, which takes no lock. */
+static __always_inline bool gomem_must_fail(struct gomem_heap *heap, gfp_t gfp)
+{
+	return (unlikely(gomem_inject_armed(&heap->inject)) && gomem_inject_alloc(&heap->inject, gfp)) ||
+	       (unlikely(gomem_inject_armed(&gomem_inject)) && gomem_inject_alloc(&gomem_inject, gfp));
+}
+
 static __always_inline bool __gomem_may_alloc(struct gomem_heap *heap, size_t size, u32 flags,
 					      gfp_t gfp)
 {
-	return !gomem_failslab(size, flags & GOMEM_FAILSLAB, gfp) &&
-	       (likely(!gomem_inject_armed(&heap->inject)) || !gomem_inject_alloc(&heap->inject, gfp)) &&
-	       (likely(!gomem_inject_armed(&gomem_inject)) || !gomem_inject_alloc(&gomem_inject, gfp));
+	return !gomem_failslab(size, flags & GOMEM_FAILSLAB, gfp) && !gomem_must_fail(heap, gfp);
 }
 
 /* Ask once for each call by a user, however many attempts it makes. */
@@ -121,7 +127,8 @@ static __always_inline bool gomem_alloc_flagged(struct gomem_class *class, size_
 static __always_inline bool gomem_alloc_unpacked(struct gomem_class *class, size_t size, gfp_t gfp,
 						 int node, void **p)
 {
-	return gomem_mcache_unpack(class) && gomem_alloc_flagged(class, size, gfp, node, p);
+	return !gomem_task_policy() && gomem_mcache_unpack(class) &&
+	       gomem_alloc_flagged(class, size, gfp, node, p);
 }
 
 void *gomem_try_alloc(struct gomem_heap *heap, size_t size, gfp_t gfp, bool noscan, bool kv,

@@ -8,6 +8,7 @@
 #include "base/chore.h"
 #include "caches/registry.h"
 #include "compat/kasan.h"
+#include "debug/checkers.h"
 #include "pages/sysmem.h"
 
 #include <linux/kmemleak.h>
@@ -177,6 +178,7 @@ void gomem_region_reset(struct gomem_region *region)
 	for (span = region->spans; span; span = next) {
 		next = span->aux;
 		kmemleak_free(span->base);
+		gomem_check_freed(span->base, span->bytes);
 		if (want_init_on_free()) {
 			gomem_kasan_open(span->base, span->bytes);
 			memset(span->base, 0, span->bytes);

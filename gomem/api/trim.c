@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "api/heap.h"
 #include "policy/reclaim.h"
+#include "policy/restock.h"
 
 /**
  * gomem_trim() - give all unused memory back to the kernel
@@ -14,6 +15,7 @@
 void gomem_trim(void)
 {
 	might_sleep();
+	gomem_restocks_wait();
 	gomem_settle(NULL);
 	gomem_housekeep();
 	gomem_release(NUMA_NO_NODE, SIZE_MAX, true);

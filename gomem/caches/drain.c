@@ -1,12 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * A drain closes the bins it wants, waits one grace period for all of them, and
+ * A drain closes the bins and stashes it wants, waits one grace period for all of them, and
  * destroys them. Meanwhile their CPUs make new ones if they need them. No CPU has
  * to run for this, so it is the same for busy, idle and isolated ones.
  */
 #include "caches/drain.h"
 #include "caches/budget.h"
 #include "caches/registry.h"
+#include "caches/stash.h"
 
 #include <linux/cpuhotplug.h>
 
@@ -84,12 +85,45 @@ static bool close_of_cpu(int cpu, bool idle_only)
 	return any;
 }
 
+/* Made just in case, for a class that has since fallen out of use. */
+static bool has_needless_stash(struct gomem_class *class)
+{
+	struct gomem_stash *stash = rcu_dereference_check(class->stash, true);
+	int cpu;
+
+	if (!stash || READ_ONCE(stash->used))
+		return false;
+	for_each_cpu(cpu, &gomem_cpus)
+		if (rcu_access_pointer(class->bins[gomem_lane_of(cpu)]) != &gomem_closed_bin)
+			return false;
+	return true;
+}
+
+static void close_stashes(const struct choice *choice, struct list_head *closed)
+{
+	struct gomem_class *class;
+	struct gomem_heap *heap;
+
+	/* A named cache has none, and a CPU that goes leaves them to the others. */
+	if (choice->class || choice->cpus != &gomem_cpus)
+		return;
+	gomem_for_each_heap(heap) {
+		if (!READ_ONCE(heap->stocked) || (choice->heap && heap != choice->heap))
+			continue;
+		gomem_for_each_class(class, heap)
+			if (!choice->idle_only || has_needless_stash(class))
+				gomem_stash_close(class, closed);
+	}
+}
+
 /* Returns whether bins were left alone because they are in use. */
 static bool drain(const struct choice *choice)
 {
 	bool closed = false, busy = false;
+	struct gomem_stash *stash, *after;
 	struct gomem_bin *bin, *next;
 	struct gomem_class *class;
+	LIST_HEAD(stashes);
 	int cpu;
 
 	mutex_lock(&gomem_class_mutex);
@@ -104,6 +138,8 @@ static bool drain(const struct choice *choice)
 		}
 		closed |= !list_empty(per_cpu_ptr(&closed_bins, cpu));
 	}
+	close_stashes(choice, &stashes);
+	closed |= !list_empty(&stashes);
 	if (closed && choice->idle_only)
 		synchronize_rcu();
 	else if (closed)
@@ -116,6 +152,8 @@ static bool drain(const struct choice *choice)
 			cond_resched();
 		}
 	}
+	list_for_each_entry_safe(stash, after, &stashes, list)
+		gomem_stash_destroy(stash);
 	mutex_unlock(&gomem_class_mutex);
 	return busy;
 }

@@ -4,6 +4,7 @@
 #include "base/trace.h"
 #include "caches/budget.h"
 #include "debug/profile.h"
+#include "pages/shuffle.h"
 #include "pages/sysmem.h"
 
 /* New spans in a row, with no reuse in between, after which a bin gets wide ones. */
@@ -63,6 +64,20 @@ static bool passes_objects_on(const struct gomem_bin *bin)
 	return bin->capacity <= 2 * GOMEM_BIN_OBJECTS;
 }
 
+/* The first @n slots of the array may have come from spans, in order. */
+static __always_inline unsigned int placed(struct gomem_bin *bin, unsigned int n)
+{
+	if (READ_ONCE(gomem_randomize))
+		gomem_shuffle(bin->slots, n, bin->central->class->stride);
+	return n;
+}
+
+static __always_inline unsigned int from_own_span(struct gomem_bin *bin)
+{
+	return placed(bin, gomem_mspan_take(bin->span, bin->central->class->stride, bin->slots,
+					    batch(bin)));
+}
+
 /* The bin and its parcels are empty. */
 static unsigned int fetch(struct gomem_bin *bin)
 {
@@ -73,13 +88,13 @@ static unsigned int fetch(struct gomem_bin *bin)
 	if (!bin->capacity)
 		return 0;
 	if (bin->span && gomem_mspan_available(bin->span))
-		return gomem_mspan_take(bin->span, central->class->stride, bin->slots, batch(bin));
+		return from_own_span(bin);
 
 	if (bin->capacity >= GOMEM_BIN_SLOTS + GOMEM_PARCEL_SLOTS && passes_objects_on(bin))
 		gomem_mcentral_receive(central, &bin->parcels,
 				       min(bin->capacity, GOMEM_BIN_OBJECTS) - GOMEM_BIN_SLOTS);
 	n = gomem_parcels_take(&bin->parcels, bin->slots, batch(bin)) ?:
-	    gomem_mcentral_take(central, &bin->span, bin->slots, batch(bin));
+	    placed(bin, gomem_mcentral_take(central, &bin->span, bin->slots, batch(bin)));
 	bin->streak = n ? 0 : bin->streak + 1;
 	return n;
 }
@@ -218,8 +233,11 @@ bool gomem_mcache_alloc(struct gomem_class *class, int node, gfp_t gfp, struct g
 	return done;
 }
 
-/* Allocate from the caller's span, and leave the rest of it to the bin or the mcentral. */
-void gomem_mcache_adopt(struct gomem_mspan *span, struct gomem_slot *slot)
+/*
+ * Allocate from the caller's span. The rest of it goes to the bin, if that can take
+ * it and @may_cache, or else to the mcentral. Returns whether it went to the bin.
+ */
+bool gomem_mcache_adopt(struct gomem_mspan *span, struct gomem_slot *slot, bool may_cache)
 {
 	struct gomem_class *class = span->class;
 	unsigned long lane = gomem_mcache_enter();
@@ -228,18 +246,48 @@ void gomem_mcache_adopt(struct gomem_mspan *span, struct gomem_slot *slot)
 
 	/* We may have slept or moved since the bin was found empty. */
 	if (bin->capacity && bin->central->mheap == span->mheap && !bin->span &&
-	    bin->top == bin->slots && span->nelems > 1) {
+	    bin->top == bin->slots && span->nelems > 1 && may_cache) {
 		bin->span = span;
-		refilled(bin, gomem_mspan_take(span, class->stride, bin->slots, batch(bin)));
+		refilled(bin, from_own_span(bin));
 		gomem_bin_pop(bin, slot);
 		gomem_mcache_leave(lane);
-		return;
+		return true;
 	}
 	gomem_mcache_leave(lane);
 
 	gomem_mspan_take(span, class->stride, slot, 1);
 	gomem_class_count(class, GOMEM_ALLOCS, 1);
 	gomem_mcentral_disown(span, &left);
+	return false;
+}
+
+/* Allocate from what this CPU's bin holds or owns, whatever hooks its class has. */
+bool gomem_mcache_alloc_nolock(struct gomem_class *class, struct gomem_slot *slot)
+{
+	unsigned long lane = gomem_mcache_enter();
+	struct gomem_bin *bin = gomem_bin(class, lane);
+	bool done;
+
+	if (bin->top == bin->slots && bin->parcels.nr)
+		refilled(bin, gomem_parcels_take(&bin->parcels, bin->slots, batch(bin)));
+	else if (bin->top == bin->slots && bin->span && gomem_mspan_available(bin->span))
+		refilled(bin, from_own_span(bin));
+	done = gomem_bin_pop(bin, slot);
+	gomem_mcache_leave(lane);
+	return done;
+}
+
+/* The reverse, if the bin has room as it is. */
+bool gomem_mcache_free_nolock(struct gomem_mspan *span, struct gomem_slot slot)
+{
+	unsigned long lane = gomem_mcache_enter();
+	struct gomem_bin *bin = gomem_bin(span->class, lane);
+	bool done = bin->top != bin->end && bin->central->mheap == span->mheap;
+
+	if (done)
+		gomem_bin_push(bin, slot);
+	gomem_mcache_leave(lane);
+	return done;
 }
 
 static bool free_to_bin(struct gomem_mspan *span, struct gomem_slot slot,

@@ -202,7 +202,9 @@ long gomem_mcache_sample(struct gomem_heap *heap, struct gomem_class *class, siz
 bool gomem_mcache_unpack(struct gomem_class *class);
 bool gomem_mcache_alloc(struct gomem_class *class, int node, gfp_t gfp, struct gomem_slot *slot,
 			bool *bulk);
-void gomem_mcache_adopt(struct gomem_mspan *span, struct gomem_slot *slot);
+bool gomem_mcache_adopt(struct gomem_mspan *span, struct gomem_slot *slot, bool may_cache);
+bool gomem_mcache_alloc_nolock(struct gomem_class *class, struct gomem_slot *slot);
+bool gomem_mcache_free_nolock(struct gomem_mspan *span, struct gomem_slot slot);
 void gomem_mcache_free(struct gomem_mspan *span, struct gomem_slot slot);
 
 #endif /* GOMEM_MCACHE_H */

@@ -27,7 +27,7 @@ static inline void gomem_kasan_open(const void *p, size_t size)
 	gomem_kasan_mark(p, size, 0);
 }
 
-/* The room that a packed object needs: granules of its own, and a byte to fence it with. */
+/* The room that a region's object needs: granules of its own, and a byte to fence it with. */
 static __always_inline size_t gomem_kasan_footprint(size_t size)
 {
 	return GOMEM_KASAN ? round_up(size + 1, GOMEM_KASAN_GRANULE) : size;

@@ -35,6 +35,21 @@ void gomem_debug_check_freed(const struct gomem_object *obj)
 		check(obj, 0, POISON_FREE, GOMEM_WRITE_AFTER_FREE);
 }
 
+/* Would the checks of a slot, live or free, have nothing to report? For any class. */
+bool gomem_debug_intact(const struct gomem_object *obj)
+{
+	u8 state = *obj->slot.state;
+	size_t asked;
+
+	if (!(state & GOMEM_LIVE))
+		return !(obj->class->flags & GOMEM_POISON) || state < GOMEM_FREED ||
+		       !memchr_inv(obj->slot.addr, POISON_FREE, obj->extent);
+	if (!(obj->class->flags & GOMEM_REDZONE))
+		return true;
+	asked = gomem_object_track(obj)->asked;
+	return !memchr_inv(obj->slot.addr + asked, SLUB_RED_ACTIVE, obj->extent - asked);
+}
+
 void gomem_debug_alloc(const struct gomem_object *obj, size_t asked, bool zeroed, gfp_t gfp,
 		       unsigned long ip)
 {
@@ -44,7 +59,7 @@ void gomem_debug_alloc(const struct gomem_object *obj, size_t asked, bool zeroed
 	if ((obj->class->flags & GOMEM_POISON) && !zeroed)
 		memset(obj->slot.addr, POISON_INUSE, obj->size);
 	set_redzone(obj, asked);
-	if (obj->class->flags & GOMEM_TRACK) {
+	if ((obj->class->flags & GOMEM_TRACK) && ip) {
 		track->alloc_site = gomem_site_here(obj->class->heap, ip, gfp);
 		gomem_site_add(obj->class->heap, track->alloc_site, GOMEM_LEAKS, GOMEM_ONE_OBJECT,
 			       obj->size);
@@ -69,7 +84,7 @@ void gomem_debug_free(const struct gomem_object *obj, unsigned long ip)
 	struct gomem_track *track = gomem_object_track(obj);
 
 	check_redzone(obj);
-	if (obj->class->flags & GOMEM_TRACK) {
+	if ((obj->class->flags & GOMEM_TRACK) && ip) {
 		gomem_site_add(obj->class->heap, track->alloc_site, GOMEM_LEAKS, -GOMEM_ONE_OBJECT,
 			       -(s64)obj->size);
 		track->free_site = gomem_site_here(NULL, ip, 0);

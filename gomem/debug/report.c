@@ -47,10 +47,15 @@ void gomem_report_history(const struct gomem_object *obj)
 	gomem_site_print_stack(NULL, LOGLEVEL_ERR, track->free_site);
 }
 
-void gomem_report_bad_free(enum gomem_fault fault, const void *p, const struct gomem_object *obj,
-			   const struct gomem_class *freed_to, unsigned long ip)
+/* Takes no lock. */
+void gomem_count_bad_free(const struct gomem_object *obj)
 {
 	gomem_heap_count(obj->class ? obj->class->heap : NULL, GOMEM_BAD_FREES, 1);
+}
+
+void gomem_print_bad_free(enum gomem_fault fault, const void *p, const struct gomem_object *obj,
+			  const struct gomem_class *freed_to, unsigned long ip)
+{
 	if (!may_report(fault))
 		return;
 
@@ -68,6 +73,13 @@ void gomem_report_bad_free(enum gomem_fault fault, const void *p, const struct g
 	pr_err("the free is ignored\n");
 	gomem_report_history(obj);
 	dump_stack();
+}
+
+void gomem_report_bad_free(enum gomem_fault fault, const void *p, const struct gomem_object *obj,
+			   const struct gomem_class *freed_to, unsigned long ip)
+{
+	gomem_count_bad_free(obj);
+	gomem_print_bad_free(fault, p, obj, freed_to, ip);
 }
 
 void gomem_report_corruption(enum gomem_fault fault, const struct gomem_object *obj,

@@ -6,6 +6,9 @@
 #include "debug/site.h"
 #include "objects/object.h"
 
+void gomem_count_bad_free(const struct gomem_object *obj);
+void gomem_print_bad_free(enum gomem_fault fault, const void *p, const struct gomem_object *obj,
+			  const struct gomem_class *freed_to, unsigned long ip);
 void gomem_report_bad_free(enum gomem_fault fault, const void *p, const struct gomem_object *obj,
 			   const struct gomem_class *freed_to, unsigned long ip);
 void gomem_report_corruption(enum gomem_fault fault, const struct gomem_object *obj,

@@ -43,7 +43,7 @@ static u32 choose_stride(const struct gomem_class *class, u32 align)
 	u32 stride = class->size;
 
 	if ((class->flags & GOMEM_REDZONE) ||
-	    (GOMEM_KASAN && !(class->flags & (GOMEM_TINY | GOMEM_LARGE))))
+	    (GOMEM_KASAN && !(class->flags & GOMEM_LARGE)))
 		stride = class->asked + GOMEM_REDZONE_MIN;
 	/* Few enough slots that their records fit in a page. */
 	if (class->flags & GOMEM_DEBUG)

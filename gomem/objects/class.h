@@ -65,6 +65,7 @@ struct gomem_class {
 	void (*ctor)(void *object);
 	struct gomem_shape shapes[GOMEM_NR_SHAPES];
 	struct gomem_mcentral **centrals;	/* by mheap id; made on first use */
+	struct gomem_stash __rcu *stash;	/* or NULL; changed under the heap's lock */
 	struct list_head list;			/* in its heap */
 	struct rb_node node;			/* among the named caches that exist */
 	struct list_head grave;			/* among those destroyed too early */

@@ -9,8 +9,11 @@
 
 #include "base/events.h"
 #include "base/inject.h"
+#include "compat/kasan.h"
 #include "objects/sizeclass.h"
 #include "objects/tiny.h"
+
+#include <linux/irq_work.h>
 
 enum gomem_heap_state {
 	GOMEM_HEAP_OPEN,
@@ -25,6 +28,7 @@ struct gomem_heap {
 	struct gomem_class *classes[GOMEM_NR_IDS];	/* or gomem_no_class */
 
 	enum gomem_heap_state state;
+	bool stocked;			/* its classes get stashes; see policy/restock.c */
 	unsigned int debug;		/* for classes made from now on */
 	unsigned long limit;		/* on @inuse, or 0 */
 	unsigned long profile_rate;	/* or 0 for that of all heaps */
@@ -41,6 +45,9 @@ struct gomem_heap {
 	struct gomem_counts retired;	/* of caches that are gone; gomem_class_mutex */
 	struct rb_root sites;		/* debug/site.c */
 	struct rb_root samples;		/* debug/profile.c */
+
+	struct irq_work restock;	/* policy/restock.c */
+	DECLARE_BITMAP(wanted, GOMEM_ID_NOSCAN);
 
 	struct list_head list;		/* caches/registry.c */
 	unsigned long serial;
@@ -75,10 +82,11 @@ static inline bool gomem_heap_has_room(struct gomem_heap *heap, size_t bytes)
 	return !limit || atomic_long_read(&heap->inuse) + bytes <= limit;
 }
 
-/* Debugging needs a slot for each object. */
+/* Debugging, KASAN and kmemleak need a slot for each object. */
 static inline bool gomem_packs(const struct gomem_heap *heap, size_t size)
 {
-	return size <= GOMEM_MAX_PACKED && gomem_may_pack() && !READ_ONCE(heap->debug);
+	return size <= GOMEM_MAX_PACKED && gomem_may_pack() && !READ_ONCE(heap->debug) &&
+	       !GOMEM_KASAN && !IS_ENABLED(CONFIG_DEBUG_KMEMLEAK);
 }
 
 /* Is the class on its way out? It then caches nothing, so that its spans go back. */
@@ -94,7 +102,8 @@ static inline bool gomem_class_dying(const struct gomem_class *class)
 static inline bool gomem_class_hooked(const struct gomem_class *class)
 {
 	return IS_ENABLED(CONFIG_KASAN_GENERIC) || IS_ENABLED(CONFIG_DEBUG_KMEMLEAK) ||
-	       IS_ENABLED(CONFIG_FAILSLAB) ||
+	       IS_ENABLED(CONFIG_FAILSLAB) || IS_ENABLED(CONFIG_LOCKDEP) ||
+	       IS_ENABLED(CONFIG_DEBUG_OBJECTS_FREE) ||
 	       (class->flags & GOMEM_DEBUG) || atomic_read(&gomem_global_hooks) ||
 	       gomem_inject_armed(&gomem_inject) || gomem_inject_armed(&class->heap->inject);
 }

@@ -10,7 +10,7 @@
 #ifndef GOMEM_TINY_H
 #define GOMEM_TINY_H
 
-#include "compat/kasan.h"
+#include "compat/cmpxchg.h"
 #include "pages/mspan.h"
 
 #define GOMEM_TINY_BLOCK 16
@@ -57,9 +57,7 @@ static __always_inline void gomem_tiny_open(struct gomem_tiny *tiny, struct gome
 					    struct gomem_marks *marks, unsigned int size)
 {
 	/* Two stores now spare each object the question whether to zero. */
-	gomem_kasan_open(block.addr, GOMEM_TINY_BLOCK);
 	memset(block.addr, 0, GOMEM_TINY_BLOCK);
-	gomem_kasan_fence(block.addr, 0, GOMEM_TINY_BLOCK);
 
 	*marks = (struct gomem_marks) { .starts = 1 | 1U << size };
 	*block.state = GOMEM_TINY_OPEN;
@@ -139,7 +137,7 @@ static __always_inline enum gomem_tiny_result gomem_tiny_free(struct gomem_marks
 		new = old | 1U << offset;
 		if (unlikely(new == old))
 			return GOMEM_TINY_TWICE;
-	} while (cmpxchg(&marks->freed, old, new) != old);
+	} while (gomem_cmpxchg_small(&marks->freed, old, new) != old);
 
 	return new == starts ? GOMEM_TINY_EMPTY : GOMEM_TINY_IN_USE;
 }

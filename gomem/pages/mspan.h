@@ -27,6 +27,11 @@ enum {
 	/* Added to GOMEM_LIVE, these keep the object off the fast free path. */
 	GOMEM_SAMPLED	= 0x20,
 	GOMEM_DYING	= 0x40,	/* a free is under way, or waits for RCU */
+	GOMEM_UNSEEN	= 0x80,	/* allocated past those of its class's hooks that take a lock */
+	/* Added to GOMEM_LIVE and GOMEM_DYING; see policy/late.c. */
+	GOMEM_LATE_SOON	= 0x01,
+	GOMEM_LATE	= 0x02,
+	GOMEM_SPENT	= 0x04,
 };
 
 /* A free object on its way to or from a span. */

@@ -72,7 +72,8 @@ static void show_in_meminfo(enum gomem_use use, struct page *page, long nr)
 
 /*
  * The block comes back split: each page can be freed alone, and hardened
- * usercopy has no compound page whose end an object could cross.
+ * usercopy has no compound page whose end an object could cross. With
+ * %NUMA_NO_NODE it is placed by the task's memory policy.
  */
 struct page *gomem_sysmem_alloc(enum gomem_use use, unsigned int order, gfp_t gfp, int node)
 {
@@ -82,7 +83,7 @@ struct page *gomem_sysmem_alloc(enum gomem_use use, unsigned int order, gfp_t gf
 	/* Charging first would let a doomed attempt crowd out other CPUs. */
 	if (!gomem_sysmem_has_room(PAGE_SIZE << order) && !(gfp & __GFP_NOFAIL))
 		return NULL;
-	page = alloc_pages_node(node, gfp, order);
+	page = node == NUMA_NO_NODE ? alloc_pages(gfp, order) : alloc_pages_node(node, gfp, order);
 	if (!page)
 		return NULL;
 	if (!gomem_sysmem_charge(use, PAGE_SIZE << order, gfp)) {
@@ -96,6 +97,7 @@ struct page *gomem_sysmem_alloc(enum gomem_use use, unsigned int order, gfp_t gf
 		erase_freelists(page, 1 << order);
 	for (i = 0; use == GOMEM_SYS_HEAP && i < 1 << order; i++) {
 		gomem_guard(page + i);
+		set_page_private(page + i, 0);		/* for policy/late.c */
 		/* Or page_address() would give an object a tag that the arena map does not know. */
 		page_kasan_tag_reset(page + i);
 	}

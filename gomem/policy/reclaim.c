@@ -11,6 +11,7 @@
 #include "caches/registry.h"
 #include "pages/sysmem.h"
 #include "pages/vmem.h"
+#include "policy/late.h"
 #include "policy/quarantine.h"
 
 /* Beyond the pages of a span: what its descriptor and its place in the maps may take. */
@@ -99,11 +100,12 @@ void gomem_feed_starved(void)
 	mutex_unlock(&gomem_class_mutex);
 }
 
-/* What the drop-in frees in batches may take two grace periods. */
-void gomem_wait_for_rcu_frees(void)
+/* For those that are late or wait for RCU; the drop-in's batches may take two grace periods. */
+void gomem_wait_for_frees(void)
 {
 	unsigned int i;
 
+	gomem_late_wait();
 	for (i = 0; i < 2 && gomem_events_sum(GOMEM_RCU_PENDING); i++)
 		rcu_barrier();
 }
@@ -112,9 +114,9 @@ void gomem_wait_for_rcu_frees(void)
 void gomem_settle(struct gomem_heap *only)
 {
 	rcu_barrier();		/* gomem_free_rcu(), and the clients' own callbacks */
-	gomem_wait_for_rcu_frees();
+	gomem_wait_for_frees();
 	gomem_empty_caches(only);
-	gomem_wait_for_rcu_frees();	/* spans of SLAB_TYPESAFE_BY_RCU caches */
+	gomem_wait_for_frees();	/* spans of SLAB_TYPESAFE_BY_RCU caches */
 	gomem_vmem_flush();
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_settle);

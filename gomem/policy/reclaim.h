@@ -17,7 +17,7 @@ bool gomem_reclaim(struct gomem_reclaim *reclaim);
 size_t gomem_release(int node, size_t bytes, bool may_sleep);
 void gomem_harvest_class(struct gomem_class *class, enum gomem_harvest how);
 void gomem_empty_caches(struct gomem_heap *heap);
-void gomem_wait_for_rcu_frees(void);
+void gomem_wait_for_frees(void);
 void gomem_settle(struct gomem_heap *heap);
 void gomem_feed_starved(void);
 

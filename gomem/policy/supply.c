@@ -14,7 +14,10 @@
  */
 #include "policy/supply.h"
 #include "caches/budget.h"
+#include "compat/mempolicy.h"
+#include "pages/arena.h"
 #include "pages/grow.h"
+#include "pages/shuffle.h"
 #include "pages/sysmem.h"
 #include "pages/vmem.h"
 #include "policy/lend.h"
@@ -36,13 +39,21 @@
 /* Idle pages beyond this fraction that a harvest has left too scattered go to the kernel. */
 #define SCATTER_DIVISOR	32
 
+/* Random placement needs this many slots to choose from, and takes more up to so many bytes. */
+#define LEAST_DEALT	8
+#define MOST_DEALT	16
+#define DEALT_BYTES	SZ_32K
+
 struct request {
 	struct gomem_class *class;
 	const struct gomem_shape *shapes;
 	bool bulk;			/* a wide span would pay */
+	bool uncached;			/* the bin is not to be used */
+	bool adopted;			/* the bin has taken the rest of @span */
 	unsigned int kind;
 	gfp_t gfp;
 	int node;
+	const nodemask_t *allowed;	/* or NULL for all nodes */
 	struct gomem_slot slot;		/* the result */
 	struct gomem_mspan *span;	/* and its span, for a class without a size */
 };
@@ -65,7 +76,7 @@ static bool use_span(struct request *req, struct gomem_mspan *span)
 {
 	req->span = span;
 	if (span)
-		gomem_mcache_adopt(span, &req->slot);
+		req->adopted = gomem_mcache_adopt(span, &req->slot, !req->uncached);
 	return span;
 }
 
@@ -200,6 +211,8 @@ static bool from_nodes(struct request *req, unsigned int kind)
 		if (zonelist_node_idx(z) == node || zonelist_zone_idx(z) > ZONE_NORMAL)
 			continue;
 		node = zonelist_node_idx(z);
+		if (req->allowed && !node_isset(node, *req->allowed))
+			continue;
 		if (from_mheap(req, gomem_mheap_of(node, kind)))
 			return true;
 	}
@@ -209,11 +222,12 @@ static bool from_nodes(struct request *req, unsigned int kind)
 static noinline bool from_kernel(struct request *req, gfp_t gfp)
 {
 	const struct gomem_shape *least = &req->shapes[GOMEM_LEAST];
+	int node = req->allowed ? NUMA_NO_NODE : req->node;
 
 	if (may_use_reserves(gfp) && from_nodes(req, req->kind + GOMEM_MHEAP_RESERVE))
 		return true;
 	return heap_has_room(req, least->bytes) &&
-	       use_new_span(req, gomem_grow_hard(req->node, req->kind, req->class, least, gfp));
+	       use_new_span(req, gomem_grow_hard(node, req->kind, req->class, least, gfp));
 }
 
 static void explain(struct gomem_heap *heap, const char *what, size_t bytes, gfp_t gfp)
@@ -262,6 +276,20 @@ static bool supply(struct request *req)
 	       last_resort(req);
 }
 
+/* As by SLUB, objects that the bin has at hand were handed out without asking. */
+static noinline void follow_policy(struct request *req)
+{
+	struct gomem_placement place;
+
+	if (req->node != NUMA_NO_NODE || (req->gfp & __GFP_THISNODE) || nr_node_ids == 1 ||
+	    req->kind >= GOMEM_MHEAP_DMA)
+		return;
+	place = gomem_follow_policy();
+	req->node = place.node;
+	req->uncached = place.interleaved;
+	req->allowed = place.allowed;
+}
+
 static __always_inline struct request request(struct gomem_class *class, gfp_t gfp, int node)
 {
 	struct request req = { class, class->shapes, .kind = class->kind, .gfp = gfp, .node = node };
@@ -305,14 +333,63 @@ static bool from_bins(struct request *req)
 	return done;
 }
 
+/* Take back up to GOMEM_PARCEL_SLOTS slots of one class and mheap, to be handed out next. */
+void gomem_supply_undo(const struct gomem_slot *slots, unsigned int n)
+{
+	struct gomem_mspan *span = gomem_arena_span(&gomem_arenas, slots->addr);
+	struct gomem_leftovers left = GOMEM_LEFTOVERS_INIT(left);
+
+	gomem_class_count(span->class, GOMEM_ALLOCS, -(long)n);
+	gomem_mcentral_put(gomem_mcentral_of(span->class, span->mheap), slots, n, &left);
+	gomem_leftovers_finish(&left);
+}
+
+/*
+ * A bin shuffles what it takes from a span. That does nothing for a span of a few
+ * objects, nor for requests that pass the bins by. So take several slots now, and
+ * leave all but one with the mcentral, shuffled.
+ */
+static noinline void deal(struct request *req)
+{
+	struct gomem_mspan *span = gomem_arena_span(&gomem_arenas, req->slot.addr);
+	struct gomem_class *class = req->class;
+	struct gomem_mheap *mheap = span->mheap;
+	unsigned int n = 0, want = clamp_t(u32, DEALT_BYTES / class->stride, LEAST_DEALT, MOST_DEALT);
+	bool by_bin = mheap->kind == class->kind && !req->uncached;
+	struct gomem_slot slots[MOST_DEALT];
+
+	/* A class that is hardly used is not worth the memory. */
+	if (span->nelems < LEAST_DEALT ? gomem_class_spans(class) == 1 : req->adopted)
+		return;
+	if (class->size > GOMEM_MAX_SMALL || (mheap->kind & GOMEM_MHEAP_RESERVE) ||
+	    gomem_peek(gomem_mcentral_of(class, mheap)->parcels.nr))
+		return;
+
+	req->gfp = gomem_gfp_optional(req->gfp) & ~__GFP_RECLAIM;
+	req->node = mheap->node;
+	do {
+		slots[n++] = req->slot;
+	} while (n < want && ((by_bin && from_bin(req, class)) || from_mheap(req, mheap)));
+	gomem_shuffle(slots, n, class->stride);
+	req->slot = slots[--n];
+	if (n)
+		gomem_supply_undo(slots, n);
+}
+
 /* A slot for @class, which has a size. Returns the class that it is of, or NULL. */
 struct gomem_class *gomem_supply_small(struct gomem_class *class, gfp_t gfp, int node,
 				       struct gomem_slot *slot)
 {
 	struct request req = request(class, gfp, node);
 
-	if (!(req.kind == class->kind && from_bins(&req)) && !supply(&req))
-		return NULL;
+	if (gomem_task_policy())
+		follow_policy(&req);
+	if (req.kind != class->kind || req.uncached || !from_bins(&req)) {
+		if (!supply(&req))
+			return NULL;
+		if (READ_ONCE(gomem_randomize))
+			deal(&req);
+	}
 	*slot = req.slot;
 	return req.class;
 }
@@ -356,6 +433,9 @@ struct gomem_mspan *gomem_supply_large(struct gomem_class *class, size_t bytes, 
 	struct request req = request(class, gfp, node);
 
 	req.shapes = shapes;
+	/* vmalloc follows it by itself. */
+	if (gomem_task_policy() && !(class->flags & GOMEM_VMALLOC))
+		follow_policy(&req);
 	if (class->flags & GOMEM_VMALLOC ? !from_vmalloc(&req) : !supply(&req))
 		return NULL;
 	gomem_class_count(class, GOMEM_LARGE_BYTES, bytes);

@@ -19,6 +19,7 @@ static inline struct gomem_class *gomem_supply_class(struct gomem_heap *heap, un
 
 struct gomem_class *gomem_supply_small(struct gomem_class *class, gfp_t gfp, int node,
 				       struct gomem_slot *slot);
+void gomem_supply_undo(const struct gomem_slot *slots, unsigned int n);
 struct gomem_mspan *gomem_supply_large(struct gomem_class *class, size_t bytes, size_t align,
 				       gfp_t gfp, int node);
 

@@ -4,10 +4,7 @@
  *
  * The calls follow kmalloc() and kmem_cache_*(), with the same GFP flags,
  * alignment and calling contexts. "Any context" below means wherever kmalloc()
- * and kfree() are allowed, which is never in an NMI.
- *
- * Nothing here is marked __alloc_size(): all of gomem_size() is the caller's
- * to use, and FORTIFY_SOURCE would hold it to the size that it asked for.
+ * and kfree() are allowed, which is never in an NMI; there, use gomem_alloc_nolock().
  */
 #ifndef _LINUX_GOMEM_H
 #define _LINUX_GOMEM_H
@@ -20,14 +17,33 @@
 struct gomem_cache;
 struct gomem_region;
 
+/*
+ * With GOMEM_FORTIFY defined, FORTIFY_SOURCE holds each object to the size that was
+ * asked for. That is not the default, as all of gomem_size() is the caller's to use.
+ */
+#ifdef GOMEM_FORTIFY
+#define __gomem_alloc_size(n)	__alloc_size(n)
+#define __gomem_realloc_size(n)	__realloc_size(n)
+#else
+#define __gomem_alloc_size(n)
+#define __gomem_realloc_size(n)
+#endif
+
 /* The functions behind the inlines, which add whose heap is meant. */
-void *__gomem_alloc(size_t size, gfp_t gfp, struct gomem_client *client);
-void *__gomem_alloc_node(size_t size, gfp_t gfp, struct gomem_client *client, int node);
-void *__gomem_alloc_noscan(size_t size, gfp_t gfp, struct gomem_client *client);
-void *__gomem_kvalloc(size_t size, gfp_t gfp, struct gomem_client *client, int node);
-void *__gomem_memdup(const void *src, size_t size, gfp_t gfp, struct gomem_client *client);
+void *__gomem_alloc(size_t size, gfp_t gfp, struct gomem_client *client) __gomem_alloc_size(1);
+void *__gomem_alloc_node(size_t size, gfp_t gfp, struct gomem_client *client, int node)
+	__gomem_alloc_size(1);
+void *__gomem_alloc_noscan(size_t size, gfp_t gfp, struct gomem_client *client)
+	__gomem_alloc_size(1);
+void *__gomem_alloc_nolock(size_t size, gfp_t gfp, struct gomem_client *client)
+	__gomem_alloc_size(1);
+void *__gomem_kvalloc(size_t size, gfp_t gfp, struct gomem_client *client, int node)
+	__gomem_alloc_size(1);
+void *__gomem_memdup(const void *src, size_t size, gfp_t gfp, struct gomem_client *client)
+	__gomem_realloc_size(2);
 char *__gomem_strdup(const char *s, gfp_t gfp, struct gomem_client *client);
-void *__gomem_realloc(const void *p, size_t size, gfp_t gfp, bool kv, struct gomem_client *client);
+void *__gomem_realloc(const void *p, size_t size, gfp_t gfp, bool kv, struct gomem_client *client)
+	__gomem_realloc_size(2);
 struct gomem_cache *__gomem_cache_create(const char *name, size_t size, size_t align,
 					 slab_flags_t flags, void (*ctor)(void *),
 					 struct gomem_client *client);
@@ -129,6 +145,23 @@ static __always_inline void *gomem_alloc_noscan(size_t size, gfp_t gfp)
 }
 
 /**
+ * gomem_alloc_nolock() - allocate memory, in any context at all
+ * @size: bytes wanted, at most 512 KiB
+ * @gfp: 0 or %__GFP_ZERO; other flags are ignored
+ *
+ * Takes no lock, and so can hand out only what is at hand. It fails for a size
+ * that the heap has not used lately, or in a long burst with interrupts off; either
+ * makes gomem put more by. gomem_free() and gomem_free_nolock() both free the object.
+ *
+ * Context: Any context, also an NMI, a tracepoint or a kprobe that interrupts gomem.
+ * Return: as gomem_alloc().
+ */
+static __always_inline void *gomem_alloc_nolock(size_t size, gfp_t gfp)
+{
+	return __gomem_alloc_nolock(size, gfp, &__GOMEM_CLIENT);
+}
+
+/**
  * gomem_kvalloc() - allocate memory that need not be physically contiguous
  * @size: bytes wanted, at most %INT_MAX
  * @gfp: GFP flags
@@ -205,6 +238,7 @@ static __always_inline void *__must_check gomem_kvrealloc(const void *p, size_t 
 }
 
 void gomem_free(const void *p);
+void gomem_free_nolock(const void *p);
 void gomem_free_sensitive(const void *p);
 
 /**
@@ -290,7 +324,8 @@ static __always_inline struct gomem_region *gomem_region_create(gfp_t gfp)
 	return __gomem_region_create(gfp, &__GOMEM_CLIENT);
 }
 
-void *gomem_region_alloc(struct gomem_region *region, size_t size, size_t align, gfp_t gfp);
+void *gomem_region_alloc(struct gomem_region *region, size_t size, size_t align, gfp_t gfp)
+	__gomem_realloc_size(2);
 void gomem_region_reset(struct gomem_region *region);
 void gomem_region_destroy(struct gomem_region *region);
 
@@ -384,8 +419,8 @@ static __always_inline struct gomem_heap *gomem_heap_create(const char *name)
  * gomem_free() frees the object. There are such forms of the other calls too, each
  * with the heap in front: gomem_heap_zalloc(), gomem_heap_alloc_array(),
  * gomem_heap_calloc(), gomem_heap_alloc_node(), gomem_heap_alloc_noscan(),
- * gomem_heap_kvalloc(), gomem_heap_memdup(), gomem_heap_strdup(),
- * gomem_heap_cache_create() and gomem_heap_region_create().
+ * gomem_heap_alloc_nolock(), gomem_heap_kvalloc(), gomem_heap_memdup(),
+ * gomem_heap_strdup(), gomem_heap_cache_create() and gomem_heap_region_create().
  *
  * Context: Any context that @gfp allows.
  * Return: as gomem_alloc().
@@ -421,6 +456,11 @@ gomem_heap_alloc_node(struct gomem_heap *heap, size_t size, gfp_t gfp, int node)
 static __always_inline void *gomem_heap_alloc_noscan(struct gomem_heap *heap, size_t size, gfp_t gfp)
 {
 	return __gomem_alloc_noscan(size, gfp, __gomem_client_of(heap));
+}
+
+static __always_inline void *gomem_heap_alloc_nolock(struct gomem_heap *heap, size_t size, gfp_t gfp)
+{
+	return __gomem_alloc_nolock(size, gfp, __gomem_client_of(heap));
 }
 
 static __always_inline void *gomem_heap_kvalloc(struct gomem_heap *heap, size_t size, gfp_t gfp)

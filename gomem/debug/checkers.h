@@ -1,0 +1,25 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The kernel's checks on memory that is being freed: lockdep's and debugobjects'. */
+#ifndef GOMEM_CHECKERS_H
+#define GOMEM_CHECKERS_H
+
+#include "base/base.h"
+
+#include <linux/debug_locks.h>
+
+#ifdef CONFIG_DEBUG_OBJECTS_FREE
+void gomem_check_no_obj_freed(const void *p, size_t size);
+void gomem_checkers_init(void);
+#else
+static inline void gomem_check_no_obj_freed(const void *p, size_t size) { }
+static inline void gomem_checkers_init(void) { }
+#endif
+
+/* Reports a lock that is held, and a timer or the like that is active, which it stops. */
+static inline void gomem_check_freed(const void *p, size_t size)
+{
+	debug_check_no_locks_freed(p, size);
+	gomem_check_no_obj_freed(p, size);
+}
+
+#endif /* GOMEM_CHECKERS_H */
