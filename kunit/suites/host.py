@@ -24,6 +24,8 @@ def extra() -> list[Scenario]:
         kunit("debug"),
         kunit("debug-rt"),
         kunit("arm64"),
+        kunit("s390x"),
+        kunit("uml", "random", "randomize=1"),
         kunit("lean-7.3"),
         kunit("lean-7.3", "all-modes", "debug=all"),
         kunit("lean-7.3", "init", append="init_on_alloc=1 init_on_free=1"),

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The kernel's own checks on heap memory: usercopy, init_on_alloc and _free, kmemleak. */
+/* The kernel's own checks on heap memory: usercopy, init_on_alloc and _free, lockdep, kmemleak. */
 #include "client.h"
 
 #include <linux/mman.h>
@@ -88,6 +88,17 @@ void do_cleared_on_free(unsigned long unused)
 		expect(!memchr_inv(p, 0, sizes[i]));
 	}
 	gomem_region_destroy(region);
+}
+
+void do_held_lock(unsigned long unused)
+{
+	struct mutex *mutex = gomem_alloc(sizeof(*mutex), GFP_KERNEL);
+
+	if (!expect(mutex))
+		return;
+	mutex_init(mutex);
+	mutex_lock(mutex);
+	gomem_free(mutex);
 }
 
 /* Several of each kind, as a stale register or stack slot may keep one from being reported. */

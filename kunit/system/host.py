@@ -4,7 +4,8 @@
 from dataclasses import replace
 from pathlib import Path
 
-from harness.guest import Guest
+from harness.guest import Guest, with_libraries
+from harness.host import need
 from harness.modules import Build
 from harness.scenario import Scenario
 
@@ -23,6 +24,9 @@ def _system(kernel: str, variant: str, parts: str, append: str = "",
         guest.qemu += qemu.split()
         for part in parts.split():
             guest.files[f"/parts/{part}.sh"] = HERE / f"{part}.sh"
+        if "numa" in parts:
+            need("numactl")
+            guest.files.update(with_libraries("/usr/bin/numactl"))
 
     return Scenario(HERE / "system.sh", kernel, variant,
                     clients=["kunit/system"],
@@ -47,7 +51,8 @@ def stock() -> list[Scenario]:
         replace(_system("stock-6.1", "absent", "absent", "possible_cpus=255"),
                 cpus=2),
         _system("debug", "pressure", "pressure", memory=384),
-        _system("debug", "kmemleak", "kmemleak", "kmemleak=on", memory=384),
+        _system("debug", "kmemleak", "kmemleak lockdep", "kmemleak=on",
+                memory=384),
     ]
 
 
@@ -57,7 +62,7 @@ def extra() -> list[Scenario]:
         _system("lean-7.3", "all", "hotplug params hardening idle pressure "
                 "unload", "maxcpus=3", memory=1024),
         _nodes("stock-6.1", "pressure", "init_on_alloc=0"),
-        _system("debug-rt", "pressure", "hotplug pressure unload",
+        _system("debug-rt", "pressure", "hotplug pressure unload lockdep",
                 "maxcpus=3"),
         _system("debug", "faults", "numa faults kmemleak unload",
                 "numa=fake=2 kmemleak=on", STRIDE=61),

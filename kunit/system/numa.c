@@ -64,3 +64,34 @@ void do_placement(unsigned long unused)
 		gomem_cache_destroy(cache);
 	}
 }
+
+/* Under the caller's policy, about @percent of all objects are on node 1. */
+void do_policy(unsigned long percent)
+{
+	static const size_t sizes[] = { 16, 200, 5000, 40000, SZ_1M };
+	unsigned int i, j;
+
+	for (i = 0; i < ARRAY_SIZE(sizes); i++) {
+		unsigned int n = sizes[i] < SZ_1M ? 500 : 20, there = 0;
+
+		gomem_trim();
+		for (j = 0; j < n; j++)
+			there += is_on(hold(gomem_alloc(sizes[i], GFP_KERNEL)), 1);
+		expect(abs((int)(100 * there / n - percent)) <= (percent % 100 ? 20 : 0));
+		/* A node that is named comes first. */
+		expect(is_on(hold(gomem_alloc_node(sizes[i], GFP_KERNEL, 0)), 0));
+		do_drop(0);
+	}
+}
+
+/* The caller is bound to @node, and gets no memory once that is full. */
+void do_bound(unsigned long node)
+{
+	void *p;
+
+	gomem_trim();
+	while ((p = hold(gomem_alloc(SZ_16K, GFP_NOWAIT | __GFP_NOWARN))) && expect(is_on(p, node)))
+		cond_resched();
+	do_drop(0);
+	gomem_trim();
+}

@@ -128,6 +128,9 @@ static void allocate(struct actor *actor, struct gomem_heap *heap, struct object
 		obj->p = gomem_heap_alloc(heap, size, GFP_NOWAIT | __GFP_NOWARN | __GFP_DMA);
 		expect(!obj->p || page_zonenum(virt_to_page(obj->p)) == gfp_zone(GFP_DMA), obj);
 		gfp = 0;
+	} else if (die >= 240 && size <= GOMEM_MAX_SMALL) {
+		gfp &= __GFP_ZERO;
+		obj->p = gomem_heap_alloc_nolock(heap, size, gfp);
 	} else {
 		if (die == 129 && size <= PAGE_SIZE / 2 && actor->may_sleep)
 			gfp = GFP_KERNEL | __GFP_NOFAIL;
@@ -149,6 +152,10 @@ static void release(struct actor *actor, struct object *obj)
 		gomem_free_rcu((struct deferred *)obj->p, rcu);
 	} else if (die == 1 && !kept(obj)) {
 		gomem_free_sensitive(obj->p);
+	} else if (die == 2 || die == 3) {
+		gomem_free_nolock(obj->p);
+	} else if (die == 4 && torture_hands_over) {
+		kvfree(obj->p);
 	} else if (!pool || die < 8) {
 		gomem_free(obj->p);
 	} else {
@@ -364,6 +371,30 @@ void actor_run(struct actor *actor, unsigned int operations)
 
 	while (actor->operations < end)
 		step(actor);
+}
+
+/* For an NMI. Through the mail it frees all kinds of objects, and others free its own. */
+void actor_run_nolock(struct actor *actor, unsigned int operations)
+{
+	while (operations--) {
+		struct object *obj = &actor->objects[roll(actor, actor->nr_objects)];
+		gfp_t gfp = roll(actor, 4) ? 0 : __GFP_ZERO;
+
+		if (!roll(actor, 2))
+			hand_over(actor, obj);
+		if (obj->p) {
+			object_check(obj);
+			gomem_free_nolock(obj->p);
+			if (obj->pool)
+				pool_put(obj->pool);
+			obj->p = NULL;
+			actor->operations++;
+		} else {
+			*obj = (struct object) { .size = random_size(&actor->random, 2, 12) };
+			obj->p = gomem_alloc_nolock(obj->size, gfp);
+			receive(actor, obj, obj->size & -obj->size, gfp);
+		}
+	}
 }
 
 struct actor *actor_create(u64 seed, bool may_sleep)

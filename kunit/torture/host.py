@@ -67,7 +67,8 @@ def _torture(kernel: str, variant: str = "", append: str = "",
 def stock() -> list[Scenario]:
     return [
         _torture("debug", DURATION=10),
-        _torture("stock-6.1", DURATION=8),
+        _torture("stock-6.1", GOMEM_ARGS="handover=on", HAND_OVER=1,
+                 DURATION=8),
         _torture("stock-6.12-rt", DURATION=8),
         _torture("stock-6.12", "debug-all", GOMEM_ARGS="debug=all",
                  DURATION=8),
@@ -87,7 +88,11 @@ def extra() -> list[Scenario]:
                  PAUSE=3),
         _torture("lean-7.3", "long", OPERATIONS=80_000_000, PAUSE=3),
         _torture("uml", "debug-all", GOMEM_ARGS="debug=all", DURATION=30),
-        _torture("uml", "long", DURATION=120),
+        _torture("uml", "soak", GOMEM_ARGS="randomize=1", OPERATIONS=10**9),
+        _torture("trace-7.3", "hand-overs", GOMEM_ARGS="handover=on",
+                 HAND_OVER=1, DURATION=20),
+        _torture("arm64", DURATION=20),
+        _torture("s390x", DURATION=20),
     ]
 
 

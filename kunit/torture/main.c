@@ -1,12 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Random use of gomem from threads, timers and interrupts on every CPU, from
+ * Random use of gomem from threads, timers, interrupts and NMIs on every CPU, from
  * loading until unloading, which checks the heap and prints the verdict.
  * torture.sh disturbs the machine meanwhile.
  *
  * The seed fixes each actor's dice, but not how the actors interleave.
  */
 #include "torture.h"
+#include "../nolock/nmi.h"
 
 #include <linux/cpuhotplug.h>
 #include <linux/delay.h>
@@ -20,12 +21,13 @@
 /* Operations at a time. The thread sets off the others, so they cannot starve it. */
 #define THREAD_TURN	256
 #define ATOMIC_TURN	24
+#define NMI_TURN	12
 #define ADOPTER_TURN	4
 
 #define CHURN_MS	100
 #define MAX_REPORTS	8
 
-enum { THREAD, TIMER, INTERRUPT, NR_CONTEXTS };
+enum { THREAD, TIMER, INTERRUPT, NOLOCK, NR_CONTEXTS };
 
 struct worker {
 	struct actor *actors[NR_CONTEXTS];
@@ -45,6 +47,11 @@ static unsigned long operations;
 module_param(operations, ulong, 0444);
 MODULE_PARM_DESC(operations, "For reading: the operations done so far");
 
+bool torture_hands_over;
+module_param_named(hand_over, torture_hands_over, bool, 0444);
+MODULE_PARM_DESC(hand_over, "Give some objects to the kernel's kvfree(), which gomem has hooked");
+
+static bool have_nmis;
 static struct worker *workers;
 static struct task_struct *keeper;
 static unsigned int caches, heaps;
@@ -85,11 +92,18 @@ static void on_irq_work(struct irq_work *work)
 	actor_run(container_of(work, struct worker, irq_work)->actors[INTERRUPT], ATOMIC_TURN);
 }
 
-/* PREEMPT_RT allows no allocation in a hard interrupt, and runs irq_work in a thread. */
+static void on_nmi(void)
+{
+	actor_run_nolock(workers[smp_processor_id()].actors[NOLOCK], NMI_TURN);
+}
+
+/* PREEMPT_RT allows no other allocation in a hard interrupt, and runs irq_work in a thread. */
 static void on_ipi(void *data)
 {
 	struct worker *w = data;
 
+	if (!have_nmis)
+		on_nmi();
 	if (IS_ENABLED(CONFIG_PREEMPT_RT))
 		irq_work_queue(&w->irq_work);
 	else
@@ -117,7 +131,10 @@ static int work(void *data)
 	while (!kthread_should_stop()) {
 		timer_reduce(&w->timer, jiffies + 1);
 		smp_call_function_single_async(w->neighbour, &w->ipi);
-		actor_run(w->actors[THREAD], THREAD_TURN);
+		actor_run(w->actors[THREAD], THREAD_TURN / 2);
+		if (have_nmis)
+			nmi_send(w->neighbour);
+		actor_run(w->actors[THREAD], THREAD_TURN / 2);
 		cond_resched();
 		if (kthread_should_park()) {
 			quiesce(w);
@@ -164,7 +181,8 @@ static unsigned long count_operations(unsigned int context)
 
 static unsigned long count_all_operations(void)
 {
-	return count_operations(THREAD) + count_operations(TIMER) + count_operations(INTERRUPT);
+	return count_operations(THREAD) + count_operations(TIMER) + count_operations(INTERRUPT) +
+	       count_operations(NOLOCK);
 }
 
 static int churn(void *unused)
@@ -184,10 +202,9 @@ static int churn(void *unused)
 	return 0;
 }
 
-static int start_worker(unsigned int cpu)
+static int make_actors(unsigned int cpu)
 {
 	struct worker *w = &workers[cpu];
-	struct task_struct *thread;
 	unsigned int i;
 
 	for (i = 0; i < NR_CONTEXTS; i++) {
@@ -196,6 +213,14 @@ static int start_worker(unsigned int cpu)
 		if (!w->actors[i])
 			return -ENOMEM;
 	}
+	return 0;
+}
+
+static int start_worker(unsigned int cpu)
+{
+	struct worker *w = &workers[cpu];
+	struct task_struct *thread;
+
 	w->cpu = cpu;
 	w->neighbour = cpumask_next(cpu, cpu_present_mask);
 	if (w->neighbour >= nr_cpu_ids)
@@ -240,6 +265,8 @@ static void stop_workers(void)
 	for_each_worker(w)
 		if (w->thread)
 			kthread_stop(w->thread);
+	if (have_nmis)
+		nmis_stop();
 }
 
 /* Returns how many allocations they were refused. */
@@ -274,6 +301,9 @@ static int __init torture_init(void)
 	if (!adopter)
 		err = -ENOMEM;
 	for_each_present_cpu(cpu)
+		err = err ?: make_actors(cpu);
+	have_nmis = !err && !nmis_start(on_nmi);
+	for_each_present_cpu(cpu)
 		err = err ?: start_worker(cpu);
 	hotplug_state = err ?: cpuhp_setup_state(CPUHP_AP_ONLINE_DYN, "gomem_torture:online",
 						 pin_worker, unpin_worker);
@@ -288,7 +318,7 @@ static int __init torture_init(void)
 
 static void __exit torture_exit(void)
 {
-	unsigned long in_timers, in_interrupts, refusals;
+	unsigned long in_timers, in_interrupts, no_lock, refusals;
 	struct gomem_stats stats;
 
 	kthread_stop(keeper);
@@ -296,7 +326,8 @@ static void __exit torture_exit(void)
 	operations = count_all_operations();
 	in_timers = count_operations(TIMER);
 	in_interrupts = count_operations(INTERRUPT);
-	expect(in_timers && in_interrupts, NULL);
+	no_lock = count_operations(NOLOCK);
+	expect(in_timers && in_interrupts && no_lock, NULL);
 	expect(!gomem_verify(), NULL);
 
 	refusals = destroy_workers();
@@ -309,11 +340,14 @@ static void __exit torture_exit(void)
 	expect(!gomem_verify(), NULL);
 	expect(!stats.heap_objects && !stats.heap_inuse && !stats.heap_idle, NULL);
 	expect(!stats.bad_frees && !stats.corruptions && !stats.regions, NULL);
+	expect(!stats.handovers == !torture_hands_over, NULL);
 	/* An allocator that mostly says no would pass all other checks. */
 	expect(refusals < operations / 2, NULL);
 
-	pr_info("%lu in timers, %lu in interrupts, %lu refused, %u caches, %u heaps\n", in_timers,
-		in_interrupts, refusals, caches, heaps);
+	pr_info("%lu in timers, %lu in interrupts, %lu %s\n", in_timers, in_interrupts, no_lock,
+		have_nmis ? "in NMIs" : "more there with no lock");
+	pr_info("%lu refused, %u caches, %u heaps, %llu hand-overs\n", refusals, caches, heaps,
+		stats.handovers);
 	pr_info("done: %lu operations, %d errors, seed=%lu\n", operations, atomic_read(&errors),
 		seed);
 }

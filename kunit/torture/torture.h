@@ -77,6 +77,9 @@ static inline u32 random_size(struct rnd_state *random, unsigned int low, unsign
 	return octave + 1 + random_below(random, octave);
 }
 
+/* Free some objects with the kernel's own kfree(). */
+extern bool torture_hands_over;
+
 void torture_fail(const char *what, const struct object *obj);
 
 #define expect(condition, obj) do {			\
@@ -86,6 +89,7 @@ void torture_fail(const char *what, const struct object *obj);
 
 struct actor *actor_create(u64 seed, bool may_sleep);
 void actor_run(struct actor *actor, unsigned int operations);
+void actor_run_nolock(struct actor *actor, unsigned int operations);
 void actor_adopt(struct actor *actor, void *p, u32 size);
 void actor_destroy(struct actor *actor);
 void object_check(const struct object *obj);

@@ -87,7 +87,7 @@ set -e
 # shellcheck disable=SC2086
 load gomem ${GOMEM_ARGS:-}
 load gomem_hog
-load gomem_torture seed="${SEED:-0}"
+load gomem_torture seed="${SEED:-0}" hand_over="${HAND_OVER:-0}"
 set +e
 
 check "every disturbance works" torture

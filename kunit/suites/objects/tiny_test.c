@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "test.h"
-#include "compat/kasan.h"
 #include "objects/sizeclass.h"
 #include "objects/tiny.h"
 
@@ -34,7 +33,6 @@ static void the_last_piece_frees_the_block(struct kunit *test)
 	EXPECT_EQ(gomem_tiny_free(&marks, 0), GOMEM_TINY_IN_USE);
 	EXPECT(gomem_tiny_unused(&tiny));
 	EXPECT(gomem_tiny_close(&tiny).addr == block);
-	gomem_kasan_open(block, GOMEM_TINY_BLOCK);
 }
 
 static void only_the_newest_live_object_is_taken_back(struct kunit *test)
@@ -45,7 +43,6 @@ static void only_the_newest_live_object_is_taken_back(struct kunit *test)
 	u8 state;
 
 	gomem_tiny_open(&tiny, (struct gomem_slot) { block, &state }, &marks, 3);
-	gomem_kasan_open(block, GOMEM_TINY_BLOCK);
 	ASSERT(gomem_tiny_alloc(&tiny, 4, &p));
 	memset(block, 0x77, 8);
 	EXPECT(!gomem_tiny_take_back(&tiny, block) && !gomem_tiny_take_back(&tiny, p + 1));
@@ -89,7 +86,7 @@ static void start_packing(struct kunit *test)
 
 static void objects_are_packed_and_counted(struct kunit *test)
 {
-	unsigned int i, per_block = GOMEM_KASAN ? 2 : 4;
+	unsigned int i, per_block = 4;
 	void **objects = test_array(test, OBJECTS);
 	u64 before = test_stats().tiny_allocs;
 
@@ -112,7 +109,7 @@ static void a_larger_object_leaves_the_block_open(struct kunit *test)
 	objects[0] = gomem_alloc_noscan(4, GFP_KERNEL);
 	objects[1] = gomem_alloc_noscan(14, GFP_KERNEL);
 	objects[2] = gomem_alloc_noscan(4, GFP_KERNEL);
-	EXPECT_EQ(objects[2] - objects[0], GOMEM_KASAN ? 8 : 4);
+	EXPECT_EQ(objects[2] - objects[0], 4);
 	test_free_all(objects, ARRAY_SIZE(objects));
 }
 

@@ -1,0 +1,19 @@
+# SPDX-License-Identifier: GPL-2.0
+# shellcheck shell=dash
+# Interrupt gomem by NMIs, and by each of PROBES, which are gomem_probed's parameters.
+. /lib.sh
+
+probed() {
+	load gomem_probed "$@" && rmmod gomem_probed
+}
+
+load gomem || exit
+check "NMIs allocate 64 B" probed
+check "NMIs allocate 3,000 B" probed size=3000
+for probe in ${PROBES:-}; do
+	check "$probe allocates" probed "$probe" size=500
+done
+echo "gomem_probed debug=all" >"$PARAMS/heap"
+check "NMIs allocate from a heap that is debugged" probed
+check "the heap is empty" heap_is_empty
+check "gomem unloads" rmmod gomem

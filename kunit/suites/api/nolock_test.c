@@ -1,0 +1,245 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Here the interrupted context is only acted; kunit/nolock has real ones. */
+#include "test.h"
+#include "caches/mcache.h"
+#include "caches/stash.h"
+#include "policy/scavenger.h"
+
+#include <linux/delay.h>
+
+#define MANY 3000
+
+struct interruption {
+	unsigned long flags, lane, locks;
+};
+
+static unsigned long locks_taken(void)
+{
+	return this_cpu_read(gomem_events[GOMEM_LOCKS]);
+}
+
+static void interrupt_gomem(struct interruption *in)
+{
+	local_irq_save(in->flags);
+	in->lane = gomem_mcache_enter();
+	in->locks = locks_taken();
+}
+
+static void resume(struct kunit *test, struct interruption *in)
+{
+	unsigned long locks = locks_taken() - in->locks;
+
+	gomem_mcache_leave(in->lane);
+	local_irq_restore(in->flags);
+	EXPECT_EQ(locks, 0);
+}
+
+/* As a module's own is, if that calls gomem_alloc_nolock(). */
+static struct gomem_heap *stocked_heap(struct kunit *test, const char *settings)
+{
+	struct gomem_heap *heap = gomem_heap_create(test->name);
+
+	ASSERT(heap && !gomem_heap_configure(heap, settings));
+	heap->stocked = true;
+	return heap;
+}
+
+static void use(struct gomem_heap *heap, size_t size)
+{
+	void *p = gomem_heap_alloc(heap, size, GFP_KERNEL);
+
+	if (p)
+		gomem_free(memset(p, 0xff, size));
+}
+
+/* Try for @n objects at once, and say how many there were. */
+static unsigned int burst(struct kunit *test, struct gomem_heap *heap, size_t size, unsigned int n)
+{
+	void **objects = test_array(test, n);
+	struct interruption in;
+	unsigned int i, got = 0;
+
+	interrupt_gomem(&in);
+	for (i = 0; i < n; i++)
+		got += !!(objects[i] = gomem_heap_alloc_nolock(heap, size, __GFP_ZERO));
+	resume(test, &in);
+
+	for (i = 0; i < n; i++) {
+		if (!objects[i])
+			continue;
+		EXPECT(IS_ALIGNED((unsigned long)objects[i], size & -size));
+		EXPECT(test_filled(objects[i], 0, size));
+		memset(objects[i], 0xff, size);
+	}
+	EXPECT_EQ(test_heap_stats(heap).heap_objects, got);
+	test_free_all(objects, n);
+	irq_work_sync(&heap->restock);
+	return got;
+}
+
+static void the_first_call_succeeds_for_a_size_in_use(struct kunit *test)
+{
+	struct gomem_heap *heap = stocked_heap(test, "limit=0");
+	size_t size;
+
+	for (size = 1; size <= SZ_8K; size += 1 + size / 2) {
+		use(heap, size);
+		KUNIT_EXPECT_EQ_MSG(test, burst(test, heap, size, 4), 4, "%zu B", size);
+	}
+	EXPECT(gomem_heap_alloc_nolock(heap, 0, 0) == ZERO_SIZE_PTR);
+	EXPECT(!gomem_heap_alloc_nolock(heap, SIZE_MAX, 0));
+	EXPECT(!gomem_heap_alloc_nolock(heap, GOMEM_MAX_SIZED + 1, 0));
+	EXPECT_EQ(test_heap_stats(heap).alloc_failures, 2);
+	gomem_heap_destroy(heap);
+}
+
+static void a_failure_makes_the_next_call_succeed(struct kunit *test)
+{
+	struct gomem_heap *heap = gomem_heap_create(test->name);
+
+	ASSERT(heap);
+	EXPECT_EQ(burst(test, heap, 100000, 1), 0);
+	EXPECT_EQ(burst(test, heap, 100000, 1), 1);
+	EXPECT_EQ(burst(test, heap, 100, 1), 0);
+	KUNIT_EXPECT_LT(test, burst(test, heap, 100, 200), 200);
+	EXPECT_EQ(burst(test, heap, 100, 200), 200);
+	gomem_heap_destroy(heap);
+}
+
+static void limits_and_injection_hold(struct kunit *test)
+{
+	struct gomem_heap *heap = stocked_heap(test, "limit=64K");
+	unsigned int i;
+
+	for (i = 0; i < 4; i++)
+		burst(test, heap, 4000, 100);
+	EXPECT(burst(test, heap, 4000, 100) && test_heap_stats(heap).heap_inuse <= SZ_64K);
+	gomem_heap_destroy(heap);
+
+	heap = stocked_heap(test, "fail_nth=3");
+	use(heap, 64);
+	EXPECT_EQ(burst(test, heap, 64, 4), 3);
+	gomem_heap_destroy(heap);
+}
+
+static void construct(void *p)
+{
+	memset(p, 0x5a, 8);
+}
+
+static void free_every_kind(struct kunit *test, const char *settings)
+{
+	struct gomem_heap *heap = stocked_heap(test, settings);
+	struct gomem_cache *cache = gomem_heap_cache_create(heap, "kept", 8, 0, 0, construct);
+	void **objects = test_array(test, MANY);
+	struct interruption in;
+	unsigned int i;
+
+	ASSERT(cache);
+	for (i = 0; i < MANY; i++) {
+		if (i < 3)
+			objects[i] = gomem_heap_kvalloc(heap, (KMALLOC_MAX_SIZE + 1) >> 2 * i, GFP_KERNEL);
+		else if (i % 4 == 0)
+			objects[i] = gomem_heap_alloc_noscan(heap, 1 + i % 7, GFP_KERNEL);
+		else if (i % 4 == 1)
+			objects[i] = gomem_cache_alloc(cache, GFP_KERNEL);
+		else
+			objects[i] = gomem_heap_alloc(heap, i % 64 == 2 ? 3 * i : 48, GFP_KERNEL);
+		ASSERT(objects[i]);
+	}
+	interrupt_gomem(&in);
+	for (i = 0; i < MANY; i++)
+		gomem_free_nolock(objects[i]);
+	gomem_free_nolock(NULL);
+	gomem_free_nolock(ZERO_SIZE_PTR);
+	resume(test, &in);
+
+	EXPECT(!test_heap_stats(heap).heap_objects && !test_heap_stats(heap).bad_frees);
+	EXPECT_EQ(gomem_verify(), 0);
+	for (i = 0; i < MANY / 4; i++) {
+		objects[i] = gomem_cache_alloc(cache, GFP_KERNEL);
+		ASSERT(objects[i] && test_filled(objects[i], 0x5a, 8));
+	}
+	/* Neither destroy may overtake these. */
+	interrupt_gomem(&in);
+	for (i = 0; i < MANY / 4; i++)
+		gomem_free_nolock(objects[i]);
+	resume(test, &in);
+	gomem_cache_destroy(cache);
+	gomem_trim();
+	EXPECT_EQ(test_heap_stats(heap).heap_inuse, 0);
+	gomem_free_nolock(gomem_heap_alloc(heap, SZ_1M, GFP_KERNEL));
+	gomem_heap_destroy(heap);
+}
+
+static void a_free_never_fails(struct kunit *test)
+{
+	free_every_kind(test, "limit=0");
+	free_every_kind(test, "profile_rate=1K");
+	free_every_kind(test, "debug=all");
+}
+
+static void nobody_has_to_ask_for_a_late_free(struct kunit *test)
+{
+	struct gomem_class *class = test_class(test, SZ_1M, false);
+	long frees = test_count(class, GOMEM_FREES);
+	unsigned int i;
+
+	gomem_free_nolock(gomem_alloc(SZ_1M, GFP_KERNEL));
+	for (i = 0; i < 500 && test_count(class, GOMEM_FREES) == frees; i++)
+		msleep(20);
+	EXPECT_EQ(test_count(class, GOMEM_FREES), frees + 1);
+}
+
+static void misuse_is_reported_later(struct kunit *test)
+{
+	struct gomem_heap *heap = stocked_heap(test, "debug=redzone,track");
+	char *twice = gomem_heap_alloc(heap, 50, GFP_KERNEL);
+	char *over = gomem_heap_alloc_nolock(heap, 50, 0);
+	struct interruption in;
+
+	ASSERT(twice && over);
+	test_expect_reports("BUG: gomem:");
+	gomem_kasan_open(over, 64);
+	over[50] = 1;
+	interrupt_gomem(&in);
+	gomem_free_nolock(twice);
+	gomem_free_nolock(twice);
+	gomem_free_nolock(over + 1);
+	gomem_free_nolock(over);
+	resume(test, &in);
+
+	EXPECT(test_heap_stats(heap).bad_frees == 2 && test_heap_stats(heap).corruptions == 1);
+	EXPECT(test_logged("BUG: gomem: double free", "") && test_logged("redzone overflow", ""));
+	EXPECT_EQ(test_heap_stats(heap).heap_objects, 0);
+	gomem_heap_destroy(heap);
+}
+
+static void only_a_stash_that_was_needed_outlasts_its_bins(struct kunit *test)
+{
+	struct gomem_heap *heap = stocked_heap(test, "limit=0");
+	struct gomem_class *spare, *needed;
+	unsigned int i;
+
+	use(heap, 64);
+	use(heap, 256);
+	spare = heap->classes[gomem_id_for(64, false)];
+	needed = heap->classes[gomem_id_for(256, false)];
+	EXPECT(rcu_access_pointer(spare->stash) && burst(test, heap, 256, 1));
+	mutex_lock(&gomem_scavenger_mutex);
+	for (i = 0; i < 6; i++)
+		gomem_scavenger_tick();
+	mutex_unlock(&gomem_scavenger_mutex);
+	EXPECT(!rcu_access_pointer(spare->stash) && !gomem_class_spans(spare));
+	EXPECT(rcu_access_pointer(needed->stash) && burst(test, heap, 256, 1));
+	gomem_heap_destroy(heap);
+}
+
+GOMEM_SUITE(nolock,
+	    KUNIT_CASE(the_first_call_succeeds_for_a_size_in_use),
+	    KUNIT_CASE(a_failure_makes_the_next_call_succeed),
+	    KUNIT_CASE(limits_and_injection_hold),
+	    KUNIT_CASE(a_free_never_fails),
+	    KUNIT_CASE(nobody_has_to_ask_for_a_late_free),
+	    KUNIT_CASE(misuse_is_reported_later),
+	    KUNIT_CASE(only_a_stash_that_was_needed_outlasts_its_bins));
