@@ -75,10 +75,12 @@ static int keep_busy(void *unused)
 		for (i = 0; i < BATCH; i++)
 			gomem_free(checked(objects[i]));
 		/* Or the bin would soon hold the batch, and no lock be taken any more. */
-		if (kprobe || tracepoint)
+		if (kprobe || tracepoint) {
+			WRITE_ONCE(victim, NULL);
 			gomem_trim();
+			gomem_free(gomem_alloc(size, GFP_KERNEL));
+		}
 		WRITE_ONCE(victim, current);
-		gomem_free(gomem_alloc(size, GFP_KERNEL));
 		cond_resched();
 	}
 	return 0;

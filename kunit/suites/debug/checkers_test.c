@@ -30,7 +30,7 @@ static void start(struct kunit *test)
 	    !IS_ENABLED(CONFIG_DEBUG_OBJECTS_WORK))
 		kunit_skip(test, "the kernel has no debugobjects");
 	atomic_set(&fired, 0);
-	test_expect_reports("debugobjects");
+	test_expect_reports("ODEBUG: free active|debugobjects");
 }
 
 static struct busy *with_timer(struct kunit *test, struct busy *busy)
