@@ -106,13 +106,18 @@ class Timed(Native):
                       _time_unit(guest), dropin, dropin / slub)
 
 
-class Profiled(Timed):
-    """gomem by name against itself, with the profile off and on in turn."""
+@dataclass
+class Switched(Timed):
+    """gomem by name against itself, with a parameter off and on in turn."""
+
+    parameter: str = ""
+    on: str = "1"
 
     columns = {"slub": "off", "gomem": "on", "ratio": "ratio"}
 
     def prepare(self, build: Build, guest: Guest) -> None:
-        guest.env["PROFILE_RATES"] = "0 512K " * 3
+        guest.env |= {"PARAMETER": self.parameter,
+                      "VALUES": f"0 {self.on} " * 3}
 
     def read(self, guest: Guest, lines: list[str]) -> Iterator[Row]:
         times: dict[str, list[float]] = {}
@@ -156,7 +161,10 @@ class Job(Timed):
 PARTS = {
     "time": [Timed("time", "main")],
     "time-other": [Timed("time, other sizes and counts", "other")],
-    "time-profile": [Profiled("time with profile_rate=512K", "churn")],
+    "time-profile": [Switched("time with profile_rate=512K", "churn",
+                              parameter="profile_rate", on="512K")],
+    "time-random": [Switched("time with randomize=1", "main",
+                             parameter="randomize")],
     "job": [Job("a whole job", "")],
     "main": [Boot("main", "main")],
     "more": [Boot("more workloads", "more")],
@@ -164,11 +172,14 @@ PARTS = {
     "init": [Boot("init_on_alloc=1", "main", init_on_alloc=1)],
     "profile": [Boot("profile_rate=512K", "churn",
                      gomem_args="profile_rate=512K")],
+    "random": [Boot("randomize=1", "main,cold", gomem_args="randomize=1")],
     "smp": [Boot(f"time on {HOST_CPUS} CPUs", "smp", HOST_CPUS, "ns")],
     # It takes a kernel with ACPI to find 32 CPUs.
     "locks": [Boot(f"locks on {n} CPUs", "smp", n, "locks/1000",
                    kernel="stock-6.12") for n in (2, 8, 32)],
     "memory": [Native("memory, on 4 CPUs", "memory", 4)],
+    "memory-random": [Native("memory with randomize=1", "memory", 4,
+                             gomem_args="randomize=1")],
 }
 
 
