@@ -9,6 +9,7 @@
 #include "debug/report.h"
 #include "dropin/handover.h"
 #include "pages/shuffle.h"
+#include "pages/sysmem.h"
 #include "pages/vmem.h"
 #include "policy/late.h"
 #include "policy/reclaim.h"
@@ -29,7 +30,7 @@ static int __init start_heaps(void)
 
 static void stop_heaps(void)
 {
-	gomem_restocks_wait();
+	gomem_restock_wait(NULL);
 	gomem_settle(NULL);
 	gomem_heaps_exit();
 }
@@ -64,6 +65,7 @@ static int __init gomem_init(void)
 	int err;
 
 	gomem_report_reset_ratelimit();
+	gomem_sysmem_init();
 	gomem_sizeclasses_init();
 	gomem_profile_init();
 	gomem_shuffle_init();

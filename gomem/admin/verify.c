@@ -181,7 +181,7 @@ int gomem_verify(void)
 	int broken = 0;
 
 	mutex_lock(&gomem_scavenger_mutex);
-	gomem_restocks_wait();
+	gomem_restock_wait(NULL);
 	gomem_late_wait();
 	rcu_barrier();		/* gomem_free_rcu() */
 	rcu_barrier();		/* and the type-safe spans that it emptied */

@@ -177,7 +177,8 @@ static void close(struct gomem_heap *heap, enum gomem_heap_state state)
 	gomem_lock(&gomem_heaps_lock, flags);
 	WRITE_ONCE(heap->state, state);
 	gomem_unlock(&gomem_heaps_lock, flags);
-	gomem_restock_wait(heap);
+	if (READ_ONCE(heap->stocked))
+		gomem_restock_wait(heap);
 	if (list_empty(&heap->class_list))
 		return;
 

@@ -74,23 +74,24 @@ void *gomem_clear_large(void *p, size_t size)
 	return p;
 }
 
-static bool get_large(struct gomem_class *class, size_t size, gfp_t gfp, int node,
-		      struct gomem_slot *slot)
+/* Returns the usable size, or 0. */
+static size_t get_large(struct gomem_class *class, size_t size, gfp_t gfp, int node,
+			struct gomem_slot *slot)
 {
 	size_t max = class->flags & GOMEM_VMALLOC ? INT_MAX : KMALLOC_MAX_SIZE;
 	size_t bytes = size;
 	struct gomem_mspan *span;
 
 	if (unlikely(size > max))
-		return false;
+		return 0;
 	if (unlikely(class->flags & GOMEM_REDZONE))
 		bytes = min(size + GOMEM_REDZONE_MIN, max);
 	span = gomem_supply_large(class, round_up(bytes, GOMEM_SPAN_UNIT),
 				  gomem_natural_align(size), gfp, node);
 	if (!span)
-		return false;
+		return 0;
 	*slot = (struct gomem_slot) { span->base, span->state };
-	return true;
+	return class->flags & GOMEM_REDZONE ? round_up(size, GOMEM_SPAN_UNIT) : span->bytes;
 }
 
 /* How far into an object of @size bytes a sample point lies, or 0. @class counts them off. */
@@ -110,16 +111,17 @@ static __always_inline void *attempt(struct gomem_class *class, size_t size, gfp
 
 	if (unlikely(!class))
 		return NULL;
-	if (class->size)
+	if (class->size) {
 		class = gomem_supply_small(class, gfp, node, &slot);
-	else if (!get_large(class, size, gfp, node, &slot))
-		return NULL;
-	if (unlikely(!class))
+		usable = class ? class->size : 0;
+	} else {
+		usable = get_large(class, size, gfp, node, &slot);
+	}
+	if (unlikely(!usable))
 		return NULL;
 	if (unlikely(READ_ONCE(own->heap->stocked)))
 		gomem_restock_in_passing(own, gfp);
 
-	usable = class->size ?: round_up(size, GOMEM_SPAN_UNIT);
 	if (gomem_class_hooked(class))
 		gomem_hook_alloc(slot.addr, size, usable, gfp, node, ip);
 	else if (gomem_wants_zero(class, gfp))

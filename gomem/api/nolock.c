@@ -39,7 +39,7 @@ static void *make_live(void *p, size_t size, gfp_t gfp)
 							  gomem_make_live(obj.slot);
 	if (gomem_hook_alloc_nolock(&obj, size, gfp))
 		return p;
-	/* Its next ordinary user, or the end of its span, reports the damage. */
+	/* The worker reports the damage. */
 	gomem_late_put(obj.slot);
 	return NULL;
 }

@@ -15,7 +15,7 @@
 void gomem_trim(void)
 {
 	might_sleep();
-	gomem_restocks_wait();
+	gomem_restock_wait(NULL);
 	gomem_settle(NULL);
 	gomem_housekeep();
 	gomem_release(NUMA_NO_NODE, SIZE_MAX, true);

@@ -29,7 +29,9 @@ extern struct gomem_chore gomem_housekeeping;	/* a heap or a cache has come or c
 /* No request is lost if the chore takes a lock under which the caller has made its change. */
 static inline void gomem_chore_ask(struct gomem_chore *chore)
 {
-	if (!test_bit(0, &chore->asked) && !test_and_set_bit(0, &chore->asked))
+	/* A dying CPU would take the irq_work with it, and silence all who ask later. */
+	if (!test_bit(0, &chore->asked) && cpu_online(raw_smp_processor_id()) &&
+	    !test_and_set_bit(0, &chore->asked))
 		irq_work_queue(&chore->irq_work);
 }
 

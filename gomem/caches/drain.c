@@ -85,12 +85,14 @@ static bool close_of_cpu(int cpu, bool idle_only)
 	return any;
 }
 
-/* Made just in case, for a class that has since fallen out of use. */
+/* Made just in case, for a class that has since fallen out of use; or in the way. */
 static bool has_needless_stash(struct gomem_class *class)
 {
 	struct gomem_stash *stash = rcu_dereference_check(class->stash, true);
 	int cpu;
 
+	if (stash && test_bit(0, &class->heap->starved))
+		return true;
 	if (!stash || READ_ONCE(stash->used))
 		return false;
 	for_each_cpu(cpu, &gomem_cpus)
@@ -175,14 +177,35 @@ bool gomem_drain_idle(void)
 	return drain(&(struct choice) { .cpus = &gomem_cpus, .idle_only = true });
 }
 
+static bool has_stashed(struct gomem_heap *heap)
+{
+	struct gomem_stash *stash;
+	struct gomem_class *class;
+
+	if (!READ_ONCE(heap->stocked))
+		return false;
+	gomem_for_each_class(class, heap) {
+		stash = gomem_stash_of(class);
+		if (stash && atomic_read(&stash->nr) > 0)
+			return true;
+	}
+	return false;
+}
+
 /* A hint: would a drain find objects of @heap, or of any, that this CPU cannot shed? */
 bool gomem_others_cache(struct gomem_heap *heap)
 {
 	struct gomem_class *class;
+	struct gomem_heap *other;
 	bool found = false;
 	int cpu;
 
 	rcu_read_lock();
+	if (heap)
+		found = has_stashed(heap);
+	else
+		gomem_for_each_heap(other)
+			found = found || has_stashed(other);
 	for_each_cpu(cpu, &gomem_cpus) {
 		if (found || cpu == raw_smp_processor_id() ||
 		    !atomic_long_read(&per_cpu_ptr(&gomem_mcaches, cpu)->reserved))

@@ -223,9 +223,12 @@ out:
 	return n;
 }
 
-/* For a class without a size: own an empty span of just this shape, if one was kept lately. */
+/*
+ * For a class without a size: own an empty span that was kept lately, of this shape
+ * or, failing that, the smallest of up to @most bytes.
+ */
 struct gomem_mspan *gomem_mcentral_take_large(struct gomem_mcentral *central,
-					      const struct gomem_shape *shape)
+					      const struct gomem_shape *shape, size_t most)
 {
 	struct gomem_mspan *span, *found = NULL;
 	unsigned int tries = 4 * SPANS_AT_ONCE;
@@ -235,14 +238,17 @@ struct gomem_mspan *gomem_mcentral_take_large(struct gomem_mcentral *central,
 		return NULL;
 	gomem_lock(&central->lock, flags);
 	list_for_each_entry(span, &central->spans[GOMEM_KEPT], list) {
-		if (span->bytes == shape->bytes && IS_ALIGNED((unsigned long)span->base, shape->align)) {
+		if (span->bytes >= shape->bytes && span->bytes <= most &&
+		    IS_ALIGNED((unsigned long)span->base, shape->align)) {
 			found = span;
-			unlist(central, span);
-			gomem_mspan_sweep(span);
-			break;
+			most = span->bytes - 1;
 		}
-		if (!--tries)
+		if (most < shape->bytes || !--tries)
 			break;
+	}
+	if (found) {
+		unlist(central, found);
+		gomem_mspan_sweep(found);
 	}
 	unlock_central(central, flags);
 	return found;

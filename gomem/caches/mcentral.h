@@ -81,7 +81,7 @@ void gomem_mcentral_destroy(struct gomem_mcentral *central);
 unsigned int gomem_mcentral_take(struct gomem_mcentral *central, struct gomem_mspan **owned,
 				 struct gomem_slot *slots, unsigned int want);
 struct gomem_mspan *gomem_mcentral_take_large(struct gomem_mcentral *central,
-					      const struct gomem_shape *shape);
+					      const struct gomem_shape *shape, size_t most);
 void gomem_mcentral_put(struct gomem_mcentral *central, const struct gomem_slot *slots,
 			unsigned int n, struct gomem_leftovers *left);
 void gomem_mcentral_put_back(struct gomem_mcentral *central, const struct gomem_slot *slots,

@@ -35,17 +35,17 @@ static inline int gomem_nearest_of(const nodemask_t *nodes)
 }
 
 /* A cpuset may change the nodes meanwhile, so the one returned is only a wish. */
-static inline struct gomem_placement gomem_follow_policy(void)
+static inline struct gomem_placement gomem_follow_policy(int __percpu *last_node)
 {
 	struct gomem_placement place = { .node = NUMA_NO_NODE };
 	struct mempolicy *policy = gomem_task_policy();
 
 	if (policy->mode == MPOL_INTERLEAVE || policy->mode == MPOL_WEIGHTED_INTERLEAVE) {
-		/* The weights are private to the kernel. */
-		place.node = next_node_in(current->il_prev, policy->nodes);
+		/* The weights are private to the kernel, and the task's own turn goes by them. */
+		place.node = next_node_in(raw_cpu_read(*last_node), policy->nodes);
 		place.interleaved = true;
 		if (place.node < MAX_NUMNODES)
-			current->il_prev = place.node;
+			raw_cpu_write(*last_node, place.node);
 	} else if (policy->mode != MPOL_LOCAL) {
 		place.node = gomem_nearest_of(&policy->nodes);
 		if (policy->mode == MPOL_BIND && place.node != NUMA_NO_NODE)
@@ -59,7 +59,7 @@ static inline struct mempolicy *gomem_task_policy(void)
 	return NULL;
 }
 
-static inline struct gomem_placement gomem_follow_policy(void)
+static inline struct gomem_placement gomem_follow_policy(int __percpu *last_node)
 {
 	return (struct gomem_placement) { .node = NUMA_NO_NODE };
 }

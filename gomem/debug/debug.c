@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "debug/debug.h"
+#include "compat/kasan.h"
 #include "debug/report.h"
 
 #include <linux/poison.h>
@@ -33,6 +34,16 @@ void gomem_debug_check_freed(const struct gomem_object *obj)
 {
 	if ((obj->class->flags & GOMEM_POISON) && *obj->slot.state >= GOMEM_FREED)
 		check(obj, 0, POISON_FREE, GOMEM_WRITE_AFTER_FREE);
+}
+
+/* The same for one that has been held back since, and is closed to KASAN. For any class. */
+void gomem_debug_check_held(const struct gomem_object *obj)
+{
+	if (!(obj->class->flags & GOMEM_POISON))
+		return;
+	gomem_kasan_open(obj->slot.addr, obj->extent);
+	gomem_debug_check_freed(obj);
+	gomem_kasan_mark(obj->slot.addr, obj->extent, GOMEM_KASAN_FREE);
 }
 
 /* Would the checks of a slot, live or free, have nothing to report? For any class. */
@@ -85,8 +96,9 @@ void gomem_debug_free(const struct gomem_object *obj, unsigned long ip)
 
 	check_redzone(obj);
 	if ((obj->class->flags & GOMEM_TRACK) && ip) {
-		gomem_site_add(obj->class->heap, track->alloc_site, GOMEM_LEAKS, -GOMEM_ONE_OBJECT,
-			       -(s64)obj->size);
+		if (!(*obj->slot.state & GOMEM_UNSEEN))
+			gomem_site_add(obj->class->heap, track->alloc_site, GOMEM_LEAKS,
+				       -GOMEM_ONE_OBJECT, -(s64)obj->size);
 		track->free_site = gomem_site_here(NULL, ip, 0);
 	}
 	if (obj->class->flags & GOMEM_POISON)

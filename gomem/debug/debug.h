@@ -10,6 +10,7 @@
 
 bool gomem_debug_intact(const struct gomem_object *obj);
 void gomem_debug_check_freed(const struct gomem_object *obj);
+void gomem_debug_check_held(const struct gomem_object *obj);
 void gomem_debug_alloc(const struct gomem_object *obj, size_t asked, bool zeroed, gfp_t gfp,
 		       unsigned long ip);
 void gomem_debug_resize(const struct gomem_object *obj, size_t asked);

@@ -48,6 +48,8 @@ struct gomem_heap {
 
 	struct irq_work restock;	/* policy/restock.c */
 	DECLARE_BITMAP(wanted, GOMEM_ID_NOSCAN);
+	unsigned long futile_at;
+	unsigned int futile;
 
 	struct list_head list;		/* caches/registry.c */
 	unsigned long serial;

@@ -40,5 +40,6 @@ GOMEM_EXPORT_FOR_TESTS(gomem_shuffle);
 
 void __init gomem_shuffle_init(void)
 {
+	/* Built in, this may be before the kernel has entropy; so is SLUB's order made. */
 	get_random_bytes(&key, sizeof(key));
 }

@@ -4,6 +4,7 @@
 #include "base/inject.h"
 #include "pages/guard.h"
 
+#include <linux/debugfs.h>
 #include <linux/vmstat.h>
 
 /* Large enough to pass by the per-CPU lists, and well within a pageblock. */
@@ -11,6 +12,9 @@
 
 unsigned long gomem_limit;
 GOMEM_EXPORT_FOR_TESTS(gomem_limit);
+
+/* Then each page is booked to whoever allocated it, and must be freed by itself. */
+static bool pages_have_owners __ro_after_init = true;
 
 static atomic_long_t total, leaving;
 static atomic_long_t used[GOMEM_NR_USES];
@@ -110,8 +114,7 @@ static unsigned int join_pages(unsigned long pfn, unsigned long nr)
 {
 	unsigned int n = 1, order = min3(ilog2(nr), (int)__ffs(pfn | BIT(JOIN_ORDER)), JOIN_ORDER);
 
-	/* Each page has an allocation tag of its own by now. */
-	if (IS_ENABLED(CONFIG_MEM_ALLOC_PROFILING))
+	if (pages_have_owners)
 		return 0;
 	/* A page that somebody else has a reference to is theirs to free. */
 	while (n < 1U << order && page_ref_freeze(pfn_to_page(pfn + n), 1))
@@ -182,4 +185,15 @@ void gomem_sysmem_zfree(const void *p, size_t size)
 		return;
 	kvfree(p);
 	gomem_sysmem_uncharge(GOMEM_SYS_META, size);
+}
+
+void __init gomem_sysmem_init(void)
+{
+	/* Its file is all that a module can see of page_owner=on. Built in, it is too early. */
+	struct dentry *file = debugfs_lookup("page_owner", NULL);
+
+	pages_have_owners = IS_ENABLED(CONFIG_MEM_ALLOC_PROFILING) ||
+			    (IS_ENABLED(CONFIG_PAGE_OWNER) && (file || !__is_defined(MODULE)));
+	if (!IS_ERR(file))
+		dput(file);
 }

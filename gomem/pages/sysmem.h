@@ -38,6 +38,7 @@ static inline bool gomem_may_alloc_in_free(void)
 	return GOMEM_ALLOC_CAN_BE_QUIET || !irqs_disabled();
 }
 
+void gomem_sysmem_init(void);
 unsigned long gomem_sysmem_bytes(enum gomem_use use);
 bool gomem_sysmem_has_room(size_t bytes);
 bool gomem_sysmem_charge(enum gomem_use use, size_t bytes, gfp_t gfp);

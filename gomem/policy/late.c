@@ -12,6 +12,8 @@
 #include "policy/late.h"
 #include "base/chore.h"
 #include "caches/mcache.h"
+#include "debug/checkers.h"
+#include "debug/debug.h"
 #include "debug/report.h"
 
 #include <linux/vmalloc.h>
@@ -117,10 +119,17 @@ static void finish(struct gomem_mspan *span, size_t index)
 	struct gomem_object obj;
 
 	gomem_object_at(span, index, &obj);
-	if (READ_ONCE(*obj.slot.state) & GOMEM_SPENT)
+	if (READ_ONCE(*obj.slot.state) & GOMEM_SPENT) {
+		rcu_read_lock();
+		gomem_debug_check_held(&obj);
 		gomem_mcache_free(span, obj.slot);
-	else
+	} else {
+		/* It may sleep to cancel a work item. */
+		gomem_check_no_obj_freed(obj.slot.addr, obj.size);
+		rcu_read_lock();
 		free_object(&obj, _RET_IP_);
+	}
+	rcu_read_unlock();
 	atomic_long_dec(&unfinished);
 }
 
@@ -152,12 +161,11 @@ static void finish_heap_page(struct page *page, void *start)
 		finish(span, held);
 }
 
-/* Do the worker's job now. May sleep. */
-void gomem_late_finish(void)
+static void finish_all(void)
 {
 	struct link *link, *next;
 
-	mutex_lock(&mutex);
+	lockdep_assert_held(&mutex);
 	llist_for_each_entry_safe(link, next, llist_del_all(&pages), node) {
 		struct page *page = container_of((struct list_head *)link, struct page, lru);
 		void *start = link->start;
@@ -165,23 +173,35 @@ void gomem_late_finish(void)
 
 		link->start = NULL;	/* kmemleak would take it for a reference */
 		bits = atomic_long_xchg(bits_of(page), 0);
-		rcu_read_lock();
 		for_each_set_bit(bit, &bits, PAGE_SIZE / GOMEM_PAGE_SIZE)
 			finish_heap_page(page, start + bit * GOMEM_PAGE_SIZE);
-		rcu_read_unlock();
 		cond_resched();
 	}
 	report();
+}
+
+bool gomem_late_pending(void)
+{
+	return atomic_long_read(&unfinished);
+}
+
+/* Do the worker's job now. May sleep. */
+void gomem_late_finish(void)
+{
+	mutex_lock(&mutex);
+	finish_all();
 	mutex_unlock(&mutex);
 }
 
 /* The same, and miss no earlier free of a class in which there are no more. */
 void gomem_late_wait(void)
 {
+	mutex_lock(&mutex);
 	/* A free in another class may have set a page's first bit, and not listed it yet. */
-	if (atomic_long_read(&unfinished))
+	if (gomem_late_pending())
 		synchronize_rcu_expedited();
-	gomem_late_finish();
+	finish_all();
+	mutex_unlock(&mutex);
 }
 
 int __init gomem_late_init(gomem_free_fn *free_claimed)

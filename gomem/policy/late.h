@@ -13,6 +13,7 @@ void gomem_late_put(struct gomem_slot slot);
 void gomem_late_report(enum gomem_fault fault, const void *p, const struct gomem_object *obj,
 		       unsigned long ip);
 
+bool gomem_late_pending(void);
 void gomem_late_finish(void);
 void gomem_late_wait(void);
 int gomem_late_init(gomem_free_fn *free_claimed);

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "policy/quarantine.h"
 #include "caches/mcache.h"
-#include "compat/kasan.h"
 #include "debug/debug.h"
 
 static DEFINE_RAW_SPINLOCK(lock);	/* guards the rest */
@@ -29,11 +28,7 @@ static void remove_oldest(struct gomem_object *obj)
 
 static void let_go(const struct gomem_object *obj)
 {
-	if (obj->class->flags & GOMEM_POISON) {
-		gomem_kasan_open(obj->slot.addr, obj->extent);
-		gomem_debug_check_freed(obj);
-		gomem_kasan_mark(obj->slot.addr, obj->extent, GOMEM_KASAN_FREE);
-	}
+	gomem_debug_check_held(obj);
 	count_as_freed(obj, -1);
 	gomem_mcache_free(obj->span, obj->slot);
 }

@@ -174,7 +174,7 @@ static bool wait(const struct gomem_reclaim *reclaim, struct gomem_heap *only)
 {
 	size_t need = only ? reclaim->bytes : sys_needed(reclaim);
 	bool hope = gomem_others_cache(only) || gomem_events_sum(GOMEM_RCU_PENDING) ||
-		    gomem_quarantine_bytes();
+		    gomem_quarantine_bytes() || gomem_late_pending();
 
 	if (need > (only ? READ_ONCE(only->limit) : READ_ONCE(gomem_limit)))
 		return false;

@@ -8,7 +8,6 @@
 void gomem_restock_init(struct gomem_heap *heap);
 void gomem_restock_in_passing(struct gomem_class *class, gfp_t gfp);
 void gomem_restock_ask(struct gomem_heap *heap, unsigned int id);
-void gomem_restock_wait(struct gomem_heap *heap);
-void gomem_restocks_wait(void);
+void gomem_restock_wait(struct gomem_heap *only);
 
 #endif /* GOMEM_RESTOCK_H */

@@ -39,6 +39,9 @@
 /* Idle pages beyond this fraction that a harvest has left too scattered go to the kernel. */
 #define SCATTER_DIVISOR	32
 
+/* An object above all classes may get a kept span that is larger by this fraction. */
+#define SLACK_DIVISOR	4
+
 /* Random placement needs this many slots to choose from, and takes more up to so many bytes. */
 #define LEAST_DEALT	8
 #define MOST_DEALT	16
@@ -95,6 +98,14 @@ static bool use_new_span(struct request *req, struct gomem_mspan *span)
 	return use_span(req, span);
 }
 
+/* Cutting a span anew takes longer the larger it is, and its size is seldom asked for twice. */
+static size_t most_for(const struct request *req)
+{
+	size_t bytes = req->shapes->bytes;
+
+	return req->class->flags & (GOMEM_REGION | GOMEM_DEBUG) ? bytes : bytes + bytes / SLACK_DIVISOR;
+}
+
 static bool from_central(struct request *req, struct gomem_mheap *mheap)
 {
 	struct gomem_mcentral *central = gomem_mcentral_of(req->class, mheap);
@@ -102,7 +113,7 @@ static bool from_central(struct request *req, struct gomem_mheap *mheap)
 	if (!central)
 		return false;
 	if (!req->class->size)
-		return use_span(req, gomem_mcentral_take_large(central, req->shapes));
+		return use_span(req, gomem_mcentral_take_large(central, req->shapes, most_for(req)));
 	if (!gomem_mcentral_take(central, NULL, &req->slot, 1))
 		return false;
 	gomem_class_count(req->class, GOMEM_ALLOCS, 1);
@@ -279,12 +290,13 @@ static bool supply(struct request *req)
 /* As by SLUB, objects that the bin has at hand were handed out without asking. */
 static noinline void follow_policy(struct request *req)
 {
+	static DEFINE_PER_CPU(int, last_node);
 	struct gomem_placement place;
 
 	if (req->node != NUMA_NO_NODE || (req->gfp & __GFP_THISNODE) || nr_node_ids == 1 ||
 	    req->kind >= GOMEM_MHEAP_DMA)
 		return;
-	place = gomem_follow_policy();
+	place = gomem_follow_policy(&last_node);
 	req->node = place.node;
 	req->uncached = place.interleaved;
 	req->allowed = place.allowed;
@@ -424,7 +436,7 @@ static bool from_vmalloc(struct request *req)
 	return false;
 }
 
-/* A span of one slot, for a class without a size. @bytes is whole heap pages. */
+/* A span of one slot, for a class without a size. @bytes is whole heap pages; it may have more. */
 struct gomem_mspan *gomem_supply_large(struct gomem_class *class, size_t bytes, size_t align,
 				       gfp_t gfp, int node)
 {
@@ -438,6 +450,6 @@ struct gomem_mspan *gomem_supply_large(struct gomem_class *class, size_t bytes, 
 		follow_policy(&req);
 	if (class->flags & GOMEM_VMALLOC ? !from_vmalloc(&req) : !supply(&req))
 		return NULL;
-	gomem_class_count(class, GOMEM_LARGE_BYTES, bytes);
+	gomem_class_count(class, GOMEM_LARGE_BYTES, req.span->bytes);
 	return req.span;
 }

@@ -29,6 +29,10 @@ static unsigned int size = 64;
 module_param(size, uint, 0);
 MODULE_PARM_DESC(size, "Of all objects");
 
+static bool starved;
+module_param(starved, bool, 0);
+MODULE_PARM_DESC(starved, "The heap has no room: expect one failure to lead to few others");
+
 static struct task_struct *victim;
 static unsigned int tries, failures, damaged;
 static void *kept[KEPT];
@@ -51,11 +55,13 @@ static void *checked(void *p)
 static void interrupt(void)
 {
 	static bool inside;
-	void **entry = &kept[tries % KEPT];
+	void **entry;
 
-	if (current != victim || tries >= TRIES || READ_ONCE(inside))
+	if (current != READ_ONCE(victim) || tries >= TRIES || READ_ONCE(inside))
 		return;
 	WRITE_ONCE(inside, true);
+	barrier();
+	entry = &kept[tries % KEPT];
 	gomem_free_nolock(checked(tries % 2 ? xchg(&swapped, *entry) : *entry));
 	*entry = filled(gomem_alloc_nolock(size, 0));
 	failures += !*entry;
@@ -148,6 +154,21 @@ static void stop(void)
 	}
 }
 
+static long starve(void *unused)
+{
+	int err = start();
+
+	if (err)
+		return err;
+	WRITE_ONCE(victim, current);
+	gomem_free(gomem_alloc_nolock(size, 0));
+	mdelay(300);
+	WRITE_ONCE(victim, NULL);
+	stop();
+	pr_info("%u of %u failed, starved\n", failures, tries);
+	return tries && failures == tries && tries < TRIES / 2 ? 0 : -EIO;
+}
+
 static long run(void *unused)
 {
 	unsigned int i, cpu = cpumask_last(cpu_online_mask);
@@ -177,7 +198,7 @@ static long run(void *unused)
 
 static int __init probed_init(void)
 {
-	return work_on_cpu(cpumask_first(cpu_online_mask), run, NULL);
+	return work_on_cpu(cpumask_first(cpu_online_mask), starved ? starve : run, NULL);
 }
 
 static void __exit probed_exit(void)

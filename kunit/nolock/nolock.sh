@@ -13,7 +13,12 @@ check "NMIs allocate 3,000 B" probed size=3000
 for probe in ${PROBES:-}; do
 	check "$probe allocates" probed "$probe" size=500
 done
-echo "gomem_probed debug=all" >"$PARAMS/heap"
+echo "gomem_probed limit=4K" >"$PARAMS/heap"
+[ -z "${PROBES:-}" ] ||
+	check "a probe on the restocking does not keep that going" \
+		probed starved=1 size=8000 tracepoint=irq_work_exit
+echo "gomem_probed limit=0 debug=all" >"$PARAMS/heap"
 check "NMIs allocate from a heap that is debugged" probed
+check "no leak is counted for their objects" test -z "$(grep -e ' -' "$DEBUGFS/leaks")"
 check "the heap is empty" heap_is_empty
 check "gomem unloads" rmmod gomem

@@ -122,6 +122,22 @@ static void limits_and_injection_hold(struct kunit *test)
 	gomem_heap_destroy(heap);
 }
 
+static void a_stash_and_late_frees_give_way_at_the_limit(struct kunit *test)
+{
+	struct gomem_heap *heap = stocked_heap(test, "limit=1M");
+	unsigned int i;
+	void *p;
+
+	burst(test, heap, SZ_256K, 1);
+	EXPECT_EQ(test_heap_stats(heap).heap_inuse, SZ_1M);
+	for (i = 0; i < 20; i++) {
+		p = gomem_heap_alloc(heap, SZ_1M, GFP_KERNEL);
+		EXPECT(p);
+		gomem_free_nolock(p);
+	}
+	gomem_heap_destroy(heap);
+}
+
 static void construct(void *p)
 {
 	memset(p, 0x5a, 8);
@@ -215,6 +231,23 @@ static void misuse_is_reported_later(struct kunit *test)
 	gomem_heap_destroy(heap);
 }
 
+static void a_write_after_free_is_reported_later(struct kunit *test)
+{
+	struct gomem_heap *heap = stocked_heap(test, "debug=poison");
+	char *p;
+
+	use(heap, 50);
+	p = gomem_heap_alloc_nolock(heap, 50, 0);
+	ASSERT(p);
+	test_expect_reports("BUG: gomem:");
+	gomem_free_nolock(p);
+	gomem_kasan_open(p, 8);
+	*p = 1;
+	EXPECT(!gomem_heap_alloc_nolock(heap, 50, 0));
+	EXPECT(test_heap_stats(heap).corruptions == 1 && test_logged("write after free", ""));
+	gomem_heap_destroy(heap);
+}
+
 static void only_a_stash_that_was_needed_outlasts_its_bins(struct kunit *test)
 {
 	struct gomem_heap *heap = stocked_heap(test, "limit=0");
@@ -239,7 +272,9 @@ GOMEM_SUITE(nolock,
 	    KUNIT_CASE(the_first_call_succeeds_for_a_size_in_use),
 	    KUNIT_CASE(a_failure_makes_the_next_call_succeed),
 	    KUNIT_CASE(limits_and_injection_hold),
+	    KUNIT_CASE(a_stash_and_late_frees_give_way_at_the_limit),
 	    KUNIT_CASE(a_free_never_fails),
 	    KUNIT_CASE(nobody_has_to_ask_for_a_late_free),
 	    KUNIT_CASE(misuse_is_reported_later),
+	    KUNIT_CASE(a_write_after_free_is_reported_later),
 	    KUNIT_CASE(only_a_stash_that_was_needed_outlasts_its_bins));
