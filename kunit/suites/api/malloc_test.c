@@ -3,6 +3,7 @@
 #include "base/inject.h"
 #include "objects/object.h"
 #include "pages/sysmem.h"
+#include "policy/scavenger.h"
 
 #include <linux/io.h>
 #include <linux/scatterlist.h>
@@ -75,6 +76,27 @@ static void large_objects_round_to_heap_pages(struct kunit *test)
 
 	EXPECT_EQ(gomem_size(p), SZ_64K + SZ_8K);
 	gomem_free(p);
+}
+
+static void a_huge_object_takes_a_kept_span_that_nearly_fits(struct kunit *test)
+{
+	void *p, *old;
+
+	if (gomem_debug_flags)
+		kunit_skip(test, "debugged objects get spans of their own size");
+	gomem_trim();
+	mutex_lock(&gomem_scavenger_mutex);
+	old = gomem_alloc(SZ_1M, GFP_KERNEL);
+	if (old)
+		gomem_free(memset(old, 0xff, SZ_1M));
+	p = gomem_zalloc(SZ_1M - SZ_64K, GFP_KERNEL);
+	EXPECT(p && p == old && gomem_size(p) == SZ_1M && test_filled(p, 0, SZ_1M));
+	EXPECT_EQ(test_stats().heap_alloc, SZ_1M);
+	gomem_free(p);
+	p = gomem_alloc(SZ_512K + SZ_256K, GFP_KERNEL);
+	EXPECT_EQ(gomem_size(p), SZ_512K + SZ_256K);
+	gomem_free(p);
+	mutex_unlock(&gomem_scavenger_mutex);
 }
 
 static void churn_leaves_nothing(struct kunit *test)
@@ -382,6 +404,7 @@ GOMEM_SUITE(malloc,
 	    KUNIT_CASE(zero_and_oversize),
 	    KUNIT_CASE(every_size_is_aligned_and_contiguous),
 	    KUNIT_CASE(large_objects_round_to_heap_pages),
+	    KUNIT_CASE(a_huge_object_takes_a_kept_span_that_nearly_fits),
 	    KUNIT_CASE(churn_leaves_nothing),
 	    KUNIT_CASE(scan_and_noscan_never_share_a_span),
 	    KUNIT_CASE(dma_memory_is_in_the_dma_zone),

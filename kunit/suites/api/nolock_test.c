@@ -44,6 +44,13 @@ static struct gomem_heap *stocked_heap(struct kunit *test, const char *settings)
 	return heap;
 }
 
+static struct gomem_heap *plain_heap(struct kunit *test, const char *settings)
+{
+	if (gomem_debug_flags)
+		kunit_skip(test, "redzones and the quarantine take memory of their own");
+	return stocked_heap(test, settings);
+}
+
 static void use(struct gomem_heap *heap, size_t size)
 {
 	void *p = gomem_heap_alloc(heap, size, GFP_KERNEL);
@@ -108,7 +115,7 @@ static void a_failure_makes_the_next_call_succeed(struct kunit *test)
 
 static void limits_and_injection_hold(struct kunit *test)
 {
-	struct gomem_heap *heap = stocked_heap(test, "limit=64K");
+	struct gomem_heap *heap = plain_heap(test, "limit=64K");
 	unsigned int i;
 
 	for (i = 0; i < 4; i++)
@@ -124,7 +131,7 @@ static void limits_and_injection_hold(struct kunit *test)
 
 static void a_stash_and_late_frees_give_way_at_the_limit(struct kunit *test)
 {
-	struct gomem_heap *heap = stocked_heap(test, "limit=1M");
+	struct gomem_heap *heap = plain_heap(test, "limit=1M");
 	unsigned int i;
 	void *p;
 
@@ -250,7 +257,7 @@ static void a_write_after_free_is_reported_later(struct kunit *test)
 
 static void only_a_stash_that_was_needed_outlasts_its_bins(struct kunit *test)
 {
-	struct gomem_heap *heap = stocked_heap(test, "limit=0");
+	struct gomem_heap *heap = plain_heap(test, "limit=0");
 	struct gomem_class *spare, *needed;
 	unsigned int i;
 
