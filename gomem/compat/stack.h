@@ -6,6 +6,7 @@
 #ifndef GOMEM_COMPAT_STACK_H
 #define GOMEM_COMPAT_STACK_H
 
+#include <linux/gomem.h>
 #include <linux/stackdepot.h>
 #include <linux/stacktrace.h>
 
@@ -44,8 +45,8 @@ static inline unsigned long gomem_stack_frame(depot_stack_handle_t stack, unsign
 
 #else
 
-/* Kernel and module text lie within 2 GiB of each other. */
-#define GOMEM_STACK_ORIGIN ((unsigned long)kfree)
+/* Modules lie within 2 GiB of each other, though on s390 and powerpc not of the kernel. */
+#define GOMEM_STACK_ORIGIN ((unsigned long)gomem_free)
 
 static inline int gomem_stack_init(void)
 {
@@ -54,7 +55,9 @@ static inline int gomem_stack_init(void)
 
 static inline depot_stack_handle_t gomem_stack_save(unsigned long ip, gfp_t gfp)
 {
-	return ip - GOMEM_STACK_ORIGIN;
+	long offset = ip - GOMEM_STACK_ORIGIN;
+
+	return offset == (s32)offset ? offset : 0;
 }
 
 static inline unsigned long gomem_stack_frame(depot_stack_handle_t stack, unsigned int i)

@@ -287,16 +287,17 @@ static bool supply(struct request *req)
 	       last_resort(req);
 }
 
+static DEFINE_PER_CPU(int, last_interleaved);
+
 /* As by SLUB, objects that the bin has at hand were handed out without asking. */
 static noinline void follow_policy(struct request *req)
 {
-	static DEFINE_PER_CPU(int, last_node);
 	struct gomem_placement place;
 
 	if (req->node != NUMA_NO_NODE || (req->gfp & __GFP_THISNODE) || nr_node_ids == 1 ||
 	    req->kind >= GOMEM_MHEAP_DMA)
 		return;
-	place = gomem_follow_policy(&last_node);
+	place = gomem_follow_policy(&last_interleaved);
 	req->node = place.node;
 	req->uncached = place.interleaved;
 	req->allowed = place.allowed;
