@@ -84,6 +84,7 @@ struct gomem_heap *gomem_bind_nolock(struct gomem_client *client)
 	struct gomem_heap *heap;
 
 	list_for_each_entry_rcu(heap, &gomem_heap_list, list, !preemptible()) {
+		/* Only other modules' heaps can be changing. */
 		if (data_race(is_heap_of(heap, client))) {
 			/* As in gomem_bind(). */
 			smp_store_release(&client->heap, heap);

@@ -62,6 +62,11 @@ void gomem_restock_in_passing(struct gomem_class *class, gfp_t gfp)
 	rcu_read_unlock();
 }
 
+static unsigned int futile_runs(struct gomem_heap *heap)
+{
+	return time_is_after_eq_jiffies(READ_ONCE(heap->futile_at)) ? READ_ONCE(heap->futile) : 0;
+}
+
 static void restock(struct irq_work *work)
 {
 	struct gomem_heap *heap = container_of(work, struct gomem_heap, restock);
@@ -80,13 +85,14 @@ static void restock(struct irq_work *work)
 		rcu_read_unlock();
 	}
 	if (!added) {
-		WRITE_ONCE(heap->futile, heap->futile_at == jiffies ? heap->futile + 1 : 1);
+		WRITE_ONCE(heap->futile, futile_runs(heap) + 1);
 		WRITE_ONCE(heap->futile_at, jiffies);
 	}
 }
 
 void gomem_restock_init(struct gomem_heap *heap)
 {
+	heap->futile_at = jiffies;
 	init_irq_work(&heap->restock, restock);
 }
 
@@ -98,8 +104,7 @@ void gomem_restock_ask(struct gomem_heap *heap, unsigned int id)
 	if (!test_bit(id, heap->wanted))
 		set_bit(id, heap->wanted);
 	/* A probe that it sets off, in its course or on its way out, must not keep it running. */
-	if (irq_work_is_busy(&heap->restock) ||
-	    (READ_ONCE(heap->futile_at) == jiffies && READ_ONCE(heap->futile) >= FUTILE_RUNS))
+	if (irq_work_is_busy(&heap->restock) || futile_runs(heap) >= FUTILE_RUNS)
 		return;
 	/* On PREEMPT_RT, the thread of a CPU that is going would never run it. */
 	if (cpu_active(smp_processor_id()))

@@ -25,8 +25,8 @@ struct gomem_region;
 #define __gomem_alloc_size(n)	__alloc_size(n)
 #define __gomem_realloc_size(n)	__realloc_size(n)
 #else
-#define __gomem_alloc_size(n)
-#define __gomem_realloc_size(n)
+#define __gomem_alloc_size(...)
+#define __gomem_realloc_size(...)
 #endif
 
 /* The functions behind the inlines, which add whose heap is meant. */
