@@ -17,6 +17,9 @@
 /* Heap pages in the smallest piece that the kernel can take back. */
 #define RELEASE_UNIT	DIV_ROUND_UP(PAGE_SIZE, GOMEM_PAGE_SIZE)
 
+/* Where kernel pages are larger, a caller that cannot sleep looks at so many groups in vain. */
+#define RELEASE_MISSES	16
+
 /* Whole cache lines, so that CPUs do not share; 1360 fits the 8-byte class thrice. */
 static const u16 record_sizes[GOMEM_NR_RECORDS] = {
 	128, 192, 256, 320, 448, 576, 768, 1024, 1360, 2048, 4096
@@ -361,9 +364,10 @@ GOMEM_EXPORT_FOR_TESTS(gomem_mheap_free_span);
 size_t gomem_mheap_release(struct gomem_mheap *mheap, size_t bytes, bool may_sleep)
 {
 	struct gomem_pagecache group = { .base = GOMEM_NO_PAGE };
+	unsigned int misses = 0;
 	size_t released = 0;
 
-	while (released < bytes && gomem_mheap_idle_bytes(mheap)) {
+	while (released < bytes && gomem_mheap_idle_bytes(mheap) >= PAGE_SIZE) {
 		unsigned long flags, pages;
 		unsigned int from, to;
 		bool found;
@@ -373,7 +377,7 @@ size_t gomem_mheap_release(struct gomem_mheap *mheap, size_t bytes, bool may_sle
 					       (bytes - released - 1) / GOMEM_PAGE_SIZE + 1, &group);
 		mheap->shown_spare = atomic_long_read(&mheap->spare_bytes);
 		unlock_mheap(mheap, flags, 0);
-		if (!found)
+		if (!found || (!group.free && !may_sleep && ++misses == RELEASE_MISSES))
 			break;
 
 		pages = group.free;

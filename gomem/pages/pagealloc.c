@@ -437,8 +437,9 @@ void gomem_pagecache_flush(struct gomem_pagecache *cache, struct gomem_pagealloc
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_pagecache_flush);
 
-/* The highest group of 64 that starts under @below and has a free page. */
-static unsigned long last_free_group(const struct gomem_pagenode *node, unsigned long below)
+/* The highest group of 64 under @below with a free page, in an arena with a run of @unit. */
+static unsigned long last_free_group(const struct gomem_pagenode *node, unsigned long below,
+				     unsigned int unit)
 {
 	unsigned long page = GOMEM_NO_PAGE;
 	int i;
@@ -447,8 +448,8 @@ static unsigned long last_free_group(const struct gomem_pagenode *node, unsigned
 	if (node->base >= below)
 		return page;
 	for (i = FANOUT - 1; i >= 0 && page == GOMEM_NO_PAGE; i--) {
-		if (node->level && node->summary[i])
-			page = last_free_group(node->child[i], below);
+		if (node->level && longest_run(node->summary[i]) >= unit)
+			page = last_free_group(node->child[i], below, unit);
 		else if (!node->level && ~node->busy[i] && node->base + i * 64 < below)
 			page = node->base + i * 64;
 	}
@@ -457,7 +458,7 @@ static unsigned long last_free_group(const struct gomem_pagenode *node, unsigned
 
 /*
  * Stop owning about @want free pages, in aligned units of @unit, from the
- * highest group of 64 under @below that has any free page. @out->free may be
+ * highest group of 64 under @below that may have one. @out->free may be
  * empty; pass @out->base as @below to go on. Returns false at the bottom.
  */
 bool gomem_pagealloc_disown(struct gomem_pagealloc *pa, unsigned long below, unsigned int unit,
@@ -470,7 +471,7 @@ bool gomem_pagealloc_disown(struct gomem_pagealloc *pa, unsigned long below, uns
 	if (!pa->nr_free)
 		return false;
 	settle(pa);
-	page = last_free_group(pa->root, below);
+	page = last_free_group(pa->root, below, unit);
 	if (page == GOMEM_NO_PAGE)
 		return false;
 

@@ -27,8 +27,10 @@ check "build_skb() says what is wrong" logged "build_skb\(\) needs a buffer from
 check "the client unloads" rmmod gomem_dropin_test
 
 # It has no exit function, so it comes last.
-before=$(gomem_stat mallocs)
-check "test_meminit loads" load test_meminit
-check "test_meminit passes" logged "test_meminit: all [0-9]+ tests passed"
-check "gomem served it" test "$(gomem_stat mallocs)" -gt $((before + 1000))
+if [ -e /modules/test_meminit.ko ]; then
+	before=$(gomem_stat mallocs)
+	check "test_meminit loads" load test_meminit
+	check "test_meminit passes" logged "test_meminit: all [0-9]+ tests passed"
+	check "gomem served it" test "$(gomem_stat mallocs)" -gt $((before + 1000))
+fi
 check "the heap is empty" heap_is_empty

@@ -55,7 +55,9 @@ def check_refusals(kernel: str) -> Results:
 
 def calls(kernel: str) -> Scenario:
     def prepare(build: Build, guest: Guest) -> None:
-        guest.modules += with_header(build, "lib/test_meminit")
+        # With 64 KiB pages it asks the kernel for half the guest's memory.
+        if not build.kernel.has("ARM64_64K_PAGES"):
+            guest.modules += with_header(build, "lib/test_meminit")
 
     return Scenario(
         HERE / "dropin.sh", kernel, clients=["kunit/dropin"], cpus=2,
@@ -97,7 +99,7 @@ def stock() -> list[Scenario]:
 
 
 def extra() -> list[Scenario]:
-    return [calls("lean-7.3"), calls("trace-7.3"),
+    return [calls("lean-7.3"), calls("trace-7.3"), calls("arm64"),
             minix("stock-6.1"), minix("stock-6.12")]
 
 

@@ -34,7 +34,7 @@ static void sizes_and_alignments(struct kunit *test)
 			objects[j] = gomem_cache_zalloc(cache, GFP_KERNEL);
 			ASSERT(objects[j] && IS_ALIGNED((unsigned long)objects[j], align));
 			EXPECT(test_filled(objects[j], 0, rows[i].size));
-			EXPECT_EQ(gomem_size(objects[j]), rows[i].usable);
+			EXPECT_EQ(gomem_size(objects[j]), round_up(rows[i].usable, arch_slab_minalign()));
 		}
 		gomem_cache_free(cache, objects[0]);
 		test_free_all(objects + 1, 2);

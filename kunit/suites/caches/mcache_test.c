@@ -137,6 +137,7 @@ static void batches_pass_between_cpus_whole(struct kunit *test)
 	unsigned int i;
 
 	skip_if_debugging(test);
+	gomem_trim();	/* or a stranded class might lend its slots */
 	class = test_class(test, 64, false);
 	for (i = 0; i < OBJECTS; i++)
 		objects[i] = gomem_alloc(64, GFP_KERNEL);

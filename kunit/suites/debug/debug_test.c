@@ -93,7 +93,7 @@ static noinline void culprit_leaks(struct gomem_cache *cache, void **p)
 
 static void leaks_are_grouped_by_stack(struct kunit *test)
 {
-	struct gomem_cache *cache = test_cache(test, 104, SLAB_STORE_USER);
+	struct gomem_cache *cache = test_cache(test, 112, SLAB_STORE_USER);
 	void **objects = test_array(test, 50);
 	unsigned int i;
 
@@ -102,7 +102,7 @@ static void leaks_are_grouped_by_stack(struct kunit *test)
 	test_free_all(objects, 20);
 	test_expect_reports("");
 	gomem_sites_print(NULL, NULL, GOMEM_LEAKS);
-	EXPECT(test_logged("live_bytes 3120 live_objects 30 ", "total_objects 50"));
+	EXPECT(test_logged("live_bytes 3360 live_objects 30 ", "total_objects 50"));
 	EXPECT(test_logged("culprit_leaks", ""));
 	test_free_all(objects, 50);
 	gomem_cache_destroy(cache);

@@ -87,12 +87,16 @@ static void step_disown(struct kunit *test, struct fixture *f)
 	struct gomem_pagecache out;
 	int top = PAGES - 1;
 
-	while (top >= 0 && f->model[top] < DIRTY)
-		top--;
-	ASSERT_EQ(gomem_pagealloc_disown(&f->pa, GOMEM_NO_PAGE, unit, 64, &out), top >= 0);
-	if (top < 0)
+	/* It may pass over pages that make no whole unit, but over no unit. */
+	for (top = round_down(top, unit); top >= 0; top -= unit)
+		if (!memchr(f->model + top, BUSY, unit) && !memchr(f->model + top, ABSENT, unit))
+			break;
+	if (!gomem_pagealloc_disown(&f->pa, GOMEM_NO_PAGE, unit, 64, &out)) {
+		ASSERT(top < 0);
 		return;
-	ASSERT_EQ(out.base, BASE + round_down(top, 64));
+	}
+	ASSERT(top < 0 || out.base >= BASE + round_down(top, 64));
+	ASSERT(unit > 1 || out.free);
 	for (i = 0; i < 64; i += unit) {
 		u8 *pages = f->model + (out.base - BASE) + i;
 		bool free = !memchr(pages, BUSY, unit) && !memchr(pages, ABSENT, unit);

@@ -24,6 +24,8 @@ static struct gomem_heap *new_heap(struct kunit *test)
 
 	if (gomem_debug_flags)
 		kunit_skip(test, "debugging changes the sizes");
+	if (gomem_size_roundup(288) != 288)
+		kunit_skip(test, "DMA leaves these sizes no classes of their own");
 	heap = gomem_heap_create(test->name);
 	ASSERT(heap);
 	return heap;
