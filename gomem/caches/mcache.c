@@ -151,12 +151,16 @@ static bool wants_sorting(const struct gomem_bin *bin, unsigned int n)
 	const struct gomem_slot *slots = bin->top - n;
 	u32 stride = central->class->stride;
 	unsigned int i, jumps = 0;
+	long far = GOMEM_PAGE_SIZE;
 
 	if (stride > MAX_SORTED || n < GOMEM_PARCEL_SLOTS ||
 	    (bin->parcels.nr + gomem_peek(central->parcels.nr)) * stride < UNSORTED_BYTES)
 		return false;
+	/* Disorder within a batch is gomem's own. */
+	if (READ_ONCE(gomem_randomize))
+		far += GOMEM_PARCEL_SLOTS * stride;
 	for (i = 0; i < n; i += n / 4)
-		jumps += abs(slots[i + 1].addr - slots[i].addr) >= GOMEM_PAGE_SIZE;
+		jumps += abs(slots[i + 1].addr - slots[i].addr) >= far;
 	return jumps > 2;
 }
 

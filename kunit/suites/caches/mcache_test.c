@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "test.h"
 #include "caches/mcache.h"
+#include "pages/shuffle.h"
 #include "policy/reclaim.h"
 #include "policy/scavenger.h"
 
@@ -157,6 +158,8 @@ static void only_a_bulk_user_gets_wide_spans(struct kunit *test)
 	struct gomem_class *class;
 
 	skip_if_debugging(test);
+	if (gomem_randomize)
+		kunit_skip(test, "random placement cuts several spans at once");
 	cache = test_cache(test, 2000, 0);
 	gomem_free(gomem_alloc(SZ_4M, GFP_KERNEL));
 	gomem_settle(NULL);
