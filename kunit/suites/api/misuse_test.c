@@ -94,10 +94,12 @@ static void memory_that_was_never_handed_out(struct kunit *test)
 	struct gomem_cache *cache = test_cache(test, 1000, 0);
 	struct gomem_class *class = gomem_cache_class(cache);
 	void *tiny, *p = gomem_cache_alloc(cache, GFP_KERNEL);
+	struct gomem_object obj;
 
-	free_badly(test, p + class->stride, DOUBLE, test->name);
+	gomem_object_find(p, &obj);
+	free_badly(test, obj.index ? p - class->stride : p + class->stride, DOUBLE, test->name);
 	/* Where one more slot would start, in the span's tail. */
-	free_badly(test, p + class->shapes[GOMEM_USUAL].nelems * class->stride, INTERIOR, test->name);
+	free_badly(test, obj.span->base + obj.span->nelems * class->stride, INTERIOR, test->name);
 	gomem_free(p);
 	gomem_cache_destroy(cache);
 

@@ -52,6 +52,7 @@ static void a_cache_in_use_is_left_alone(struct kunit *test)
 
 	if (gomem_debug_flags & GOMEM_QUARANTINE)
 		kunit_skip(test, "the quarantine needs ever new objects");
+	gomem_trim();	/* a bin with parcels that it does not need would start afresh */
 	gomem_free(gomem_alloc(100, GFP_KERNEL));
 	grows = test_stats().grows;
 
