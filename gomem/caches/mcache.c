@@ -67,7 +67,7 @@ static bool passes_objects_on(const struct gomem_bin *bin)
 /* The first @n slots of the array may have come from spans, in order. */
 static __always_inline unsigned int placed(struct gomem_bin *bin, unsigned int n)
 {
-	if (READ_ONCE(gomem_randomize))
+	if (READ_ONCE(gomem_randomize) && bin->central->class->size <= GOMEM_MAX_SMALL)
 		gomem_shuffle(bin->slots, n, bin->central->class->stride);
 	return n;
 }
