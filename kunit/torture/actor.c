@@ -184,7 +184,8 @@ static void resize(struct actor *actor, struct object *obj)
 		expect(size < obj->size ||
 		       !memchr_inv(new.p + obj->size - obj->edge, obj->fill, obj->edge), &new);
 	}
-	if (receive(actor, &new, size & -size, gfp))
+	/* With no memory to move to, an object that fits keeps its old alignment. */
+	if (receive(actor, &new, new.p == obj->p ? 1 : size & -size, gfp))
 		*obj = new;
 }
 

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 ALARM = re.compile(
     r"BUG:|WARNING:|Oops|Kernel panic|UBSAN:|general protection|"
     r"INFO: .*(stall|blocked|non-static key)|page allocation failure|"
-    r"vmalloc error|invoked oom-killer|Bad page|violated:|kmemleak: "
+    r"vmalloc error|invoked oom-killer|Bad page|violated:|segfault at|"
+    r"kmemleak: "
     r"(\d+ new|Cannot|Freeing|Trying|Kernel memory leak detector disabled)")
 RESULT = re.compile(r"\s*(not )?ok \d+ (?:- )?([^#]*)(# SKIP)?")
 SUBTEST = re.compile(r"\s*# Subtest: (\S+)")
