@@ -93,8 +93,15 @@ static unsigned int fetch(struct gomem_bin *bin)
 	if (bin->capacity >= GOMEM_BIN_SLOTS + GOMEM_PARCEL_SLOTS && passes_objects_on(bin))
 		gomem_mcentral_receive(central, &bin->parcels,
 				       min(bin->capacity, GOMEM_BIN_OBJECTS) - GOMEM_BIN_SLOTS);
-	n = gomem_parcels_take(&bin->parcels, bin->slots, batch(bin)) ?:
-	    placed(bin, gomem_mcentral_take(central, &bin->span, bin->slots, batch(bin)));
+	n = gomem_parcels_take(&bin->parcels, bin->slots, batch(bin));
+	if (!n) {
+		/* To shuffle a few slots of a parcel again would only bring neighbours together. */
+		bool packed = gomem_peek(central->parcels.nr);
+
+		n = gomem_mcentral_take(central, &bin->span, bin->slots, batch(bin));
+		if (!packed)
+			placed(bin, n);
+	}
 	bin->streak = n ? 0 : bin->streak + 1;
 	return n;
 }

@@ -3,7 +3,7 @@
 #include "objects/object.h"
 #include "pages/shuffle.h"
 
-#define FRESH 120
+#define FRESH 500
 
 static void every_slot_is_dealt_once_and_anywhere(struct kunit *test)
 {
