@@ -19,7 +19,8 @@ STOCK = {
 
 # name: (source, architecture, files in scripts/configs)
 BUILT = {
-    "debug": ("6.12", "x86_64", ["lean", "full", "lockdep", "kasan"]),
+    "debug": ("6.12", "x86_64",
+              ["lean", "host", "full", "lockdep", "kasan"]),
     "debug-rt": ("6.12", "x86_64", ["lean", "full", "lockdep", "rt"]),
     "kcsan": ("6.12", "x86_64", ["lean", "kcsan"]),
     "gcov": ("6.12", "x86_64", ["lean", "full", "gcov"]),
@@ -28,7 +29,7 @@ BUILT = {
     "ppc64le": ("6.1", "powerpc", ["lean", "ppc64le"]),
     "s390x": ("6.1", "s390", ["lean", "s390x"]),
     "lean-7.3": ("newest", "x86_64", ["lean"]),
-    "uml": ("newest", "um", ["lean", "uml"]),
+    "uml": ("newest", "um", ["lean", "host", "uml"]),
     "uml-failslab": ("newest", "um", ["lean", "uml", "failslab"]),
     "trace-7.3": ("newest", "x86_64", ["lean", "trace"]),
 }
