@@ -39,9 +39,10 @@ test-all: ## run every test on every kernel, with long tortures [ONLY=]
 coverage: ## measure which lines of gomem/ the tests run
 	$(VM) coverage
 
-bench: ## compare gomem with SLUB [PARTS= ROWS= BOOTS= KERNEL= JSON=<file> CHART=<file>]
+bench: ## compare gomem with SLUB [PARTS= ROWS= BOOTS= KERNEL= TRACES=<folder> JSON=<file> CHART=<file>]
 	$(VM) bench $(KERNEL:%=--kernel=%) $(PARTS:%=--parts=%) $(if $(ROWS),--rows='$(ROWS)') \
-		$(BOOTS:%=--boots='%') $(JSON:%=--json='%') $(CHART:%=--chart='%')
+		$(BOOTS:%=--boots='%') $(JSON:%=--json='%') $(CHART:%=--chart='%') \
+		$(if $(TRACES),--traces=$(call quote,$(TRACES)))
 
 lint: ## check the layers; run checkpatch, W=1, sparse, kernel-doc, shellcheck, flake8, mypy [ONLY=]
 	$(VM) lint $(ONLY:%=--only=%)

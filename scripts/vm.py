@@ -135,8 +135,10 @@ def main() -> None:
     command.add_argument("--boots", type=int, default=3)
     command.add_argument("--json", type=Path)
     command.add_argument("--chart", type=Path)
+    command.add_argument("--traces", type=Path)
     command.set_defaults(action=lambda args: matrix.host_side("bench").run(
-        args.kernel, args.parts, args.rows, args.boots, args.json, args.chart))
+        args.kernel, args.parts, args.rows, args.boots, args.json, args.chart,
+        args.traces))
 
     command = commands.add_parser("coverage")
     command.set_defaults(action=lambda _: coverage.measure(matrix.covering()))

@@ -8,7 +8,7 @@ import shutil
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from statistics import median
-from typing import ClassVar, Iterator, Optional
+from typing import Iterator, Optional
 
 from harness import kernels, results, uml
 from harness.guest import Guest, have_kvm
@@ -16,76 +16,18 @@ from harness.host import Error, say
 from harness.modules import Build
 from harness.scenario import Scenario
 
-from . import report
+from . import report, traces
+from .boot import Boot, Native, method, time_unit
+from .calls import Everyday, Replay
 from .report import Row
 
 HERE = Path(__file__).parent
 HOST_CPUS = max(2, len(os.sched_getaffinity(0)))
 
-PAIR = re.compile(r"gomem_bench: (\S+) +([\d.]+) +([\d.]+) +[\d.]+ (\S+)")
 TRIPLE = re.compile(
     r"gomem_bench: (\S+) +SLUB +(\d+) by-name +(\d+) drop-in +(\d+) ps")
 JOB = re.compile(r"^job: (slub|dropin) (\d+)$", re.M)
 COMPLAINT = re.compile(r"gomem_bench: error: (.*)")
-
-
-def _is_native(guest: Guest) -> bool:
-    return guest.kernel.is_uml or (
-        have_kvm() and not guest.icount and guest.kernel.arch == "x86_64")
-
-
-def _method(guest: Guest) -> str:
-    if guest.kernel.is_uml:
-        return ("native, User Mode Linux on "
-                f"{'huge' if uml.have_huge_pages() else 'small'} pages")
-    if _is_native(guest):
-        return f"native, {guest.kernel.name} under KVM"
-    return f"{'counted' if guest.icount else 'emulated'}, {guest.kernel.name}"
-
-
-def _time_unit(guest: Guest, unit: str = "ns") -> str:
-    if guest.icount:
-        return "instructions"
-    return unit if _is_native(guest) else f"{unit}, emulated"
-
-
-@dataclass
-class Boot:
-    """A guest that runs some rows on gomem and on SLUB."""
-
-    title: str
-    rows: str
-    cpus: int = 1
-    unit: str = ""      # keep only these rows
-    gomem_args: str = ""
-    init_on_alloc: int = 0
-    kernel: str = ""    # instead of the one asked for
-
-    script: ClassVar[str] = "bench.sh"
-    columns: ClassVar[dict[str, str]] = {
-        "gomem": "gomem", "slub": "SLUB", "ratio": "ratio"}
-    varies: ClassVar[bool] = False      # from boot to boot
-
-    def usual_kernel(self) -> str:
-        return "lean-7.3"
-
-    def prepare(self, build: Build, guest: Guest) -> None:
-        guest.icount = self.cpus == 1 and not guest.kernel.is_uml
-
-    def read(self, guest: Guest, lines: list[str]) -> Iterator[Row]:
-        for match in filter(None, map(PAIR.search, lines)):
-            gomem, slub, unit = float(match[2]), float(match[3]), match[4]
-            if self.unit in ("", unit):
-                yield Row(self.title, match[1], gomem, slub or None,
-                          gomem / slub if slub else None,
-                          _time_unit(guest) if unit == "ns" else unit)
-
-
-class Native(Boot):
-    """One that runs at full speed, unless another kernel is asked for."""
-
-    def usual_kernel(self) -> str:
-        return "lean-7.3" if have_kvm() else "uml"
 
 
 @dataclass
@@ -103,7 +45,7 @@ class Timed(Native):
         for match in filter(None, map(TRIPLE.search, lines)):
             slub, gomem, dropin = (int(ps) / 1000 for ps in match.groups()[1:])
             yield Row(self.title, match[1], gomem, slub, gomem / slub,
-                      _time_unit(guest), dropin, dropin / slub)
+                      time_unit(guest), dropin, dropin / slub)
 
 
 @dataclass
@@ -125,7 +67,7 @@ class Switched(Timed):
             times.setdefault(row.name, []).append(row.gomem)
         for name, turns in times.items():
             off, on = min(turns[::2]), min(turns[1::2])
-            yield Row(self.title, name, on, off, on / off, _time_unit(guest))
+            yield Row(self.title, name, on, off, on / off, time_unit(guest))
 
 
 class Job(Timed):
@@ -155,10 +97,12 @@ class Job(Timed):
         slub, dropin = (min(int(ns) for who, ns in runs if who == variant)
                         for variant in ("slub", "dropin"))
         yield Row(self.title, "gpu_buddy", None, slub / 1e6, None,
-                  _time_unit(guest, "ms"), dropin / 1e6, dropin / slub)
+                  time_unit(guest, "ms"), dropin / 1e6, dropin / slub)
 
 
 PARTS = {
+    "traces": [Replay("traces", "")],
+    "everyday": [Everyday("everyday calls", "")],
     "time": [Timed("time", "main")],
     "time-other": [Timed("time, other sizes and counts", "other")],
     "time-profile": [Switched("time with profile_rate=512K", "churn",
@@ -208,7 +152,8 @@ def _measure(part: str, boot: Boot, kernel: str, boots: int) -> list[Row]:
         clients=["kunit/bench"], prepare=boot.prepare,
         env={"ROWS": boot.rows, "GOMEM_ARGS": boot.gomem_args},
         append=f"init_on_alloc={boot.init_on_alloc}", cpus=boot.cpus,
-        memory=uml.MAX_MEMORY if kernel == "uml" else 2048, timeout=1800)
+        memory=boot.memory or (uml.MAX_MEMORY if kernel == "uml" else 2048),
+        timeout=1800)
     guest = scenario.guest()
     boots = boots if boot.varies else 1
 
@@ -216,17 +161,23 @@ def _measure(part: str, boot: Boot, kernel: str, boots: int) -> list[Row]:
     samples = [_boot(scenario, guest, boot) for _ in range(boots)]
     rows = [replace(_median(row), kernel=kernel)
             for row in zip(*samples, strict=True)]
-    if len(rows) > 1 and all(row.ratio and row.dropin_ratio for row in rows):
-        rows.append(report.mean(rows))
-    method = _method(guest) + f", median of {boots} boots" * (boots > 1)
-    print(report.table(rows, method, boot.columns), flush=True)
-    return rows
+    how = method(guest) + f", median of {boots} boots" * (boots > 1)
+    printed = []
+    for title in dict.fromkeys(row.part for row in rows):
+        table = [row for row in rows if row.part == title]
+        table += boot.total(table) if len(table) > 1 else []
+        print(report.table(table, how, boot.columns), flush=True)
+        printed += table
+    return printed
 
 
 def run(kernel: str, parts: str, only: str, boots: int,
-        json_file: Optional[Path], chart_file: Optional[Path]) -> None:
+        json_file: Optional[Path], chart_file: Optional[Path],
+        trace_folder: Optional[Path]) -> None:
     """With only some rows and no parts named, the rows are timed ones."""
-    names = parts.split(",") if parts else ["time"] if only else list(PARTS)
+    parts = parts or ("traces" if trace_folder else "")
+    names = parts.split(",") if parts else ["time"] if only else [
+        part for part in PARTS if part != "traces"]
     for part in names:
         if part not in PARTS:
             raise Error(f"no part is called '{part}'; "
@@ -236,9 +187,15 @@ def run(kernel: str, parts: str, only: str, boots: int,
     if boots < 1:
         raise Error(f"BOOTS must be at least 1, not {boots}")
 
-    rows = [row for part in names for boot in PARTS[part]
-            for row in _measure(part, replace(boot, rows=only or boot.rows),
-                                kernel, boots)]
+    given = traces.in_folder(trace_folder) if trace_folder else {}
+
+    rows = []
+    for part in names:
+        for boot in PARTS[part]:
+            boot = replace(boot, rows=only or boot.rows)
+            if isinstance(boot, Replay):
+                boot.files = given
+            rows += _measure(part, boot, kernel, boots)
     if json_file:
         json_file.write_text(json.dumps(
             {"kernel": kernel or rows[0].kernel, "kvm": have_kvm(),

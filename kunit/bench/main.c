@@ -16,10 +16,6 @@ static bool timed;
 module_param(timed, bool, 0444);
 MODULE_PARM_DESC(timed, "Run the rows that use their objects, in the groups main and other");
 
-static bool prefault;
-module_param(prefault, bool, 0444);
-MODULE_PARM_DESC(prefault, "First touch all free memory, so that a guest's host has mapped it");
-
 void **objects;
 u32 *sizes;
 
@@ -71,32 +67,12 @@ void bench_report(const char *row, u64 gomem, u64 slub, u64 per, const char *uni
 		slub / 1000, slub % 1000, ratio / 1000, ratio % 1000, unit);
 }
 
-static void __init touch_free_memory(void)
-{
-	unsigned int order = get_order(SZ_1M), i;
-	struct page *page, *next;
-	LIST_HEAD(blocks);
-
-	while ((page = alloc_pages(__GFP_NOWARN | __GFP_NOMEMALLOC, order))) {
-		for (i = 0; i < 1U << order; i++)
-			WRITE_ONCE(*(char *)page_address(page + i), 0);
-		list_add(&page->lru, &blocks);
-		cond_resched();
-	}
-	list_for_each_entry_safe(page, next, &blocks, lru) {
-		list_del(&page->lru);
-		__free_pages(page, order);
-	}
-}
-
 static int __init bench_init(void)
 {
 	struct gomem_stats before, after;
 	unsigned int unknown;
 	int err = -ENOMEM;
 
-	if (prefault)
-		touch_free_memory();
 	gomem_read_stats(&before);
 	objects = vcalloc(MAX_OBJECTS, sizeof(*objects));
 	sizes = vcalloc(MAX_OBJECTS, sizeof(*sizes));

@@ -20,11 +20,14 @@ class Row:
 
 
 def mean(rows: list[Row]) -> Row:
-    return Row(
-        rows[0].part, "geometric mean", None, None, unit="",
-        ratio=round(geometric_mean(row.ratio for row in rows), 3),
-        dropin_ratio=round(geometric_mean(r.dropin_ratio for r in rows), 3),
-        kernel=rows[0].kernel)
+    def of(ratios: list[Optional[float]]) -> Optional[float]:
+        known = [ratio for ratio in ratios if ratio and ratio > 0]
+        return round(geometric_mean(known), 3) if known == ratios else None
+
+    return Row(rows[0].part, "geometric mean", None, None, unit="",
+               ratio=of([row.ratio for row in rows]),
+               dropin_ratio=of([row.dropin_ratio for row in rows]),
+               kernel=rows[0].kernel)
 
 
 def _number(value: Optional[float]) -> str:

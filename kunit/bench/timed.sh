@@ -4,11 +4,10 @@
 set -e
 . /lib.sh
 
+load prefault
 load gomem
-prefault=1
 for value in ${VALUES:-0}; do
 	echo "$value" >"$PARAMS/${PARAMETER:-profile_rate}"
-	load gomem_bench timed=1 prefault=$prefault "rows=$ROWS"
+	load gomem_bench timed=1 "rows=$ROWS"
 	rmmod gomem_bench
-	prefault=0
 done

@@ -1,0 +1,15 @@
+# SPDX-License-Identifier: GPL-2.0
+# shellcheck shell=dash
+# Each of the everyday ROWS, on SLUB and then through the drop-in header.
+set -e
+. /lib.sh
+
+load prefault
+load gomem
+for row in $(echo "$ROWS" | tr , ' '); do
+	for variant in slub dropin; do
+		load "everyday_$variant" "row=$row" "rounds=$ROUNDS"
+		rmmod "everyday_$variant"
+	done
+	echo 1 >"$DEBUGFS/trim"
+done

@@ -1,0 +1,3 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Kbuild adds <linux/gomem_dropin.h>. */
+#include "replay.h"
