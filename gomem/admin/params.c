@@ -6,6 +6,7 @@
  */
 #include "admin/params.h"
 #include "admin/parse.h"
+#include "base/switch.h"
 #include "caches/drain.h"
 #include "compat/stack.h"
 #include "debug/profile.h"
@@ -35,8 +36,8 @@ static int set_limit(const char *text, const struct kernel_param *kp)
 {
 	unsigned long bytes;
 
-	if (gomem_parse_bytes(text, &bytes))
-		return gomem_refuse(kp->name, text, "a size such as 256M, or 0 for none");
+	if (gomem_parse_total_limit(text, &bytes))
+		return gomem_refuse(kp->name, text, "a size such as 256M, or none");
 	if (check_limit(bytes))
 		return -EINVAL;
 	limit = bytes;
@@ -93,7 +94,9 @@ static int set_debug(const char *text, const struct kernel_param *kp)
 
 	if (gomem_parse_key(GOMEM_KEY_DEBUG, text, &flags))
 		return -EINVAL;
-	gomem_debug_flags = flags || *text == 'F' ? gomem_debug_flags | flags : 0;
+	if (!flags && (*text != 'F' || gomem_says_off(text)))
+		gomem_debug_flags = 0;
+	gomem_debug_flags |= flags;
 	return 0;
 }
 
@@ -108,10 +111,10 @@ MODULE_PARM_DESC(debug, "List of redzone, poison, track and quarantine, or all (
 
 static int set_randomize(const char *text, const struct kernel_param *kp)
 {
-	bool on = true;
+	bool on = !text || gomem_says_on(text);
 
-	if (text && kstrtobool(text, &on))
-		return gomem_refuse(kp->name, text, "1 or 0");
+	if (!on && !gomem_says_off(text) && kstrtobool(text, &on))
+		return gomem_refuse(kp->name, text, "on or off");
 	WRITE_ONCE(gomem_randomize, on);
 	tell_bins();
 	return 0;
@@ -128,10 +131,10 @@ MODULE_PARM_DESC(randomize, "Place objects at random (default: as CONFIG_SLAB_FR
 
 static int set_countdown(const char *text, const struct kernel_param *kp)
 {
-	unsigned long n;
+	unsigned long n = 0;
 
-	if (gomem_parse_count(text, &n))
-		return gomem_refuse(kp->name, text, "a count, or 0 for off");
+	if (!gomem_says_off(text) && gomem_parse_count(text, &n))
+		return gomem_refuse(kp->name, text, "a count, or off");
 	atomic64_set(kp->arg, n);
 	if (n && kp->arg == &gomem_inject.nth)
 		tell_bins();

@@ -1,10 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "admin/parse.h"
+#include "base/switch.h"
 
 #include <linux/ctype.h>
 
 #define MAX_VALUE	64
 #define MAX_RATE	SZ_1G
+#define MAX_EXPONENT	99
 #define MILLION		1000000
 
 #define DIGITS		"0123456789"
@@ -43,19 +45,53 @@ static int parse_digits(char **text, unsigned long *value)
 	return err;
 }
 
-/* The same for "1", "1.5" or ".5", with up to six places, which become *@millionths. */
+/* Read an exponent such as "e-3" at *@text and step over it. Returns 0 if there is none. */
+static int parse_exponent(char **text)
+{
+	unsigned long value;
+	char *s = *text;
+	bool negative;
+
+	if (tolower(*s++) != 'e')
+		return 0;
+	negative = *s == '-';
+	s += negative || *s == '+';
+	if (parse_digits(&s, &value) || value > MAX_EXPONENT)
+		return 0;
+	*text = s;
+	return negative ? -value : value;
+}
+
+/*
+ * Read a number such as "1", "1.5", ".5" or "2.5e-3" at *@text and step over it. Its first
+ * six decimal places become *@millionths, and any further ones are dropped.
+ */
 static int parse_decimal(char **text, unsigned long *whole, unsigned long *millionths)
 {
-	unsigned long weight = MILLION;
-	char *s = *text;
+	char *digit = *text, *point = digit + strspn(digit, DIGITS);
+	char *end = *point == '.' ? point + 1 + strspn(point + 1, DIGITS) : point, *s = end;
+	int place = point - digit + parse_exponent(&s);
 
+	if (!isdigit(digit[*digit == '.']))
+		return -EINVAL;
 	*whole = 0;
 	*millionths = 0;
-	if ((*s != '.' || !isdigit(s[1])) && parse_digits(&s, whole))
-		return -EINVAL;
-	if (*s == '.')
-		for (s++; isdigit(*s) && (weight > 1 || *s == '0'); s++)
-			*millionths += (*s - '0') * (weight = max(weight / 10, 1UL));
+	while (digit != end || place > 0) {
+		unsigned long value = digit != end ? *digit++ : '0';
+
+		if (value == '.')
+			continue;
+		value -= '0';
+		if (--place >= 0) {
+			if (*whole > (ULONG_MAX - value) / 10)
+				return -EINVAL;
+			*whole = *whole * 10 + value;
+		} else if (place >= -6) {
+			*millionths += value * int_pow(10, 6 + place);
+		} else if (value && !*whole && !*millionths) {
+			return -EINVAL;		/* too small to represent is not the same as 0 */
+		}
+	}
 	*text = skip_spaces(s);
 	return 0;
 }
@@ -90,16 +126,22 @@ GOMEM_EXPORT_FOR_TESTS(gomem_parse_bytes);
 int gomem_parse_count(const char *text, unsigned long *count)
 {
 	char buf[MAX_VALUE], *s = trimmed(buf, text);
-	unsigned long value;
+	unsigned long value, millionths;
 
-	if (!s || kstrtoul(s, strncasecmp(s, "0x", 2) ? 10 : 16, &value) || value > S64_MAX)
+	if (!s)
+		return -EINVAL;
+	s += *s == '+';
+	if (!strncasecmp(s, "0x", 2) ? kstrtoul(s, 16, &value) :
+	    parse_decimal(&s, &value, &millionths) || millionths || *s)
+		return -EINVAL;
+	if (value > S64_MAX)
 		return -EINVAL;
 	*count = value;
 	return 0;
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_parse_count);
 
-/* "0.01", "1%" or "1/100", in parts per million. */
+/* "0.01", "1e-2", "1%" or "1/100", in parts per million. */
 int gomem_parse_fraction(const char *text, unsigned long *ppm)
 {
 	char buf[MAX_VALUE], *s = trimmed(buf, text);
@@ -158,6 +200,20 @@ int gomem_parse_debug(const char *text, unsigned long *flags)
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_parse_debug);
 
+/* Is @text a word that sets @key to 0, which turns any key off? */
+static bool turns_off(enum gomem_key key, const char *text)
+{
+	/* As for a cgroup, ulimit and systemd. */
+	return gomem_says_off(text) ||
+	       (key == GOMEM_KEY_LIMIT && gomem_text_is(text, "max", "unlimited", "infinity"));
+}
+
+/* The limit of all heaps together, whose least value params.c knows. */
+int gomem_parse_total_limit(const char *text, unsigned long *bytes)
+{
+	return gomem_parse_bytes(turns_off(GOMEM_KEY_LIMIT, text) ? "0" : text, bytes);
+}
+
 /* No span fits under a smaller limit: the unit has been forgotten. */
 static int parse_limit(const char *text, unsigned long *bytes)
 {
@@ -175,19 +231,20 @@ static const struct {
 	const char *expected;
 } keys[GOMEM_NR_KEYS] = {
 	[GOMEM_KEY_LIMIT] = {
-		"limit", parse_limit, "a size of a page or more, such as 256M, or 0 for none"
+		"limit", parse_limit, "a size of a page or more, such as 256M, or none"
 	},
 	[GOMEM_KEY_DEBUG] = {
 		"debug", gomem_parse_debug, "a list of redzone, poison, track and quarantine, or all"
 	},
 	[GOMEM_KEY_PROFILE_RATE] = {
-		"profile_rate", parse_rate, "a size up to 1G, such as 512K, or 0 for off"
+		"profile_rate", parse_rate, "a size up to 1G, such as 512K, or off"
 	},
 	[GOMEM_KEY_FAIL_NTH] = {
-		"fail_nth", gomem_parse_count, "a count, or 0 for off"
+		"fail_nth", gomem_parse_count, "a count, or off"
 	},
 	[GOMEM_KEY_FAIL_RATE] = {
-		"fail_rate", gomem_parse_fraction, "a fraction up to 1, such as 0.01, 1% or 1/100"
+		"fail_rate", gomem_parse_fraction,
+		"a fraction from 1e-6 to 1, such as 0.01, 1% or 1/100, or off"
 	},
 };
 
@@ -206,13 +263,14 @@ int gomem_refuse(const char *what, const char *text, const char *expected)
 /* Unlike the plain parsers, it says in the log what is wrong. */
 int gomem_parse_key(enum gomem_key key, const char *text, unsigned long *value)
 {
-	unsigned long found;
+	unsigned long found = 0;
 
-	if (keys[key].parse(text, &found))
+	if (!turns_off(key, text) && keys[key].parse(text, &found))
 		return gomem_refuse(keys[key].name, text, keys[key].expected);
 	*value = found;
 	return 0;
 }
+GOMEM_EXPORT_FOR_TESTS(gomem_parse_key);
 
 /* In a form that gomem_parse_key() takes. Returns as scnprintf(). */
 int gomem_print_key(char *buf, size_t size, enum gomem_key key, unsigned long value)

@@ -6,6 +6,7 @@
 #include "api/settings.h"
 
 int gomem_parse_bytes(const char *text, unsigned long *bytes);
+int gomem_parse_total_limit(const char *text, unsigned long *bytes);
 int gomem_parse_count(const char *text, unsigned long *count);
 int gomem_parse_fraction(const char *text, unsigned long *ppm);
 int gomem_parse_debug(const char *text, unsigned long *flags);
