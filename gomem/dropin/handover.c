@@ -10,6 +10,7 @@
  */
 #include "dropin/dropin.h"
 #include "api/heap.h"
+#include "base/switch.h"
 #include "compat/module.h"
 #include "compat/slab.h"
 #include "debug/stray.h"
@@ -134,13 +135,9 @@ static struct notifier_block module_notifier = {
 
 static int set_mode(const char *text, const struct kernel_param *kp)
 {
-	int new = sysfs_match_string(modes, text);
+	enum mode new = gomem_says_on(text) ? ON : gomem_says_off(text) ? OFF : AUTO;
 
-	if (sysfs_streq(text, "0") || sysfs_streq(text, "N") || sysfs_streq(text, "n"))
-		new = OFF;
-	if (sysfs_streq(text, "1") || sysfs_streq(text, "Y") || sysfs_streq(text, "y"))
-		new = ON;
-	if (new < 0) {
+	if (new == AUTO && !gomem_text_is(text, "auto")) {
 		pr_err("handover: bad value '%*pE'; use auto, on or off\n",
 		       (int)strnlen(text, 32), text);
 		return -EINVAL;
@@ -169,7 +166,7 @@ static int set_caches(const char *text, const struct kernel_param *kp)
 	int err;
 
 	mutex_lock(&mutex);
-	err = param_set_bool(text, kp);
+	err = param_set_bool(!text || gomem_says_on(text) ? "1" : gomem_says_off(text) ? "0" : text, kp);
 	if (err)
 		pr_err("handover_caches: bad value '%*pE'; use 0 or 1\n", (int)strnlen(text, 32), text);
 	else

@@ -11,6 +11,11 @@ takes() {
 		echo 0 >"$PARAMS/$1"
 }
 
+# turns_off PARAMETER VALUE WORD
+turns_off() {
+	echo "$2" >"$PARAMS/$1" && echo "$3" >"$PARAMS/$1" && grep -qx 0 "$PARAMS/$1"
+}
+
 named() {
 	dmesg -c | grep -qF "gomem: $1: bad value '$2'"
 }
@@ -63,6 +68,18 @@ check "fail_nth takes a trailing space" takes fail_nth "7 " 7
 check "profile_rate takes 512k" takes profile_rate 512k 524288
 check "fail_rate takes 1%" takes fail_rate 1% 0.010000
 check "fail_rate takes 1/8" takes fail_rate 1/8 0.125000
+check "fail_rate takes 1e-3" takes fail_rate 1e-3 0.001000
+check "limit takes none" turns_off limit 64M none
+check "limit takes max" turns_off limit 64M max
+check "profile_rate takes off" turns_off profile_rate 1M off
+check "fail_page_nth takes never" turns_off fail_page_nth 1e9 never
+check "randomize takes Enabled" takes randomize Enabled Y
+check "handover_caches takes ' on'" takes handover_caches " on" Y
+check "handover takes ON" takes handover ON on
+check "handover takes true" takes handover true on
+check "handover takes Auto" takes handover "Auto " auto
+check "handover refuses nonsense" test "$(echo nonsense 2>&1 >"$PARAMS/handover" | grep -c Invalid)" = 1
+echo auto >"$PARAMS/handover"
 
 echo 64M >"$PARAMS/limit"
 check "limit refuses the rest" refuses "$PARAMS/limit" M -1 1.5 256MM 99999999999T lots
