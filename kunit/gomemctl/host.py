@@ -55,13 +55,13 @@ def with_python(tmp: Path) -> dict[str, Path]:
 
 def start(*argv: Arg, **options: Any) -> subprocess.CompletedProcess[str]:
     options.setdefault("stdout", subprocess.PIPE)
-    return subprocess.run(
-        [GOMEMCTL, *argv], stdin=subprocess.DEVNULL, stderr=subprocess.PIPE,
-        text=True, timeout=PATIENCE, **options)
+    options.setdefault("input", "")
+    return subprocess.run([GOMEMCTL, *argv], stderr=subprocess.PIPE,
+                          text=True, timeout=PATIENCE, **options)
 
 
-def output(*argv: Arg) -> str:
-    done = start(*argv)
+def output(*argv: Arg, **options: Any) -> str:
+    done = start(*argv, **options)
     equal((done.returncode, done.stderr), (0, ""))
     return done.stdout
 
@@ -326,6 +326,98 @@ def reads_pasted_files(out: Path) -> None:
             (tmp / name).write_text(text)
 
 
+def reads_single_files(out: Path) -> None:
+    with scratch(out) as tmp:
+        for name, command in READERS.items():
+            wanted = output("-d", tmp, *command)
+            if name == "usage":
+                wanted = wanted[wanted.index("\n\n") + 1:]
+            text = (tmp / name).read_text()
+            (tmp / "saved.txt").write_text(text)
+            equal(output("-d", tmp / "saved.txt", *command), wanted)
+            equal(output(*command, tmp / name), wanted)
+            equal(output("-d", "-", *command, input=text), wanted)
+            refuses("truncated", "-d", "-", *command,
+                    input=text[:text.rindex("\n", 0, -1) + 1])
+            refuses("one copy", "-d", "-", *command, input=text * 2)
+
+        session = "".join(f"# cat {name}\n{(tmp / name).read_text()}"
+                          for name in READERS)
+        for command in READERS.values():
+            equal(output("-d", "-", *command, input=session),
+                  output("-d", tmp, *command))
+        assert "Objects: " in output("top", tmp / "stats")
+        equal(output("profile", "-f", "folded", tmp / "leaks"),
+              output("-d", tmp, *READERS["leaks"]))
+        refuses("is the input", "stats", tmp / "stats", "-o", tmp / "stats")
+
+
+def passes_over_the_kernels_log(out: Path) -> None:
+    messages = [
+        "[   12.345678] mallocs 7", "<4>[    1.000000][  T123] end",
+        "[   12.345678]  dump_stack+0x10/0x20", "<6>limit 5",
+        "[Thu Dec 24 10:00:00 2026] sites 9", "[Dec24 10:00] CPU1 is up",
+        "kern  :warn  : [   12.345678] frees 1",
+        "Dec 24 10:00:00 box kernel: eth0 is up", " kernel:[ 9.000001] end",
+        "2026-12-24T10:00:00,123456+00:00 sys 1", "random: 7",
+        "e1000 0000:00:03.0 eth0: link is up",
+        "gomem: live_bytes 1 live_objects 1 total_bytes 1 total_objects 1"]
+    with scratch(out) as tmp:
+        for name, command in READERS.items():
+            text = (tmp / name).read_text()
+            forms = [text.replace("\n", f"\n{message}\n")
+                     for message in messages]
+            # As on a serial console: in the middle of words and numbers.
+            forms.append(re.sub(r"(?s).{17}", r"\g<0>[ 3.141592] tick\n",
+                                text))
+            for path in tmp, tmp / name:
+                (tmp / name).write_text(text)
+                wanted = output("-d", path, *command)
+                for form in forms:
+                    (tmp / name).write_text(form)
+                    equal(output("-d", path, *command), wanted)
+            (tmp / name).write_text(text)
+
+
+def refuses_huge_files(out: Path) -> None:
+    def little_memory() -> None:
+        resource.setrlimit(resource.RLIMIT_AS, (512 << 20, 512 << 20))
+
+    with scratch(out) as tmp:
+        os.truncate(tmp / "stats", 8 << 30)
+        (tmp / "short lines").write_text("a\n" * 20_000_000)
+        for path in tmp, tmp / "stats", "/dev/zero", tmp / "short lines":
+            refuses("limit of 64 MiB or 2,000,000 lines", "-d", path, "stats",
+                    preexec_fn=little_memory)
+
+
+def reads_make_run(out: Path) -> None:
+    """Documentation/leak loses 10,000 buffers of 704 bytes."""
+    text = subprocess.run(
+        ["make", "-s", "run", f"KERNEL={out.name.removeprefix('gomemctl-')}",
+         "CLIENT=Documentation/leak Documentation/example"], cwd=TOP,
+        env={**os.environ, "PWD": str(TOP)}, stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT, text=True, check=True).stdout
+    stamped = "".join(f"[{n:5}.000000] {line}\n"
+                      for n, line in enumerate(text.splitlines()))
+    for form in text, stamped:
+        def read(*argv: Arg) -> str:
+            return output("-d", "-", *argv, input=form)
+
+        heaps = json.loads(read("heaps", "--json"))
+        equal(set(heaps), {"gomem_leak", "gomem_example"})
+        equal(heaps["gomem_leak"]["mallocs"], 192000)
+        equal(json.loads(read("stats", "--json"))["mallocs"],
+              sum(stats["mallocs"] for stats in heaps.values()))
+        rows = top_rows(read("top", "-H", "gomem_leak"))
+        equal(rows["gomem-noscan-704"][0], "10000")
+        assert set(rows) < set(top_rows(read("top")))
+        assert re.fullmatch(r"\S*read_request 7040000\n",
+                            read(*READERS["leaks"]))
+    refuses("truncated", "-d", "-", "top",
+            input=text[:text.index("gomem-noscan-1536")])
+
+
 def shows_heaps(out: Path) -> None:
     folder = out / "two"
     heaps = {name: read_stats(folder / "heaps" / name)
@@ -460,7 +552,10 @@ def explains_what_is_missing(out: Path) -> None:
     refuses("debug=track", "-d", out / "off", "profile", "--leaks")
     refuses("no file 'stats'", "-d", out, "top")
     refuses("not a folder", "-d", out / "nowhere", "top")
-    refuses("not a folder", "-d", out / "off/stats", "stats")
+    refuses("no 'leaks' in it, only stats", "-d", out / "off/stats",
+            *READERS["leaks"])
+    refuses("none of gomem's files", "-d", out / "off/cpus", "stats")
+    refuses("either", "-d", out / "off", "stats", out / "off")
     refuses("required")
     refuses("'colour'", "top", "--sort", "colour")
     refuses("'nan' is not a number", "top", "--delay", "nan")
@@ -494,7 +589,9 @@ def failure_keeps_the_output(out: Path) -> None:
 TESTS = [prints_stats, pprof_reads_leaks, pprof_reads_profile, folds_stacks,
          top_shows_the_heap, top_sorts, top_is_interactive,
          top_leaves_the_terminal_usable, quiet_on_a_closed_pipe,
-         reads_resaved_files, reads_pasted_files, shows_heaps, selects_a_heap,
+         reads_resaved_files, reads_pasted_files, reads_single_files,
+         passes_over_the_kernels_log, refuses_huge_files, reads_make_run,
+         shows_heaps, selects_a_heap,
          reads_copies_without_heaps, keeps_modules_apart,
          promtool_accepts_the_metrics, the_man_page_has_every_option,
          tolerates_additions, refuses_truncated_files,

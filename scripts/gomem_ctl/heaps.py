@@ -12,8 +12,8 @@ ROW = "{:>9} {:>7} {:>7} {:>7} {:>8} {}\n"
 
 
 def heaps(args: argparse.Namespace) -> None:
-    read_stats(args.dir)        # is it gomem's folder at all?
-    found = dict(sorted(read_heaps(args.dir).items(),
+    read_stats(args.source)     # is it gomem's folder at all?
+    found = dict(sorted(read_heaps(args.source).items(),
                         key=lambda heap: -heap[1]["heap_inuse"]))
     if args.json:
         write(json.dumps(found, indent=2) + "\n")
@@ -27,4 +27,4 @@ def heaps(args: argparse.Namespace) -> None:
                        stats["alloc_failures"], printable(name))
             for name, stats in found.items()))
     if not found:
-        print(f"gomemctl: {args.dir} has no heaps", file=sys.stderr)
+        print(f"gomemctl: {args.source.path} has no heaps", file=sys.stderr)

@@ -33,12 +33,14 @@ def folded(sites: list[Site], shown: str) -> str:
 
 def profile(args: argparse.Namespace) -> None:
     name = "leaks" if args.leaks else "profile"
-    rate, sites = read_sites(args.dir, name)
+    if not args.source.may_have(name) and args.source.may_have("leaks"):
+        name = "leaks"      # the only stacks in the file that was named
+    rate, sites = read_sites(args.source, name)
     sites = tell_apart(sites)
     if args.output == "-" and args.format == "pprof" and os.isatty(1):
         raise Error("pprof's format is binary; name a file with -o, "
                     "or use --format folded")
-    keep_input(os.path.join(args.dir, name), args.output)
+    keep_input(args.source.path_of(name), args.output)
     write(pprof(rate, sites, args.value) if args.format == "pprof"
           else folded(sites, args.value), args.output)
     if not sites:

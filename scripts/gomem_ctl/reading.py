@@ -1,17 +1,13 @@
 # SPDX-License-Identifier: GPL-2.0
 """Read gomem's debugfs files, and say what is wrong with a bad copy."""
 
-import codecs
-import errno
-import os
 import re
+from collections import Counter
 from typing import Callable, NamedTuple, NoReturn
 
 from . import Error
-from .writing import printable
-
-DEBUGFS = "/sys/kernel/debug"
-LIVE = f"{DEBUGFS}/gomem"
+from .sources import LIVE, Source
+from .text import Line, Text
 
 STATS = """mallocs frees heap_objects heap_alloc heap_inuse heap_idle
     heap_released meta_sys sys tiny_allocs bad_frees alloc_failures corruptions
@@ -25,65 +21,25 @@ TALLIES = {"total_objects": ("alloc_objects", "count"),
            "live_bytes": ("inuse_space", "bytes")}
 
 
-def explain(path: str, error: OSError) -> str:
-    folder, name = os.path.split(path)
-    if isinstance(error, PermissionError):
-        if error.errno == errno.EPERM and os.geteuid() == 0:
-            return f"cannot read {path}; turn the kernel's lockdown off"
-        return f"no permission to read {path}; run as root, with sudo"
-    if not isinstance(error, (FileNotFoundError, NotADirectoryError)):
-        return f"cannot read {path}: {error.strerror}; check it and try again"
-    if os.path.isdir(folder):
-        return f"{folder} has no file '{name}'; copy it from {LIVE}"
-    if os.path.basename(os.path.dirname(folder)) == "heaps":
-        return (f"the heap {os.path.basename(folder)} is not there any more; "
-                "see 'gomemctl heaps'")
-    if os.path.abspath(folder) != LIVE:
-        return f"{folder} is not a folder; give --dir a copy of {LIVE}"
-    if not os.path.exists("/sys/module/gomem"):
-        return ("gomem is not loaded; run 'modprobe gomem', "
-                "or read a saved copy with --dir")
-    return f"debugfs is not mounted; run 'mount -t debugfs none {DEBUGFS}'"
+def is_message(words: list[str]) -> bool:
+    """Is this from a kernel's log without time stamps, as in "usb 1-1: ..."?
 
-
-def decode(data: bytes) -> str:
-    """The kernel writes ASCII, which Windows may have saved as UTF-16."""
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in data[:2]:
-        encoding = "utf-16-le" if data[0] else "utf-16-be"
-    else:
-        encoding = "utf-8-sig"
-    return data.decode(encoding, "replace")
-
-
-def plain(text: str) -> str:
-    """Less a terminal's colours and titles, and a mail's marks of quoting."""
-    text = re.sub(r"\033(\[[0-?]*[ -/]*[@-~]|\][^\a\033\n]*(\a|\033\\))", "",
-                  text)
-    if all(line.startswith(">") for line in text.splitlines() if line.strip()):
-        text = re.sub(r"(?m)^[> ]+", "", text)
-    return text
-
-
-class Line(NamedTuple):
-    number: int
-    words: list[str]
+    Only a frame's file or a cache's name can end in a colon too.
+    """
+    return (any(word.endswith(":") for word in words[:6])
+            and "+0x" not in words[0]
+            and not (len(words) >= 7 and all(map(is_number, words[-6:]))))
 
 
 class File:
-    """The words of a file's lines, less blank lines and comments."""
+    """The words of a file's lines, less comments and the kernel's messages."""
 
-    def __init__(self, folder: str, name: str) -> None:
-        self.path = os.path.join(folder, name)
-        try:
-            with open(self.path, "rb") as file:
-                self.text = plain(decode(file.read()))
-        except OSError as error:
-            raise Error(explain(self.path, error))
-        self.lines = [Line(number, text.split()) for number, text
-                      in enumerate(self.text.splitlines(), 1)
-                      if text.strip() and not text.lstrip().startswith("#")]
+    def __init__(self, path: str, text: Text) -> None:
+        self.path = path
+        self.text = text
+        self.lines = [line for line in text.lines
+                      if not line.words[0].startswith("#")
+                      and not is_message(line.words)]
 
     def truncated(self, sign: str) -> NoReturn:
         raise Error(f"{self.path} is truncated ({sign}); "
@@ -127,11 +83,23 @@ def is_number(text: str) -> bool:
     return bool(re.fullmatch("[0-9]{1,20}", text))
 
 
-def read_stats(folder: str) -> dict[str, int]:
-    file = File(folder, "stats")
+def files(source: Source, name: str) -> list[File]:
+    return [File(source.path_of(name), text) for text in source.parts(name)]
+
+
+def read_stats(source: Source) -> dict[str, int]:
+    first, *more = map(parse_stats, files(source, "stats"))
+    total = Counter(first)
+    for stats in more:
+        total.update(stats)
+    if more:
+        total["limit"] = 0      # each heap's is its own
+    return dict(total)
+
+
+def parse_stats(file: File) -> dict[str, int]:
     # Editors drop the last newline too, but only 0 cannot have lost digits.
-    if file.lines and not file.text[-1].isspace() \
-            and file.lines[-1].number == len(file.text.splitlines()) \
+    if file.lines and file.lines[-1].number == file.text.unfinished \
             and re.fullmatch(r"\w+( [1-9]\d*)?",
                              " ".join(file.lines[-1].words)):
         file.truncated("no newline ends the last line")
@@ -150,61 +118,35 @@ def read_stats(folder: str) -> dict[str, int]:
     return stats
 
 
-def heap_names(folder: str) -> list[str]:
-    """None in a copy that was saved without the folder "heaps"."""
-    path = os.path.join(folder, "heaps")
-    try:
-        return sorted(entry.name for entry in os.scandir(path)
-                      if entry.is_dir())
-    except OSError as error:
-        if isinstance(error, FileNotFoundError) and os.path.isdir(folder):
-            return []
-        raise Error(explain(path, error))
-
-
-def heap_folder(folder: str, name: str) -> str:
-    """As in a module's name, a dash will do for an underscore."""
-    names = heap_names(folder)
-    for known in name, name.replace("-", "_"):
-        if known in names:
-            return os.path.join(folder, "heaps", known)
-    if not names:
-        raise Error(f"{folder} has no heaps; leave out --heap, or copy its "
-                    "folder 'heaps' too while a client is loaded")
-    raise Error(f"no heap is called {name!r}; choose from "
-                + ", ".join(map(printable, names[:20]))
-                + " and more" * (len(names) > 20))
-
-
-def read_heaps(folder: str) -> dict[str, dict[str, int]]:
+def read_heaps(source: Source) -> dict[str, dict[str, int]]:
     """The stats of each heap, less those that go while they are being read."""
     heaps = {}
-    if is_live(folder):
-        read_stats(folder)      # what stops every reading is not passed over
-    for name in heap_names(folder):
-        path = os.path.join(folder, "heaps", name)
+    if source.is_live():
+        read_stats(source)      # what stops every reading is not passed over
+    for name in source.heap_names():
+        heap = source.of_heap(name)
         try:
-            heaps[name] = read_stats(path)
+            if heap.may_have("stats"):
+                heaps[name] = read_stats(heap)
         except Error:
-            if not is_live(folder):
+            if not source.is_live():
                 raise
     return heaps
 
 
-def is_live(folder: str) -> bool:
-    """debugfs gives its files no size."""
-    path = os.path.join(folder, "stats")
-    return os.path.isfile(path) and not os.path.getsize(path)
-
-
-def read_usage(folder: str) -> dict[str, dict[str, int]]:
+def read_usage(source: Source) -> dict[str, dict[str, int]]:
     """The rows by name. Caches of one name are added up."""
-    file = File(folder, "usage")
+    rows: dict[str, dict[str, int]] = {}
+    for file in files(source, "usage"):
+        add_usage(rows, file)
+    return rows
+
+
+def add_usage(rows: dict[str, dict[str, int]], file: File) -> None:
     header, *lines = file.body(lambda words: "object_bytes" in words[1:]
                                and "span_bytes" in words)
     if not {"name", *USAGE} <= set(header.words):
         file.malformed(header, f"the columns name {' '.join(USAGE)}")
-    rows: dict[str, dict[str, int]] = {}
     for line in lines:
         if len(line.words) != len(header.words):
             file.malformed(line, f"{len(header.words)} columns")
@@ -216,7 +158,6 @@ def read_usage(folder: str) -> dict[str, dict[str, int]]:
             row = {key: row[key] + twin[key] for key in USAGE} | {
                 "object_bytes": max(row["object_bytes"], twin["object_bytes"])}
         rows[fields["name"]] = row
-    return rows
 
 
 class Frame(NamedTuple):
@@ -235,9 +176,8 @@ FRAME = re.compile(r"([^\s+;]+)\+0x([0-9a-f]{1,16})/0x[0-9a-f]+(?: \[(\S+)\])?"
                    r"|0x[0-9a-f]+|\(unknown\)")
 
 
-def read_sites(folder: str, name: str) -> tuple[int, list[Site]]:
-    """The sampling rate and the sites of "profile" or "leaks"."""
-    file = File(folder, name)
+def parse_sites(file: File) -> tuple[dict[str, int], list[Site]]:
+    """The keys at the head of a file of stacks, and its sites."""
     head: dict[str, int] = {}
     sites: list[Site] = []
     for line in file.body(lambda words: words[0] in HEAD and len(words) == 2):
@@ -256,11 +196,21 @@ def read_sites(folder: str, name: str) -> tuple[int, list[Site]]:
     whole = sum(1 for site in sites if site.stack)
     if not head["sites"] == len(sites) == whole:
         file.truncated(f"it has {whole} sites and announces {head['sites']}")
+    return head, sites
 
-    if not sites and name == "profile" and not head.get("profile_rate"):
+
+def read_sites(source: Source, name: str) -> tuple[int, list[Site]]:
+    """The sampling rate and the sites of "profile" or "leaks"."""
+    found = files(source, name)
+    parsed = [parse_sites(file) for file in found]
+    rate = max(head.get("profile_rate", 0) for head, _ in parsed)
+    sites = [site for _, some in parsed for site in some]
+
+    if not sites and name == "profile" and not rate:
         raise Error("profiling is off; run 'echo 512K >"
                     "/sys/module/gomem/parameters/profile_rate' first")
-    if not sites and name == "leaks" and re.search(
-            r"(?m)^\s*#\sonly\s.*debug=track", file.text):
+    if not sites and any(
+            line.words[:2] == ["#", "only"] and "debug=track" in line.words
+            for file in found for line in file.text.lines):
         raise Error("nothing is tracked; load gomem with debug=track")
-    return head.get("profile_rate", 0), sites
+    return rate, sites

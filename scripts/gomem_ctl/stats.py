@@ -3,7 +3,6 @@
 
 import argparse
 import json
-import os
 
 from .prometheus import exposition
 from .reading import read_heaps, read_stats
@@ -14,17 +13,17 @@ SIZES = """heap_alloc heap_inuse heap_idle heap_released meta_sys sys
 
 
 def stats(args: argparse.Namespace) -> None:
-    values = read_stats(args.dir)
+    values = read_stats(args.source)
     if args.json:
         text = json.dumps(values, indent=2) + "\n"
     elif args.prometheus and args.heap:
-        text = exposition({}, {os.path.basename(args.dir): values})
+        text = exposition({}, {args.source.heap: values})
     elif args.prometheus:
-        text = exposition(values, read_heaps(args.dir))
+        text = exposition(values, read_heaps(args.source))
     else:
         text = "".join(
             f"{key:<18} {value:>14}"
             + (f" {human(value):>8}\n" if key in SIZES and value else "\n")
             for key, value in values.items())
-    keep_input(os.path.join(args.dir, "stats"), args.output)
+    keep_input(args.source.path_of("stats"), args.output)
     write(text, args.output)

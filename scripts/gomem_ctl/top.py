@@ -13,7 +13,7 @@ import time
 import tty
 from typing import Callable, Iterator, NamedTuple, Optional
 
-from .reading import is_live, read_heaps, read_stats, read_usage
+from .reading import read_heaps, read_stats, read_usage
 from .writing import human, printable, write
 
 
@@ -44,14 +44,21 @@ SORT_KEYS = {column.key: name for name, column in COLUMNS.items()} | {
 
 
 def snapshot(args: argparse.Namespace) -> Snapshot:
-    stats = read_stats(args.dir)
-    usage = read_usage(args.dir) if not args.heaps else {
-        printable(name): {
-            "object_bytes": 0, "live": heap["heap_objects"],
-            "live_bytes": heap["heap_alloc"] + heap["region_inuse"],
-            "span_bytes": heap["heap_inuse"],
-            "mallocs": heap["mallocs"], "frees": heap["frees"]}
-        for name, heap in read_heaps(args.dir).items()}
+    """A single file may have only the totals, or only the rows."""
+    source = args.source
+    stats, usage = {}, {}
+    if source.may_have("stats") or args.heaps:
+        stats = read_stats(source)
+    if args.heaps:
+        usage = {
+            printable(name): {
+                "object_bytes": 0, "live": heap["heap_objects"],
+                "live_bytes": heap["heap_alloc"] + heap["region_inuse"],
+                "span_bytes": heap["heap_inuse"],
+                "mallocs": heap["mallocs"], "frees": heap["frees"]}
+            for name, heap in read_heaps(source).items()}
+    elif source.may_have("usage") or not stats:
+        usage = read_usage(source)
     return Snapshot(time.monotonic(), stats, usage)
 
 
@@ -67,6 +74,8 @@ def rates(new: dict[str, int], old: dict[str, int],
 
 def summary(now: Snapshot, then: Optional[Snapshot]) -> list[str]:
     stats = now.stats
+    if not stats:
+        return []
     size = {key: human(value) for key, value in stats.items()}
     waste = max(stats["heap_inuse"] - stats["heap_alloc"]
                 - stats["region_inuse"], 0)
@@ -167,7 +176,7 @@ def top(args: argparse.Namespace) -> None:
             and os.environ.get("TERM") != "dumb":
         watch(args, now)
         return
-    if is_live(args.dir):       # a saved copy has no rates to wait for
+    if args.source.is_live():     # a saved copy has no rates to wait for
         time.sleep(args.delay)
         then, now = now, snapshot(args)
     write("\n".join([*summary(now, then), "", *table(now, then, args.sort),
