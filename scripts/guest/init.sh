@@ -16,7 +16,18 @@ exec </dev/console >/dev/console 2>&1
 # shellcheck disable=SC1091
 . /env.sh
 dmesg -n "${LOGLEVEL:-7}"
-sh /script.sh
+
+# Of the modules that can serve an alias, some may not suit this CPU.
+echo "$PRELOAD" | while read -r file parameters; do
+	[ -z "$file" ] || insmod "/preload/$file" "$parameters" 2>/dev/null
+done
+
+if [ -e /host.sh ]; then
+	. /host.sh
+	host_init && sh /script.sh
+else
+	sh /script.sh
+fi
 status=$?
 
 if [ -n "${GCOV:-}" ]; then

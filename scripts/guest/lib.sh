@@ -7,6 +7,8 @@
 DEBUGFS=/sys/kernel/debug/gomem PARAMS=/sys/module/gomem/parameters
 tests=0
 
+[ ! -e /host.sh ] || . /host.sh
+
 log() {
 	echo "$*" >/dev/kmsg
 }

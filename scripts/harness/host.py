@@ -3,7 +3,10 @@
 
 import contextlib
 import fcntl
+import functools
 import os
+import re
+import shutil
 import subprocess
 import sys
 import time
@@ -13,11 +16,19 @@ from typing import Iterator, Optional, Union
 Arg = Union[str, Path]
 
 TOP = Path(__file__).resolve().parents[2]
-BUILD = Path(os.environ.get("GOMEM_BUILD") or TOP / "build").resolve()
 CACHE = Path(os.environ.get("GOMEM_CACHE")
              or Path(os.environ.get("XDG_CACHE_HOME")
-                     or Path.home() / ".cache") / "gomem").resolve()
+                     or os.path.expanduser("~/.cache"), "gomem")).resolve()
+# Installed, TOP is /usr/share/gomem, which is not for writing to.
+INSTALLED = (TOP / "gomem.mk").exists()
+BUILD = Path(os.environ.get("GOMEM_BUILD")
+             or (CACHE if INSTALLED else TOP) / "build").resolve()
 JOBS = f"-j{len(os.sched_getaffinity(0))}"
+DEBIAN_KEYRING = "/usr/share/keyrings/debian-archive-keyring.gpg"
+
+# What make passes on to us, and a module's own Makefile might act on.
+MAKE_VARIABLES = ("MAKEFLAGS MFLAGS MAKELEVEL KDIR KERNEL CLIENT MODULES ARGS "
+                  "DROPIN FAIL_EACH LEAKS TIMEOUT KTAP SUITE").split()
 
 
 class Error(Exception):
@@ -31,10 +42,14 @@ def say(message: str) -> None:
 def environment() -> dict[str, str]:
     """Our environment, less what would tie a kernel's make to ours."""
     env = {k: v for k, v in os.environ.items()
-           if k not in ("MAKEFLAGS", "MFLAGS", "MAKELEVEL", "KDIR")}
-    env["PATH"] += ":/usr/sbin:/sbin"
+           if k not in MAKE_VARIABLES}
+    env["PATH"] = env.get("PATH", os.defpath) + ":/usr/sbin:/sbin"
     env["LC_ALL"] = "C"
     return env
+
+
+def which(program: str) -> Optional[str]:
+    return shutil.which(program, path=environment()["PATH"])
 
 
 def run(*argv: Arg, cwd: Optional[Path] = None) -> str:
@@ -66,10 +81,35 @@ def run_long(what: str, log: Path, *argv: Arg,
         raise Error("\n".join([f"{what} failed (see {log}):", *tail]))
 
 
-def need(*packages: str) -> None:
-    """Install the Debian packages that this machine lacks."""
-    if subprocess.run([TOP / "scripts/need.sh", *packages]).returncode:
-        raise Error("packages are missing")
+@functools.cache
+def debian_mirrors() -> Optional[tuple[str, str]]:
+    """The main and security mirrors in apt's sources, if this is Debian."""
+    if not (all(map(which, ("apt-get", "apt-cache", "dpkg-deb", "dpkg-query")))
+            and os.path.exists(DEBIAN_KEYRING)):
+        return None
+    try:
+        targets = run("apt-get", "indextargets", "--no-release-info",
+                      "--format", "$(RELEASE) $(COMPONENT) $(REPO_URI)")
+    except Error as error:
+        say(f"doing without apt: {error}")
+        return None
+    found = re.findall(r"^(\S+) main (\S+)$", targets, re.M)
+    main = [uri for suite, uri in found if re.fullmatch(
+        "bookworm|trixie|forky|duke|sid|testing|(old|un)*stable", suite)]
+    if not main:
+        return None
+    main.sort(key=lambda uri: not uri.endswith("/debian/"))
+    security = [uri for suite, uri in found if suite.endswith("-security")]
+    return main[0], (security or [main[0].rstrip("/") + "-security"])[0]
+
+
+@functools.cache
+def need(*packages: str, install: bool = True) -> None:
+    """Install the Debian packages that are missing; elsewhere, name them."""
+    option = [] if install and debian_mirrors() else ["--name"]
+    if subprocess.run([TOP / "scripts/need.sh", *option,
+                       *packages]).returncode:
+        raise Error("packages are missing; see above")
 
 
 @contextlib.contextmanager

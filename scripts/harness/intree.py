@@ -1,11 +1,10 @@
 # SPDX-License-Identifier: GPL-2.0
 """Linux's own modules: built with the drop-in header, or as Debian ships."""
 
-import lzma
 import shutil
 from pathlib import Path
 
-from . import kernels
+from . import kernels, kmod
 from .host import Error, run
 from .modules import Build
 
@@ -66,9 +65,4 @@ def packaged(build: Build, name: str) -> Path:
         f"lib/modules/*/kernel/**/{name}.ko*"), None)
     if not found:
         raise Error(f"{build.kernel.name} has no module {name}")
-    if found.suffix == ".ko":
-        return found
-    module = build.tree / "packaged" / found.stem
-    module.parent.mkdir(exist_ok=True)
-    module.write_bytes(lzma.decompress(found.read_bytes()))
-    return module
+    return kmod.uncompressed(build.kernel, found)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from .clients import Client, module_name
 from .host import run
-from .kernels import TRIPLETS
+from .kernels import tool_prefix
 
 FRAME = re.compile(r"([\w.$]+)\+0x([0-9a-f]+)/0x([0-9a-f]+) \[(\w+)[^]]*\]")
 FUNCTION = re.compile(r"^([0-9a-f]+) .{6}F (\S+)\s+([0-9a-f]+) (\S+)$", re.M)
@@ -18,7 +18,7 @@ class Annotator:
         self.clients = clients
         self.owners = {module_name(ko): (client, ko)
                        for client in clients for ko in client.modules}
-        self.prefix = f"{TRIPLETS[arch]}-" if arch in TRIPLETS else ""
+        self.prefix = tool_prefix(arch)
         self.run = functools.cache(run)
 
     def _places(self, ko: Path, function: str, offset: int,

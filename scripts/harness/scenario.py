@@ -25,6 +25,8 @@ class Scenario:
     cpus: int = 4
     memory: int = 1024
     timeout: int = 900
+    host_files: bool = False    # these two are Guest's
+    outbox: Optional[Path] = None
     # To add files or modules to the guest, and to test what it printed.
     prepare: Optional[Callable[[Build, Guest], None]] = None
     examine: Optional[Callable[[list[str]], results.Results]] = None
@@ -32,7 +34,8 @@ class Scenario:
     @property
     def name(self) -> str:
         return "-".join(filter(
-            None, (self.script.stem, self.variant, self.kernel)))
+            None, (self.script.stem, self.variant,
+                   kernels.label(self.kernel))))
 
     @property
     def log(self) -> Path:
@@ -44,7 +47,8 @@ class Scenario:
         guest = Guest(build.kernel, self.script,
                       build.modules + modules, env=dict(self.env),
                       append=self.append, cpus=self.cpus, memory=self.memory,
-                      timeout=self.timeout)
+                      timeout=self.timeout, host_files=self.host_files,
+                      outbox=self.outbox)
         if self.prepare:
             self.prepare(build, guest)
         return guest

@@ -7,6 +7,7 @@ import shutil
 from pathlib import Path
 
 from .host import Error, need, run
+from .kernels import Kernel
 
 # In MiB. Modules are mapped above it, and uml.patch needs them below 2 GiB.
 MAX_MEMORY = 1536
@@ -43,7 +44,7 @@ def _backing(tmp: Path, memory: int) -> list[str]:
     return ["env", f"TMPDIR={folder}"]
 
 
-def command(image: Path, initrd: Path, tmp: Path, cpus: int,
+def command(kernel: Kernel, initrd: Path, tmp: Path, cpus: int,
             memory: int) -> list[str]:
     """For a session of its own: a panic signals its whole process group.
 
@@ -53,5 +54,7 @@ def command(image: Path, initrd: Path, tmp: Path, cpus: int,
         raise Error(f"User Mode Linux can have {MAX_MEMORY} MiB, not {memory}")
     return [*_backing(tmp, memory), "setpriv", "--pdeathsig=KILL",
             "sh", "-c", 'ulimit -c 0 && exec "$@" 3>"$0" 2>&1', f"{tmp}/sent",
-            str(image), f"mem={memory}M", f"ncpus={cpus}", "seccomp=on",
-            f"initrd={initrd}", f"uml_dir={tmp}", "ssl1=null,fd:3", "quiet"]
+            str(kernel.image), f"mem={memory}M", f"initrd={initrd}",
+            *([f"ncpus={cpus}", "seccomp=on"] if kernel.has("SMP") else []),
+            f"uml_dir={tmp}", "con=null", "con0=fd:0,fd:1", "ssl=null",
+            "ssl1=null,fd:3", "quiet"]
