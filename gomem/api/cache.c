@@ -9,9 +9,9 @@
 #include "policy/quarantine.h"
 #include "policy/reclaim.h"
 
-/* Both are under gomem_class_mutex. */
+/* gomem_class_mutex guards both. */
 static struct rb_root caches;	/* by address, to know a second destroy from a first */
-static LIST_HEAD(graves);	/* destroyed, and waiting for their last objects */
+static LIST_HEAD(zombies);	/* destroyed, and waiting for their last objects */
 
 /* Flags that ask for nothing that gomem does not do anyway, or that a module cannot do. */
 #define SLAB_HINTS	(SLAB_ACCOUNT | SLAB_NO_MERGE | SLAB_MEM_SPREAD | \
@@ -149,7 +149,7 @@ static bool claim(struct gomem_class *class)
 	return found;
 }
 
-/* @heap is going, with any caches that are left in it. */
+/* Take the caches of @heap, which is being freed, out of this file's tree and list. */
 void gomem_heap_forget_caches(struct gomem_heap *heap)
 {
 	struct gomem_class *class;
@@ -169,7 +169,7 @@ void gomem_caches_reap(void)
 
 	lockdep_assert_held(&gomem_heap_mutex);
 	mutex_lock(&gomem_class_mutex);
-	list_for_each_entry_safe(class, next, &graves, grave) {
+	list_for_each_entry_safe(class, next, &zombies, grave) {
 		if (!gomem_class_spans(class)) {
 			list_del(&class->grave);
 			gomem_class_destroy(class);
@@ -208,6 +208,7 @@ static void show_one_live(struct gomem_class *class)
 void gomem_cache_destroy(struct gomem_cache *cache)
 {
 	struct gomem_class *class = gomem_cache_class(cache);
+	struct gomem_heap *heap;
 	long live;
 
 	if (!cache)
@@ -217,14 +218,16 @@ void gomem_cache_destroy(struct gomem_cache *cache)
 		return;
 	}
 
+	heap = class->heap;
+	mutex_lock(&gomem_heap_mutex);
+	gomem_heap_hold(heap);
 	if (gomem_class_live(class)) {
 		rcu_barrier();
 		gomem_wait_for_frees();
 	}
-	/* Keeps the class and its heap from being reaped before we are done. */
-	mutex_lock(&gomem_heap_mutex);
 	WRITE_ONCE(class->destroyed, true);
 	drain_cache(class);
+	gomem_heap_unhold(heap);
 
 	live = gomem_class_live(class);
 	if (live) {
@@ -232,11 +235,11 @@ void gomem_cache_destroy(struct gomem_cache *cache)
 		show_one_live(class);
 		dump_stack();
 	}
-	if (class->heap->state != GOMEM_HEAP_OPEN)
+	if (READ_ONCE(heap->state) != GOMEM_HEAP_OPEN)
 		gomem_chore_ask(&gomem_housekeeping);
 	mutex_lock(&gomem_class_mutex);
 	if (gomem_class_spans(class))
-		list_add(&class->grave, &graves);
+		list_add(&class->grave, &zombies);
 	else
 		gomem_class_destroy(class);
 	mutex_unlock(&gomem_class_mutex);

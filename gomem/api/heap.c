@@ -1,9 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * A module's heap is made when the module is loaded. Code that is built in is not
- * announced, so its first allocation makes it, in whatever context that comes;
- * what must sleep is left to housekeeping. So is the end of a heap that has
- * outlived its module, as the free of its last object may not sleep either.
+ * Creating, closing and freeing heaps. client.c decides when a module's own heap is made
+ * and closed. A heap may come, or lose its last object, where nobody may sleep, so a work
+ * item, the housekeeping, gives new heaps their debugfs directory and frees unused ones.
  */
 #include "api/heap.h"
 #include "api/cache.h"
@@ -13,7 +12,6 @@
 #include "api/settings.h"
 #include "base/chore.h"
 #include "caches/drain.h"
-#include "compat/module.h"
 #include "pages/sysmem.h"
 #include "policy/quarantine.h"
 #include "policy/reclaim.h"
@@ -23,75 +21,28 @@ DEFINE_MUTEX(gomem_heap_mutex);
 
 static const struct gomem_heap_observer *observer;
 
-/* With no memory for a heap of its own, built-in code is lent this one. */
+/* With no memory for a heap of its own, built-in code uses this one. */
 static struct gomem_heap *fallback;
 
-static bool is_heap_of(const struct gomem_heap *heap, const struct gomem_client *client)
-{
-	return heap->implicit && heap->state == GOMEM_HEAP_OPEN &&
-	       heap->self.module == client->module &&
-	       (client->module || !strcmp(heap->self.name, client->name));
-}
-
-/* Enter @new, unless it is NULL or @client has a heap already. Returns the one that it has. */
-static struct gomem_heap *enter(struct gomem_heap *new, const struct gomem_client *client)
+/* Add a new heap to the list, with the settings of its name. */
+void gomem_heap_register(struct gomem_heap *heap)
 {
 	static unsigned long serial;
-	struct gomem_heap *heap, *found = NULL;
+
+	lockdep_assert_held(&gomem_heaps_lock);
+	heap->serial = ++serial;
+	gomem_settings_inherit(heap);
+	gomem_restock_init(heap);
+	list_add_tail_rcu(&heap->list, &gomem_heap_list);
+}
+
+static void lock_and_register(struct gomem_heap *heap)
+{
 	unsigned long flags;
 
 	gomem_lock(&gomem_heaps_lock, flags);
-	if (client) {
-		list_for_each_entry(heap, &gomem_heap_list, list)
-			if (is_heap_of(heap, client))
-				found = heap;
-	}
-	if (!found && new) {
-		found = new;
-		new->serial = ++serial;
-		gomem_settings_inherit(new);
-		gomem_restock_init(new);
-		list_add_tail_rcu(&new->list, &gomem_heap_list);
-	}
+	gomem_heap_register(heap);
 	gomem_unlock(&gomem_heaps_lock, flags);
-	return found;
-}
-
-struct gomem_heap *gomem_bind(struct gomem_client *client, gfp_t gfp)
-{
-	struct gomem_heap *new, *heap = enter(NULL, client);
-
-	if (!heap) {
-		new = gomem_heap_new(client->name ?: module_name(client->module), gfp);
-		if (!new)
-			return NULL;
-		new->implicit = true;
-		new->self.module = client->module;
-		new->self.name = client->name;
-		heap = enter(new, client);
-		if (heap != new)
-			gomem_sysmem_zfree(new, sizeof(*new));
-		gomem_chore_ask(&gomem_housekeeping);
-	}
-	/* Pairs with the address dependency in gomem_heap_of() and on the fast path. */
-	smp_store_release(&client->heap, heap);
-	return heap;
-}
-
-/* The same with no lock, so only to a heap that has been made. With preemption off. */
-struct gomem_heap *gomem_bind_nolock(struct gomem_client *client)
-{
-	struct gomem_heap *heap;
-
-	list_for_each_entry_rcu(heap, &gomem_heap_list, list, !preemptible()) {
-		/* Only other modules' heaps can be changing. */
-		if (data_race(is_heap_of(heap, client))) {
-			/* As in gomem_bind(). */
-			smp_store_release(&client->heap, heap);
-			return heap;
-		}
-	}
-	return NULL;
 }
 
 struct gomem_heap *__gomem_this_heap(struct gomem_client *client)
@@ -110,46 +61,45 @@ struct gomem_heap *__gomem_heap_create(const char *name, struct gomem_client *cl
 	}
 	heap->self.module = client->module;
 	mutex_lock(&gomem_heap_mutex);
-	enter(heap, NULL);
+	lock_and_register(heap);
 	observer->show(heap);
 	mutex_unlock(&gomem_heap_mutex);
 	return heap;
 }
 EXPORT_SYMBOL_GPL(__gomem_heap_create);
 
-/* Free @heap, whatever is left of it. */
-static void end(struct gomem_heap *heap)
+/* Free @heap and whatever is left of its classes. */
+static void free_heap(struct gomem_heap *heap)
 {
-	void (*at_end)(void) = heap->at_end;
-
 	lockdep_assert_held(&gomem_heap_mutex);
+	/* First, so that whoever sees the directory go can unload gomem. */
+	gomem_heap_end_handover(heap);
 	observer->hide(heap);
 	mutex_lock(&gomem_class_mutex);
 	gomem_heap_forget_caches(heap);
 	gomem_heap_unregister(heap);
 	mutex_unlock(&gomem_class_mutex);
-	if (at_end)
-		at_end();
 }
 
-/* Can nobody reach the heap any more? What could still make a span is asked for first. */
-static bool is_spent(struct gomem_heap *heap)
+/* Can nobody reach @heap any more? */
+static bool is_unused(struct gomem_heap *heap)
 {
 	struct gomem_class *class;
 	unsigned long flags;
-	bool spent;
+	bool unused;
 
-	if (heap->state == GOMEM_HEAP_OPEN)
+	if (heap->life.holds || READ_ONCE(heap->state) == GOMEM_HEAP_OPEN)
 		return false;
+	/* Regions and caches could still make a span, so look at them before the spans. */
 	gomem_lock(&heap->lock, flags);
-	spent = list_empty(&heap->regions);
+	unused = list_empty(&heap->regions);
 	list_for_each_entry(class, &heap->class_list, list)
-		spent &= !(class->flags & GOMEM_NAMED) || heap->state == GOMEM_HEAP_DOOMED;
+		unused &= !(class->flags & GOMEM_NAMED) || heap->life.destroyed;
 	gomem_unlock(&heap->lock, flags);
-	return spent && !atomic_long_read_acquire(&heap->inuse);
+	return unused && !atomic_long_read_acquire(&heap->inuse);
 }
 
-/* Catch up with the heaps and caches that have come, or can go. May sleep. */
+/* Show the heaps that are new, and free the heaps and caches that can go. May sleep. */
 void gomem_housekeep(void)
 {
 	struct gomem_heap *heap;
@@ -158,22 +108,36 @@ void gomem_housekeep(void)
 	gomem_caches_reap();
 again:
 	gomem_for_each_heap_locked(heap) {
-		if (is_spent(heap)) {
-			end(heap);
+		if (is_unused(heap)) {
+			free_heap(heap);
 			goto again;
 		}
-		if (!heap->folder && heap->state != GOMEM_HEAP_DOOMED && heap != fallback)
+		if (!heap->folder && !heap->life.destroyed && heap != fallback)
 			observer->show(heap);
 	}
 	mutex_unlock(&gomem_heap_mutex);
 }
 
-/* From now on the heap caches nothing, and no free is under way that thinks otherwise. */
-static void close(struct gomem_heap *heap, enum gomem_heap_state state)
+static bool has_quarantine(struct gomem_heap *heap)
+{
+	struct gomem_class *class;
+	bool found = false;
+
+	rcu_read_lock();
+	gomem_for_each_class(class, heap)
+		found |= class->flags & GOMEM_QUARANTINE;
+	rcu_read_unlock();
+	return found;
+}
+
+/*
+ * Put @heap in @state, empty its caches, and wait for the frees that may still fill
+ * them. From then on it caches nothing. The caller has called gomem_heap_hold().
+ */
+void gomem_heap_close(struct gomem_heap *heap, enum gomem_heap_state state)
 {
 	struct gomem_class *class;
 	unsigned long flags;
-	bool quarantined = false;
 
 	gomem_lock(&gomem_heaps_lock, flags);
 	WRITE_ONCE(heap->state, state);
@@ -186,17 +150,18 @@ static void close(struct gomem_heap *heap, enum gomem_heap_state state)
 	gomem_drain_heap(heap);
 	synchronize_rcu_expedited();
 	gomem_wait_for_frees();
-	gomem_for_each_class_locked(class, heap)
-		quarantined |= class->flags & GOMEM_QUARANTINE;
-	if (quarantined) {
+	if (has_quarantine(heap)) {
 		gomem_quarantine_flush();
 		synchronize_rcu_expedited();	/* objects that other CPUs are letting go */
 	}
+	mutex_lock(&gomem_heap_mutex);
 	gomem_for_each_class_locked(class, heap)
 		gomem_harvest_class(class, GOMEM_HARVEST_EMPTY);
+	mutex_unlock(&gomem_heap_mutex);
 }
 
-static bool has_objects(struct gomem_heap *heap)
+/* Is any object of @heap live? Under gomem_heap_mutex. */
+bool gomem_heap_has_objects(struct gomem_heap *heap)
 {
 	struct gomem_class *class;
 
@@ -213,8 +178,8 @@ static void free_hooked(const struct gomem_object *obj)
 		*obj->slot.state = GOMEM_FREED;
 }
 
-/* Free the spans of a class of a doomed heap. Only hooks need to see each object. */
-static void demolish(struct gomem_class *class)
+/* Free all spans of @class, live objects included. Only debugging looks at each object. */
+static void free_spans(struct gomem_class *class)
 {
 	struct gomem_mcentral *central;
 	struct gomem_mspan *span;
@@ -256,109 +221,43 @@ void gomem_heap_destroy(struct gomem_heap *heap)
 {
 	struct gomem_class *class;
 	struct gomem_heap *other;
-	bool found = false;
+	bool found = false, has_objects;
 
 	if (!heap)
 		return;
 	mutex_lock(&gomem_heap_mutex);
 	gomem_for_each_heap_locked(other)
-		found |= other == heap && !heap->implicit && heap->state == GOMEM_HEAP_OPEN;
+		found |= other == heap && !heap->implicit && !heap->life.destroyed;
 	if (!found) {
+		mutex_unlock(&gomem_heap_mutex);
 		gomem_report_bad_destroy(heap, "a created heap");
-		goto out;
+		return;
 	}
-
+	heap->life.destroyed = true;
 	observer->hide(heap);
-	/* The owner's RCU callbacks may still want them. */
-	if (has_objects(heap))
+	has_objects = gomem_heap_has_objects(heap);
+
+	gomem_heap_hold(heap);
+	/* The owner's RCU callbacks may still use the objects. */
+	if (has_objects)
 		rcu_barrier();
-	close(heap, GOMEM_HEAP_DOOMED);
+	gomem_heap_close(heap, GOMEM_HEAP_DOOMED);
+	gomem_heap_unhold(heap);
+
 	gomem_regions_destroy(heap, true);
 	gomem_for_each_class_locked(class, heap)
-		demolish(class);
-	/* Type-safe spans wait for a grace period, and the scavenger may hold one. */
-	if (!is_spent(heap))
+		free_spans(class);
+	/* Type-safe spans wait for a grace period, and the scavenger may hold a span. */
+	if (!is_unused(heap)) {
+		gomem_heap_hold(heap);
 		rcu_barrier();
-	if (is_spent(heap))
-		end(heap);
-out:
+		gomem_heap_unhold(heap);
+	}
+	if (is_unused(heap))
+		free_heap(heap);
 	mutex_unlock(&gomem_heap_mutex);
 }
 EXPORT_SYMBOL_GPL(gomem_heap_destroy);
-
-/* Call @at_end, in a context that may sleep, once @module and all its objects have gone. */
-bool gomem_module_at_end(struct module *module, void (*at_end)(void))
-{
-	struct gomem_heap *heap = enter(NULL, &(struct gomem_client) { .module = module });
-
-	if (heap)
-		heap->at_end = at_end;
-	return heap;
-}
-
-bool gomem_module_has_spans(struct module *module)
-{
-	struct gomem_heap *heap = enter(NULL, &(struct gomem_client) { .module = module });
-
-	return heap && atomic_long_read(&heap->inuse);
-}
-
-static void module_going(struct module *module)
-{
-	struct gomem_heap *heap;
-	bool any = false;
-
-	rcu_read_lock();
-	gomem_for_each_heap(heap)
-		any |= READ_ONCE(heap->self.module) == module;
-	rcu_read_unlock();
-	if (!any)
-		return;
-
-	rcu_barrier();
-	mutex_lock(&gomem_heap_mutex);
-	gomem_for_each_heap_locked(heap) {
-		if (heap->self.module != module)
-			continue;
-		/* One that it created may have been handed on, and stays open. */
-		if (heap->implicit)
-			close(heap, GOMEM_HEAP_ORPHAN);
-		gomem_leaks_at_unload(heap, module_name(module));
-		WRITE_ONCE(heap->self.module, NULL);
-	}
-	mutex_unlock(&gomem_heap_mutex);
-	gomem_housekeep();
-}
-
-static int module_going_event(struct notifier_block *nb, unsigned long state, void *module)
-{
-	if (state == MODULE_STATE_GOING)
-		module_going(module);
-	return NOTIFY_OK;
-}
-
-static int module_coming_event(struct notifier_block *nb, unsigned long state, void *module)
-{
-	struct gomem_client client = { .module = module };
-
-	if (state != MODULE_STATE_COMING || !gomem_module_imports(module, "__gomem_no_heap"))
-		return NOTIFY_DONE;
-	if (!gomem_bind(&client, GFP_KERNEL | __GFP_NOFAIL))
-		return notifier_from_errno(-ENOMEM);
-	WRITE_ONCE(client.heap->stocked, gomem_module_imports(module, "__gomem_alloc_nolock"));
-	gomem_housekeep();
-	return NOTIFY_OK;
-}
-
-static struct notifier_block coming_notifier = {
-	.notifier_call = module_coming_event,
-	.priority = GOMEM_NOTIFY_HEAP_COMING,
-};
-
-static struct notifier_block going_notifier = {
-	.notifier_call = module_going_event,
-	.priority = GOMEM_NOTIFY_HEAP_GOING,
-};
 
 int __init gomem_heaps_init(const struct gomem_heap_observer *heap_observer)
 {
@@ -375,26 +274,24 @@ int __init gomem_heaps_init(const struct gomem_heap_observer *heap_observer)
 	}
 	fallback->implicit = true;
 	fallback->self.name = KBUILD_MODNAME;
-	enter(fallback, NULL);
-	register_module_notifier(&coming_notifier);
-	register_module_notifier(&going_notifier);
+	lock_and_register(fallback);
+	gomem_clients_init();
 	return 0;
 }
 
-/* After a full drain. Spans that are left keep their pages for good. */
+/* Free all heaps, whose caches have been drained. Live objects keep their pages for good. */
 void gomem_heaps_exit(void)
 {
 	struct gomem_heap *heap, *next;
 
-	unregister_module_notifier(&going_notifier);
-	unregister_module_notifier(&coming_notifier);
+	gomem_clients_exit();
 	gomem_chore_stop(&gomem_housekeeping);
 
 	mutex_lock(&gomem_heap_mutex);
 	gomem_leaks_at_exit();
 	list_for_each_entry_safe(heap, next, &gomem_heap_list, list) {
 		gomem_regions_destroy(heap, false);
-		end(heap);
+		free_heap(heap);
 	}
 	mutex_unlock(&gomem_heap_mutex);
 }

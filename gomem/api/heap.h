@@ -3,9 +3,13 @@
 #ifndef GOMEM_API_HEAP_H
 #define GOMEM_API_HEAP_H
 
+#include "api/client.h"
 #include "caches/registry.h"
 
-/* Keeps heaps and classes from going, as gomem_class_mutex does, but may be held to allocate. */
+/*
+ * Keeps heaps and classes from going, as gomem_class_mutex does, but may be held to
+ * allocate. It is never held to wait for RCU or for another CPU: see gomem_heap_hold().
+ */
 extern struct mutex gomem_heap_mutex;
 
 #define gomem_for_each_heap_locked(heap) \
@@ -16,24 +20,27 @@ extern struct mutex gomem_heap_mutex;
 
 /* For whoever shows heaps to people. Both are called under gomem_heap_mutex. */
 struct gomem_heap_observer {
-	void (*show)(struct gomem_heap *heap);	/* one that has no folder */
+	void (*show)(struct gomem_heap *heap);	/* one that has no directory */
 	void (*hide)(struct gomem_heap *heap);	/* and wait for its readers */
 };
 
-struct gomem_heap *gomem_bind(struct gomem_client *client, gfp_t gfp);
-struct gomem_heap *gomem_bind_nolock(struct gomem_client *client);
-
-/* The client's heap, made if need be; or NULL. */
-static __always_inline struct gomem_heap *gomem_heap_of(struct gomem_client *client, gfp_t gfp)
+/* Keep @heap from being freed, and drop gomem_heap_mutex so that the caller may wait. */
+static inline void gomem_heap_hold(struct gomem_heap *heap)
 {
-	/* Pairs with the release in gomem_bind(). */
-	struct gomem_heap *heap = READ_ONCE(client->heap);
-
-	return likely(heap != &__gomem_no_heap) ? heap : gomem_bind(client, gfp);
+	heap->life.holds++;
+	mutex_unlock(&gomem_heap_mutex);
 }
 
-bool gomem_module_at_end(struct module *module, void (*at_end)(void));
-bool gomem_module_has_spans(struct module *module);
+/* Undo gomem_heap_hold(). The caller sees to it that a heap that is now unused gets freed. */
+static inline void gomem_heap_unhold(struct gomem_heap *heap)
+{
+	mutex_lock(&gomem_heap_mutex);
+	heap->life.holds--;
+}
+
+void gomem_heap_register(struct gomem_heap *heap);
+void gomem_heap_close(struct gomem_heap *heap, enum gomem_heap_state state);
+bool gomem_heap_has_objects(struct gomem_heap *heap);
 void gomem_housekeep(void);
 int gomem_heaps_init(const struct gomem_heap_observer *observer);
 void gomem_heaps_exit(void);

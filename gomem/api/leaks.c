@@ -8,7 +8,7 @@ struct leaks {
 	bool tracked;
 };
 
-/* Add up what is live in @heap; with @print, say it for each class too. */
+/* Add up what is live in @heap; with @print, also log each class's share. */
 static struct leaks survey(struct gomem_heap *heap, bool print)
 {
 	struct gomem_counts counts;
@@ -49,12 +49,16 @@ void gomem_heap_print_leaks(struct gomem_heap *heap)
 }
 EXPORT_SYMBOL_GPL(gomem_heap_print_leaks);
 
-/* Warnings, not bugs: a module may hand its objects on. */
-void gomem_leaks_at_unload(struct gomem_heap *heap, const char *module)
+/*
+ * Log what @module has left in @heap, and return whether that is any object or cache.
+ * These are warnings, not bugs: a module may hand its objects on.
+ */
+bool gomem_leaks_at_unload(struct gomem_heap *heap, const char *module)
 {
 	long regions = atomic_long_read(&heap->events[GOMEM_REGIONS]);
 	struct leaks leaks = survey(heap, false);
 	struct gomem_class *class;
+	bool caches = false;
 
 	if (!heap->implicit)
 		pr_warn("%s unloaded with %ld live objects (%ld bytes) in the heap %s, which it never destroyed\n",
@@ -67,13 +71,17 @@ void gomem_leaks_at_unload(struct gomem_heap *heap, const char *module)
 	gomem_heap_print_leaks(heap);
 
 	rcu_read_lock();
-	gomem_for_each_class(class, heap)
-		if (heap->implicit && (class->flags & GOMEM_NAMED) && !READ_ONCE(class->destroyed))
+	gomem_for_each_class(class, heap) {
+		if (heap->implicit && (class->flags & GOMEM_NAMED) && !READ_ONCE(class->destroyed)) {
 			pr_warn("%s never destroyed its cache %s\n", module, class->name);
+			caches = true;
+		}
+	}
 	rcu_read_unlock();
+	return leaks.objects || caches;
 }
 
-/* gomem itself is going, so nobody can free these any more. */
+/* Report every live object as a bug: gomem is being unloaded, so nobody can free it. */
 void gomem_leaks_at_exit(void)
 {
 	struct gomem_counts counts;

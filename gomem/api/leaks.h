@@ -5,7 +5,7 @@
 
 #include "debug/report.h"
 
-void gomem_leaks_at_unload(struct gomem_heap *heap, const char *module);
+bool gomem_leaks_at_unload(struct gomem_heap *heap, const char *module);
 void gomem_leaks_at_exit(void);
 
 #endif /* GOMEM_LEAKS_H */

@@ -24,4 +24,14 @@ static inline bool gomem_module_imports(const struct module *module, const char 
 	return false;
 }
 
+/* Is @module being unloaded? It is NULL for code that is built in. */
+static inline bool gomem_module_going(struct module *module)
+{
+#ifdef CONFIG_MODULES
+	return module && !module_is_live(module);
+#else
+	return false;
+#endif
+}
+
 #endif /* GOMEM_COMPAT_MODULE_H */

@@ -3,6 +3,7 @@
 #ifndef GOMEM_COMPAT_SLAB_H
 #define GOMEM_COMPAT_SLAB_H
 
+#include <linux/kobject.h>
 #include <linux/slab.h>
 #include <linux/version.h>
 
@@ -33,6 +34,21 @@ static inline bool gomem_kvfree_rcu_barrier(void)
 
 	kmem_cache_destroy(s);
 	return made;
+}
+
+/*
+ * Take a reference to the kobject of the unmerged SLUB cache @name, or return NULL. The
+ * kobject is part of the struct kmem_cache, which is freed with the last reference.
+ */
+static inline struct kobject *gomem_slab_kobject_get(const char *name)
+{
+	struct kernfs_node *slab = kernel_kobj ? sysfs_get_dirent(kernel_kobj->sd, "slab") : NULL;
+	struct kernfs_node *dir = slab ? sysfs_get_dirent(slab, name) : NULL;
+	struct kobject *kobj = dir ? kobject_get(dir->priv) : NULL;
+
+	sysfs_put(dir);
+	sysfs_put(slab);
+	return kobj;
 }
 
 /* Before 6.12 kvrealloc() was told the old size, and only called kvfree(). */

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * The out-of-line half of <linux/gomem_dropin.h>. This folder is built without
+ * The out-of-line half of <linux/gomem_dropin.h>. This directory is built without
  * that header, so kfree() here is the kernel's.
  */
 #ifndef GOMEM_DROPIN_H
@@ -12,6 +12,9 @@
 #include <linux/gomem_dropin_calls.h>
 #include <linux/gomem_dropin_compat.h>
 
-struct gomem_cache *gomem_twin_of(struct kmem_cache *s);
+bool gomem_has_twin(struct kmem_cache *s);
+void gomem_twins_reroute(void);
+void gomem_twins_reap(void);
+void gomem_twins_exit(void);
 
 #endif /* GOMEM_DROPIN_H */

@@ -102,7 +102,7 @@ static noinline void count_above(unsigned long ip)
 	count_at(0);
 }
 
-/* @ip is where the hooked function returns to. Any context. */
+/* Count one hand-over from @heap. @ip is where the hooked function returns to. Any context. */
 void gomem_freers_count(struct gomem_heap *heap, unsigned long ip)
 {
 	gomem_heap_count(heap, GOMEM_HANDOVERS, 1);
@@ -110,7 +110,7 @@ void gomem_freers_count(struct gomem_heap *heap, unsigned long ip)
 		count_above(ip);
 }
 
-/* Code has been loaded, perhaps where other code was. */
+/* Forget the cached return addresses, as new code may be loaded where other code was. */
 void gomem_freers_forget_code(void)
 {
 	unsigned long flags;
@@ -132,7 +132,7 @@ static int most_first(const void *a, const void *b)
 	return (x->count < y->count) - (x->count > y->count) ?: strcmp(x->name, y->name);
 }
 
-/* A line for each function, the most frequent first. */
+/* Print a line for each function, the most frequent first. */
 int gomem_freers_print(struct seq_file *seq)
 {
 	struct row *rows = kmalloc_array(MAX_FREERS + 1, sizeof(*rows), GFP_KERNEL);

@@ -1,12 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * No header can see an object change hands by assignment, so the kernel's frees
- * must cope with gomem's objects. Two things see to that:
+ * must cope with gomem's objects. Three things see to that:
  *
- *  - Hooks (standins.c, redirect.c) give the right result. They need ftrace and
- *    slow a few calls down, so this file keeps them to when they are wanted.
- *  - The guard (pages/guard.c) is always there, and makes a free that no hook
+ *  - ftrace hooks (replace.c, redirect.c) give the right result. They slow a few
+ *    calls down, so this file sets them only while they are wanted.
+ *  - Until every hook has passed a test, drop-in clients allocate from SLUB.
+ *  - The page guard (pages/guard.c) is always there, and makes a free that no hook
  *    caught a leak. debug/stray.c reports it.
+ *
+ * Any call into ftrace may wait for Tasks RCU, which a busy kernel thread can stall for
+ * as long as it likes. So one work item makes all of those calls, with no lock held.
  */
 #include "dropin/dropin.h"
 #include "api/heap.h"
@@ -18,112 +22,239 @@
 #include "dropin/handover.h"
 #include "dropin/rcu.h"
 #include "dropin/redirect.h"
-#include "dropin/standins.h"
+#include "dropin/replace.h"
+
+#define CAN_HOOK	__is_defined(__GOMEM_CAN_HOOK)
+#define RETRY_DELAY	(5 * HZ)	/* while the hooks are not as the settings ask */
+#define LOAD_TIMEOUT	(30 * HZ)	/* after which a new client starts on SLUB */
+#define SHOW_TIMEOUT	(2 * HZ)	/* after which debugfs shows the last test's result */
 
 enum mode { OFF, AUTO, ON };
 static const char *const modes[] = { [OFF] = "off", [AUTO] = "auto", [ON] = "on" };
 
-static DEFINE_MUTEX(mutex);	/* guards all of these */
+static DEFINE_MUTEX(mutex);	/* guards changes to the following; nests in gomem_heap_mutex */
 static enum mode mode = AUTO;
 static bool with_caches;
-static unsigned int users;
-static bool loaded;		/* between init and exit */
-static bool hooked;		/* as far as the kernel lets us */
-static bool caught;		/* and that is everywhere; read without the mutex */
+static unsigned int users;	/* heaps whose objects the kernel may free */
+static enum gomem_hooks hooks;	/* as of their last test */
+static unsigned long requests;	/* for an update */
+static unsigned long served;	/* those that an update has finished with */
+static struct workqueue_struct *queue;	/* NULL before init and after exit */
+
+static DECLARE_WAIT_QUEUE_HEAD(updated);
+
+static bool settings_want_hooks(void)
+{
+	return CAN_HOOK && (mode == ON || (mode == AUTO && users));
+}
 
 static const char *protection(void)
 {
 	lockdep_assert_held(&mutex);
-	if (!__is_defined(__GOMEM_CAN_HOOK))
+	if (!CAN_HOOK)
 		return "page guard only, as this kernel's ftrace cannot hook its frees";
+	if (hooks == GOMEM_HOOKS_ALL && mode == OFF)
+		return "page guard and ftrace hooks, until drop-in clients' objects are freed";
+	if (hooks == GOMEM_HOOKS_ALL)
+		return "page guard and ftrace hooks";
+	if (hooks == GOMEM_HOOKS_SOME)
+		return "page guard, and only some ftrace hooks";
 	if (mode == OFF)
 		return "page guard only, as handover=off";
-	if (!hooked)
-		return "page guard, and ftrace hooks once a drop-in client is loaded";
-	return caught ? "page guard and ftrace hooks" : "page guard, and only some ftrace hooks";
+	if (settings_want_hooks())
+		return "page guard only, as no ftrace hook works yet";
+	return "page guard, and ftrace hooks once a drop-in client is loaded";
 }
 
-static void announce(void)
+/* Is there a drop-in client that allocates from SLUB for want of the hooks? */
+static bool diverting(void)
 {
-	pr_info("protection of objects that the kernel frees: %s\n", protection());
+	return CAN_HOOK && users && gomem_hooks_missing;
 }
 
-/* Bring the hooks in line with the settings, and say whether the protection has changed. */
-static bool update(void)
+/* Let drop-in clients use gomem only if all hooks work and are to stay. */
+static void route_clients(void)
 {
-	bool was = hooked, was_caught = caught;
+	bool missing = hooks != GOMEM_HOOKS_ALL || mode == OFF;
 
 	lockdep_assert_held(&mutex);
-	hooked = __is_defined(__GOMEM_CAN_HOOK) && loaded && (mode == ON || (mode == AUTO && users));
-	if (hooked) {
-		/* What was in the way of a hook may have gone since the last try. */
-		if (!caught)
-			WRITE_ONCE(caught, gomem_standins_start());
-		gomem_standins_for_caches(with_caches);
-	} else if (was) {
-		WRITE_ONCE(caught, false);
-		gomem_standins_stop();
+	if (missing != gomem_hooks_missing) {
+		gomem_clients_divert(missing);
+		gomem_twins_reroute();
 	}
-	return hooked != was || caught != was_caught;
 }
 
-/* Keep the hooks in place until put_hooks(), if the mode allows. May sleep. */
-static void get_hooks(void)
+/* Log the protection, and the diversion to SLUB, each if it has changed. */
+static void announce(void)
 {
-	mutex_lock(&mutex);
-	users++;
-	if (update())
-		announce();
-	mutex_unlock(&mutex);
+	static const char *last;
+	static bool diverted;
+
+	if (protection() != last)
+		pr_info("protection of objects that the kernel frees: %s\n", protection());
+	if (diverting() && !diverted)
+		pr_warn("drop-in clients that rely on the ftrace hooks allocate from SLUB until all are set\n");
+	last = protection();
+	diverted = diverting();
 }
 
-/* The last one sleeps for a grace period of Tasks RCU, so not in reclaim or in a stand-in. */
-static void put_hooks(void)
+static void update(struct work_struct *work);
+static DECLARE_DELAYED_WORK(update_work, update);
+
+/* Bring the hooks in line with the settings, and test them. */
+static void update(struct work_struct *work)
 {
+	static bool just_removed;
+	bool wanted, caches, in_use, was_set = hooks != GOMEM_HOOKS_UNSET;
+	enum gomem_hooks now = GOMEM_HOOKS_UNSET;
+	unsigned long request;
+
 	mutex_lock(&mutex);
-	if (!WARN_ON(!users))
-		users--;
-	if (update() && loaded)
-		announce();
+	request = requests;
+	wanted = settings_want_hooks();
+	caches = with_caches;
 	mutex_unlock(&mutex);
+
+	/*
+	 * ftrace removes a hook under a lock that every module load and unload takes. If
+	 * Tasks RCU is stalled, wait for it here instead, with the hooks still in place.
+	 */
+	if (was_set && (!wanted || (!caches && gomem_cache_free_is_hooked())))
+		synchronize_rcu_tasks();
+	/* handover=off must not take the hooks from objects that were allocated under them. */
+	in_use = !wanted && (was_set || just_removed) && gomem_clients_need_hooks();
+
+	mutex_lock(&mutex);
+	wanted |= in_use || settings_want_hooks();
+	if (!wanted) {
+		WRITE_ONCE(hooks, GOMEM_HOOKS_UNSET);
+		route_clients();
+	}
+	mutex_unlock(&mutex);
+
+	if (wanted)
+		now = gomem_hooks_set(caches);
+	else
+		gomem_hooks_remove();
+
+	mutex_lock(&mutex);
+	WRITE_ONCE(hooks, now);
+	route_clients();
+	announce();
+	/* After a removal, look once more for an allocation that slept through it. */
+	just_removed = was_set && !wanted && users;
+	if (queue && (just_removed || in_use || (wanted && now != GOMEM_HOOKS_ALL)))
+		queue_delayed_work(queue, &update_work, RETRY_DELAY);
+	WRITE_ONCE(served, request);
+	mutex_unlock(&mutex);
+	wake_up_all(&updated);
+}
+
+/* Ask for an update: at once, or with a @delay soon. Returns what await_update() takes. */
+static unsigned long request_update(unsigned long delay)
+{
+	lockdep_assert_held(&mutex);
+	if (!CAN_HOOK || !queue)
+		return served;
+	if (delay)
+		queue_delayed_work(queue, &update_work, delay);
+	else
+		mod_delayed_work(queue, &update_work, 0);
+	return ++requests;
+}
+
+static void await_update(unsigned long request, long timeout)
+{
+	wait_event_killable_timeout(updated, READ_ONCE(served) >= request, timeout);
 }
 
 /* Would the kernel's frees do right by a gomem object now? Any context. */
 bool gomem_handovers_caught(void)
 {
-	return READ_ONCE(caught);
+	return READ_ONCE(hooks) == GOMEM_HOOKS_ALL;
 }
 
 int gomem_handovers_show(struct seq_file *seq, void *unused)
 {
+	unsigned long request;
+
 	gomem_strays_report();
 	mutex_lock(&mutex);
+	request = request_update(0);
+	mutex_unlock(&mutex);
+	await_update(request, SHOW_TIMEOUT);
+
+	mutex_lock(&mutex);
 	seq_printf(seq, "# %s\n", protection());
+	gomem_hooks_print_faults(seq);
+	if (diverting())
+		seq_puts(seq, "# drop-in clients that rely on the hooks allocate from SLUB\n");
 	mutex_unlock(&mutex);
 	return gomem_freers_print(seq);
 }
 
-/* Was @module built with <linux/gomem_dropin.h>? True where there is no telling. */
-static bool is_dropin_client(const struct module *module)
+/* Finish what is on its way to being freed, so that it is not reported as a leak. */
+static void flush_frees(void)
 {
-	return !GOMEM_SEES_IMPORTS || gomem_module_imports(module, "__gomem_dropin_client");
+	gomem_rcu_links_barrier();
+	/* The kernel's kfree_rcu() may have queued an object before the hooks were set. */
+	if (gomem_handovers_caught())
+		gomem_kvfree_rcu_barrier();
+	gomem_twins_reap();
+	gomem_strays_report();
+}
+
+static void put_hooks(void)
+{
+	mutex_lock(&mutex);
+	users--;
+	/* Not at once: gomem is often unloaded next, and would wait for that update too. */
+	request_update(HZ);
+	mutex_unlock(&mutex);
+}
+
+static const struct gomem_handover_ops handover_ops = { .flush = flush_frees, .put = put_hooks };
+
+/* Keep gomem, and its hooks if the mode allows, for as long as @module or an object of its lasts. */
+static void get_hooks(struct module *module)
+{
+	unsigned long request;
+	bool ready;
+
+	if (!gomem_module_hands_over(module, &handover_ops))
+		return;
+	mutex_lock(&mutex);
+	users++;
+	ready = hooks == GOMEM_HOOKS_ALL || mode == OFF;
+	request = request_update(0);
+	mutex_unlock(&mutex);
+	if (!ready && !gomem_module_going(module))
+		await_update(request, LOAD_TIMEOUT);
 }
 
 static int module_event(struct notifier_block *nb, unsigned long state, void *module)
 {
-	if (state == MODULE_STATE_COMING) {
+	switch (state) {
+	case MODULE_STATE_COMING:
 		gomem_freers_forget_code();
-		if (is_dropin_client(module)) {
-			get_hooks();
-			/* If its heap cannot be found, they stay for good. */
-			gomem_module_at_end(module, put_hooks);
-		}
-	} else if (state == MODULE_STATE_GOING) {
+		if (gomem_module_imports(module, "__gomem_dropin_client"))
+			get_hooks(module);
+		break;
+	case MODULE_STATE_LIVE:
+		/* The module may be a livepatch that leads past a hook. */
+		mutex_lock(&mutex);
+		if (hooks != GOMEM_HOOKS_UNSET)
+			request_update(HZ);
+		mutex_unlock(&mutex);
+		break;
+	case MODULE_STATE_GOING:
+		/* With handover=on any client may hand over. Without kallsyms, any may be drop-in. */
+		if ((CAN_HOOK && READ_ONCE(mode) == ON) || !GOMEM_SEES_IMPORTS)
+			get_hooks(module);
 		gomem_rcu_links_barrier();
-		/* What the kernel has queued for kfree_rcu() is no leak. */
-		if (gomem_handovers_caught() && gomem_module_has_spans(module))
-			gomem_kvfree_rcu_barrier();
+		gomem_twins_reap();
 		gomem_strays_report();
+		break;
 	}
 	return NOTIFY_OK;
 }
@@ -132,6 +263,19 @@ static struct notifier_block module_notifier = {
 	.notifier_call = module_event,
 	.priority = GOMEM_NOTIFY_HANDOVERS,
 };
+
+/* Apply a changed parameter and drop the mutex, then wait for the hooks to follow. */
+static void apply_and_unlock(void)
+{
+	unsigned long request = request_update(0);
+
+	route_clients();
+	mutex_unlock(&mutex);
+	/* The wait may be long, and this lock covers all of gomem's parameters. */
+	kernel_param_unlock(THIS_MODULE);
+	await_update(request, MAX_SCHEDULE_TIMEOUT);
+	kernel_param_lock(THIS_MODULE);
+}
 
 static int set_mode(const char *text, const struct kernel_param *kp)
 {
@@ -143,17 +287,14 @@ static int set_mode(const char *text, const struct kernel_param *kp)
 		return -EINVAL;
 	}
 	mutex_lock(&mutex);
-	mode = new;
-	update();
-	if (loaded)
-		announce();
-	mutex_unlock(&mutex);
+	WRITE_ONCE(mode, new);
+	apply_and_unlock();
 	return 0;
 }
 
 static int get_mode(char *buf, const struct kernel_param *kp)
 {
-	return sysfs_emit(buf, "%s\n", modes[mode]);
+	return sysfs_emit(buf, "%s\n", modes[READ_ONCE(mode)]);
 }
 
 static const struct kernel_param_ops mode_ops = { .set = set_mode, .get = get_mode };
@@ -163,16 +304,16 @@ MODULE_PARM_DESC(handover,
 
 static int set_caches(const char *text, const struct kernel_param *kp)
 {
-	int err;
+	bool new = !text || gomem_says_on(text);
 
-	mutex_lock(&mutex);
-	err = param_set_bool(!text || gomem_says_on(text) ? "1" : gomem_says_off(text) ? "0" : text, kp);
-	if (err)
+	if (!new && !gomem_says_off(text) && kstrtobool(text, &new)) {
 		pr_err("handover_caches: bad value '%*pE'; use 0 or 1\n", (int)strnlen(text, 32), text);
-	else
-		update();
-	mutex_unlock(&mutex);
-	return err;
+		return -EINVAL;
+	}
+	mutex_lock(&mutex);
+	with_caches = new;
+	apply_and_unlock();
+	return 0;
 }
 
 static const struct kernel_param_ops caches_ops = {
@@ -185,28 +326,42 @@ MODULE_PARM_DESC(handover_caches, "Hook kmem_cache_free() too, which slows every
 
 int __init gomem_handover_init(void)
 {
-	int err = register_module_notifier(&module_notifier);
+	struct workqueue_struct *new = alloc_workqueue("gomem_hooks", WQ_UNBOUND, 1);
 
-	if (err)
-		return err;
+	if (!new)
+		return -ENOMEM;
 	mutex_lock(&mutex);
-	loaded = true;
+	queue = new;
 	/* A built-in client is never announced, so suppose that there is one. */
 	users += !__is_defined(MODULE);
-	update();
-	announce();
 	mutex_unlock(&mutex);
+
+	queue_delayed_work(new, &update_work, 0);
+	flush_delayed_work(&update_work);
+	register_module_notifier(&module_notifier);
 	return 0;
 }
 
 void gomem_handover_exit(void)
 {
+	struct workqueue_struct *old = queue;
+
 	unregister_module_notifier(&module_notifier);
 	mutex_lock(&mutex);
-	loaded = false;
-	update();
+	queue = NULL;
 	mutex_unlock(&mutex);
+	cancel_delayed_work_sync(&update_work);
+	destroy_workqueue(old);
+
+	mutex_lock(&mutex);
+	WRITE_ONCE(hooks, GOMEM_HOOKS_UNSET);
+	WRITE_ONCE(served, requests);
+	mutex_unlock(&mutex);
+	wake_up_all(&updated);
+
+	gomem_hooks_remove();
 	gomem_redirects_exit();
 	gomem_rcu_links_barrier();
+	gomem_twins_exit();
 	gomem_strays_report();
 }

@@ -33,7 +33,7 @@ int __gomem_seq_release_private(struct inode *inode, struct file *file)
 }
 EXPORT_SYMBOL_GPL(__gomem_seq_release_private);
 
-/* gomem's objects are charged to no cgroup. The kernel would charge the whole page. */
+/* Leave a gomem object uncharged: the kernel would charge the whole page. */
 bool __gomem_kmem_cache_charge(void *p, gfp_t gfp)
 {
 	return gomem_owns(p) || kmem_cache_charge(p, gfp);

@@ -6,6 +6,7 @@
 #include "dropin/dropin.h"
 #include "api/free.h"
 #include "api/malloc.h"
+#include "dropin/memcg.h"
 
 #include <linux/vmalloc.h>
 
@@ -22,11 +23,24 @@ void *__gomem_slub_alloc(size_t size, gfp_t gfp, int node, bool kv)
 }
 EXPORT_SYMBOL_GPL(__gomem_slub_alloc);
 
-/* For the calls that have more to do afterwards; @ip is the module's call site. */
+bool __gomem_memcg_limited(void)
+{
+	return gomem_memcg_limited();
+}
+EXPORT_SYMBOL_GPL(__gomem_memcg_limited);
+
+/* Is a new object for this call to come from SLUB? @client is NULL if the call opted out. */
+static __always_inline bool wants_slub(const struct gomem_client *client, gfp_t gfp)
+{
+	return !client || gomem_must_charge(gfp) || gomem_client_diverted(client);
+}
+
+/* Allocate for a call that has more to do afterwards. @ip is the module's call site. */
 static void *alloc(size_t size, gfp_t gfp, bool kv, struct gomem_client *client, unsigned long ip)
 {
-	return client ? gomem_alloc_for(client, size, gfp, kv, NUMA_NO_NODE, ip) :
-			__gomem_slub_alloc(size, gfp, NUMA_NO_NODE, kv);
+	if (wants_slub(client, gfp))
+		return __gomem_slub_alloc(size, gfp, NUMA_NO_NODE, kv);
+	return gomem_alloc_for(client, size, gfp, kv, NUMA_NO_NODE, ip);
 }
 
 void *__gomem_kmemdup(const void *src, size_t size, gfp_t gfp, bool kv, struct gomem_client *client)
@@ -107,12 +121,23 @@ static void *move_to_slub(const void *p, size_t size, gfp_t gfp, bool kv)
 	return new;
 }
 
+/*
+ * Resize the gomem object @p. It moves to SLUB if the call opted out, or if it must
+ * grow while new objects come from there. A size that fits never fails.
+ */
+static __always_inline void *resize(const void *p, size_t size, gfp_t gfp, bool kv,
+				    struct gomem_client *client)
+{
+	if (unlikely(wants_slub(client, gfp)) && (!client || size > gomem_size(p)))
+		return move_to_slub(p, size, gfp, kv);
+	return gomem_realloc_for(p, size, gfp, kv, _RET_IP_);
+}
+
 /* An object of SLUB's stays there: it may be the core kernel's to free. */
 void *__gomem_krealloc(const void *p, size_t size, gfp_t gfp, struct gomem_client *client)
 {
 	if (gomem_owns(p))
-		return client ? gomem_realloc_for(p, size, gfp, false, _RET_IP_) :
-				move_to_slub(p, size, gfp, false);
+		return resize(p, size, gfp, false, client);
 	if (ZERO_OR_NULL_PTR(p) && client)
 		return alloc(size, gfp, false, client, _RET_IP_);
 	return size == SIZE_MAX ? NULL : krealloc(p, size, gfp);
@@ -127,8 +152,7 @@ void *__gomem_kvrealloc(const void *p, size_t old, size_t size, gfp_t gfp,
 	if (old && (gfp & __GFP_ZERO) && gomem_size(p) > old)
 		memset((void *)p + old, 0, gomem_size(p) - old);
 	if (gomem_owns(p))
-		return client ? gomem_realloc_for(p, size, gfp, true, _RET_IP_) :
-				move_to_slub(p, size, gfp, true);
+		return resize(p, size, gfp, true, client);
 	if (ZERO_OR_NULL_PTR(p) && client)
 		return alloc(size, gfp, true, client, _RET_IP_);
 	return __gomem_slub_kvrealloc(p, old, size, gfp);
@@ -141,7 +165,7 @@ size_t __gomem_ksize(const void *p)
 }
 EXPORT_SYMBOL_GPL(__gomem_ksize);
 
-/* One look-up both finds the span and tells whose @p is. */
+/* Free @p to gomem, or else with @theirs. One look-up finds both its owner and its span. */
 static __always_inline void free_either(const void *p, void (*theirs)(const void *p))
 {
 	struct gomem_mspan *span;

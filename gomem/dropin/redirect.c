@@ -1,20 +1,50 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * As a livepatch does it: the callback at a function's entry changes where the
- * function goes on, so its stand-in runs in the caller's context and returns to
- * the caller. All functions share one ftrace_ops, for each takes a grace period
- * of Tasks RCU to remove.
+ * As in a livepatch, an ftrace callback at a function's entry changes the instruction
+ * pointer, so the replacement runs in the caller's context and returns to the caller.
+ *
+ * Functions share one ftrace_ops where they can, as each ops takes a grace period of
+ * Tasks RCU to remove. A registered ops is never given more functions: only registering
+ * makes a BPF trampoline on a function respect the changed instruction pointer.
  */
 #include "dropin/redirect.h"
 
 #include <linux/delay.h>
 
-/* Calls that were redirected and have not returned; only the sum means anything. */
+/* Calls that are inside a replacement; only the sum means anything. */
 static DEFINE_PER_CPU(long, running);
 
-void gomem_redirect_done(void)
+/* While @task is set, its calls of the function of @row are noted and not carried out. */
+static struct {
+	struct task_struct *task;
+	const struct gomem_redirect *row;
+	bool reached;
+} test __read_mostly;
+
+void gomem_redirect_enter(void)
+{
+	this_cpu_inc(running);
+}
+
+void gomem_redirect_leave(void)
 {
 	this_cpu_dec(running);
+}
+
+/* Redirect the current task's calls of the function of @row to nothing. */
+void gomem_redirect_test_begin(const struct gomem_redirect *row)
+{
+	test.row = row;
+	test.reached = false;
+	barrier();	/* divert() may run in an interrupt of this task */
+	WRITE_ONCE(test.task, current);
+}
+
+/* End the test, and say whether a call was redirected. */
+bool gomem_redirect_test_end(void)
+{
+	WRITE_ONCE(test.task, NULL);
+	return READ_ONCE(test.reached);
 }
 
 #ifdef __GOMEM_CAN_HOOK
@@ -24,9 +54,18 @@ void gomem_redirect_done(void)
 #define PROLOGUE 12
 
 static const struct gomem_redirect *rows __read_mostly;
-static bool registered, ever_registered;
+static bool ever_registered;
 
-/* No FTRACE_OPS_FL_RECURSION: this cannot recurse, and that flag may skip a call. */
+/* A group of rows uses the ops with the index of its first row. */
+static struct ftrace_ops groups[GOMEM_MAX_REDIRECTS];
+
+static void *test_replacement(void)
+{
+	WRITE_ONCE(test.reached, true);
+	return NULL;
+}
+
+/* The callback. It has no FTRACE_OPS_FL_RECURSION: it cannot recurse, and that may skip a call. */
 static void notrace divert(unsigned long ip, unsigned long parent_ip, struct ftrace_ops *ops,
 			   struct ftrace_regs *fregs)
 {
@@ -34,55 +73,76 @@ static void notrace divert(unsigned long ip, unsigned long parent_ip, struct ftr
 
 	while (ip - (unsigned long)row->from >= PROLOGUE && row->from)
 		row++;
-	if (likely(!row->wanted(gomem_ftrace_arg(fregs, 0), gomem_ftrace_arg(fregs, 1),
-				gomem_ftrace_arg(fregs, 2))))
-		return;
-	this_cpu_inc(running);
-	gomem_ftrace_jump(fregs, (unsigned long)row->to);
+	if (unlikely(row->wanted(gomem_ftrace_arg(fregs, 0), gomem_ftrace_arg(fregs, 1),
+				 gomem_ftrace_arg(fregs, 2))))
+		gomem_ftrace_jump(fregs, (unsigned long)row->to);
+	else if (unlikely(READ_ONCE(test.task) == current) && in_task() &&
+		 row->from == test.row->from)
+		gomem_ftrace_jump(fregs, (unsigned long)test_replacement);
 }
 
-/* Permanent, or the sysctl kernel.ftrace_enabled could silently end the protection. */
-static struct ftrace_ops ops = {
-	.func = divert,
-	.flags = GOMEM_FTRACE_ARGS | FTRACE_OPS_FL_IPMODIFY | FTRACE_OPS_FL_PERMANENT,
-};
-
-static int filter(const struct gomem_redirect *row)
+static int add_to_filter(struct ftrace_ops *ops, const struct gomem_redirect *row, bool reset)
 {
 	unsigned char name[32];
 
 	if (row->from)
-		return ftrace_set_filter_ip(&ops, (unsigned long)row->from, false, !registered);
-	return ftrace_set_filter(&ops, name, strscpy(name, row->name, sizeof(name)), !registered);
+		return ftrace_set_filter_ip(ops, (unsigned long)row->from, false, reset);
+	return ftrace_set_filter(ops, name, strscpy(name, row->name, sizeof(name)), reset);
 }
 
-/* Returns -EINVAL if the function cannot be traced, and -EBUSY if another has changed it. */
-int gomem_redirect_add(struct gomem_redirect *table, struct gomem_redirect *row)
+/* Turn on the rows from @first up to @end, which are all off, with one ops; or none of them. */
+static bool add_group(struct gomem_redirect *table, unsigned int first, unsigned int end)
 {
-	int err = filter(row);
+	struct ftrace_ops *ops = &groups[first];
+	unsigned int i;
+	int err = 0;
 
-	if (!err && !registered) {
-		rows = table;
-		err = register_ftrace_function(&ops);
-		registered = !err;
-		ever_registered |= registered;
+	ops->func = divert;
+	/* Permanent, or the sysctl kernel.ftrace_enabled could silently end the protection. */
+	ops->flags |= GOMEM_FTRACE_ARGS | FTRACE_OPS_FL_IPMODIFY | FTRACE_OPS_FL_PERMANENT;
+	for (i = first; i < end && !err; i++)
+		err = add_to_filter(ops, &table[i], i == first);
+	err = err ?: register_ftrace_function(ops);
+	ever_registered |= !err;
+	for (i = first; i < end; i++) {
+		table[i].on = !err;
+		table[i].err = err;
 	}
-	row->on = !err;
-	return err;
+	return !err;
 }
 
-/* For a row with a @from. The last one stays until gomem_redirects_stop(). */
-void gomem_redirect_remove(struct gomem_redirect *row)
+/*
+ * Turn on as many as possible of the rows from @first up to @end. A row's error is -EINVAL
+ * if its function cannot be traced, and -EBUSY if another ftrace user redirects it.
+ */
+void gomem_redirects_add(struct gomem_redirect *table, unsigned int first, unsigned int end)
 {
-	if (row->on && !ftrace_set_filter_ip(&ops, (unsigned long)row->from, true, false))
-		row->on = false;
+	bool all_off = true;
+	unsigned int i;
+
+	if (!rows)
+		rows = table;
+	for (i = first; i < end; i++)
+		all_off &= !table[i].on;
+	if (all_off && end - first > 1 && add_group(table, first, end))
+		return;
+	for (i = first; i < end; i++)
+		if (!table[i].on)
+			add_group(table, i, i + 1);
 }
 
-void gomem_redirects_stop(void)
+/* Turn off the rows from @first up to @end, which are whole groups. Waits for Tasks RCU. */
+void gomem_redirects_remove(struct gomem_redirect *table, unsigned int first, unsigned int end)
 {
-	if (registered)
-		WARN_ON(unregister_ftrace_function(&ops));
-	registered = false;
+	unsigned int i;
+
+	for (i = first; i < end; i++) {
+		/* If ftrace has shut itself down, it goes on calling divert(): stay loaded. */
+		if ((groups[i].flags & FTRACE_OPS_FL_ENABLED) &&
+		    WARN_ON(unregister_ftrace_function(&groups[i])))
+			try_module_get(THIS_MODULE);
+		table[i].on = false;
+	}
 }
 
 static bool any_running(void)
@@ -95,28 +155,30 @@ static bool any_running(void)
 	return sum;
 }
 
-/* After gomem_redirects_stop(), wait until no task is in a stand-in. */
+/* Wait until no task is in a replacement. All rows have been turned off. */
 void gomem_redirects_exit(void)
 {
-	ftrace_free_filter(&ops);
+	unsigned int i;
+
+	for (i = 0; i < ARRAY_SIZE(groups); i++)
+		if (groups[i].func)
+			ftrace_free_filter(&groups[i]);
 	if (!ever_registered)
 		return;
-	/* ftrace has waited for divert(), so the counts only fall. But a stand-in may sleep. */
+	/*
+	 * No task sleeps between divert() and gomem_redirect_enter(), and ftrace has waited
+	 * for Tasks RCU, so the counts only fall. But a replacement may sleep.
+	 */
 	while (any_running())
 		msleep(20);
-	/* For the instructions after gomem_redirect_done(). */
+	/* For the instructions after gomem_redirect_leave(). */
 	synchronize_rcu_tasks();
 }
 
 #else
 
-int gomem_redirect_add(struct gomem_redirect *table, struct gomem_redirect *row)
-{
-	return -EOPNOTSUPP;
-}
-
-void gomem_redirect_remove(struct gomem_redirect *row) {}
-void gomem_redirects_stop(void) {}
+void gomem_redirects_add(struct gomem_redirect *table, unsigned int first, unsigned int end) {}
+void gomem_redirects_remove(struct gomem_redirect *table, unsigned int first, unsigned int end) {}
 void gomem_redirects_exit(void) {}
 
 #endif /* __GOMEM_CAN_HOOK */

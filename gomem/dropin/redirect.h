@@ -1,9 +1,11 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Sending some calls of a kernel function to another function, with ftrace. */
+/* Sending some calls of a kernel function to a replacement, with ftrace. */
 #ifndef GOMEM_REDIRECT_H
 #define GOMEM_REDIRECT_H
 
 #include "dropin/dropin.h"
+
+#define GOMEM_MAX_REDIRECTS 11
 
 struct gomem_redirect {
 	const char *name;
@@ -15,17 +17,20 @@ struct gomem_redirect {
 	const void *from;
 	/* Given the call's arguments, in any context. Calls no function that has a row. */
 	bool (*wanted)(unsigned long first, unsigned long second, unsigned long third);
-	/* Of the same type as the function. Ends with gomem_redirect_done(). */
+	/* The replacement. Its body lies between gomem_redirect_enter() and _leave(). */
 	const void *to;
 	bool on;
+	int err;	/* why the last attempt did not turn it on */
 };
 
 /* Callers serialise these, pass the same @table throughout, and may sleep. */
-int gomem_redirect_add(struct gomem_redirect *table, struct gomem_redirect *row);
-void gomem_redirect_remove(struct gomem_redirect *row);
-void gomem_redirects_stop(void);
+void gomem_redirects_add(struct gomem_redirect *table, unsigned int first, unsigned int end);
+void gomem_redirects_remove(struct gomem_redirect *table, unsigned int first, unsigned int end);
+void gomem_redirect_test_begin(const struct gomem_redirect *row);
+bool gomem_redirect_test_end(void);
 void gomem_redirects_exit(void);
 
-void gomem_redirect_done(void);
+void gomem_redirect_enter(void);
+void gomem_redirect_leave(void);
 
 #endif /* GOMEM_REDIRECT_H */

@@ -53,6 +53,16 @@ struct gomem_counts {
 	long n[GOMEM_NR_COUNTERS];
 };
 
+/* What a drop-in client's cache knows of the SLUB cache that is its handle. */
+struct gomem_handle {
+	struct kobject *kobj;	/* a reference, or NULL without sysfs */
+	u32 useroffset;		/* the usercopy whitelist */
+	u32 usersize;
+	bool accounted;		/* SLAB_ACCOUNT */
+	bool needs_hooks;	/* as its creator's struct gomem_client says */
+	bool diverted;		/* a hook is missing, so SLUB serves it */
+};
+
 struct gomem_class {
 	u32 size;		/* usable bytes; 0 if each span is one object of any size */
 	u32 stride;		/* @size and its redzone */
@@ -74,8 +84,10 @@ struct gomem_class {
 
 	atomic_long_t counts[GOMEM_NR_COUNTERS] ____cacheline_aligned_in_smp;
 
-	/* The drop-in's handle for a named cache, and the next class in its bucket. */
-	struct kmem_cache *twin ____cacheline_aligned_in_smp;
+	/* For a cache of a drop-in client; see dropin/caches.c. */
+	struct gomem_handle handle;
+	struct kmem_cache *twin ____cacheline_aligned_in_smp;	/* the SLUB cache */
+	struct kmem_cache *twin_if_plain;	/* @twin; NULL if accounted or diverted */
 	struct gomem_class __rcu *next_twin;
 	struct gomem_bin __rcu *bins[];		/* by lane; see caches/mcache.h */
 };

@@ -21,6 +21,20 @@ enum gomem_heap_state {
 	GOMEM_HEAP_DOOMED,	/* gomem_heap_destroy() has its objects; frees do nothing */
 };
 
+/* What decides when a heap may go. See api/heap.c and api/client.c. */
+struct gomem_heap_life {
+	/* Under gomem_heaps_lock: */
+	struct gomem_client *divertible;	/* points to the heap, and needs the hooks */
+	bool needs_hooks;			/* such a client has allocated from it */
+
+	/* Under gomem_heap_mutex: */
+	const struct gomem_handover_ops *handover;	/* set if the kernel may free its objects */
+	const char *unloading;		/* its module's name, from GOING to the leak report */
+	unsigned int holds;		/* tasks that are at work on it outside the mutex */
+	bool destroyed;			/* gomem_heap_destroy() has been called */
+	bool pins_gomem;		/* holds a reference to this module */
+};
+
 struct gomem_heap {
 	struct gomem_client self;	/* first: the public header casts to it */
 	/* For the fast path: the class of a small size, or one that lends it slots. */
@@ -54,7 +68,7 @@ struct gomem_heap {
 	struct list_head list;		/* caches/registry.c */
 	unsigned long serial;
 	bool implicit;			/* a module's own, not from gomem_heap_create() */
-	void (*at_end)(void);		/* called once it has gone */
+	struct gomem_heap_life life;
 	struct dentry *folder;		/* admin/debugfs.c */
 	struct rcu_head rcu;
 	char name[GOMEM_NAME_SIZE];

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * What gives each module a heap with no change to its source. Not for direct use.
+ * Gives each module a heap with no change to its source. Not for direct use.
  * <linux/gomem_dropin.h> reads this before a source has configured any header.
  */
 #ifndef _LINUX_GOMEM_CLIENT_H
@@ -14,16 +14,18 @@ struct module;
 /* Up to this size objects come from one of Go's size classes; above it, whole pages. */
 #define GOMEM_MAX_SMALL		32768
 
-/* Each call that allocates is given one. Its first allocation finds @heap, and sets it. */
+/* Tells a call that allocates who is asking. */
 struct gomem_client {
-	struct gomem_heap *heap;
-	struct module *module;
-	const char *name;		/* of one that is built in */
+	struct gomem_heap *heap;	/* __gomem_no_heap until an allocation looks it up */
+	struct module *module;		/* NULL for code that is built in */
+	const char *name;		/* of code that is built in */
+	bool needs_hooks;		/* use SLUB unless the kernel's frees are hooked */
 };
 
+/* A heap in which every allocation misses the fast path. */
 extern struct gomem_heap __gomem_no_heap;
 
-/* Weak, so that all files of a module share one. Built in, modules differ by its name. */
+/* Clients are weak, so that all files of a module share one. Built in, each has its own name. */
 #ifdef MODULE
 extern struct module __this_module;
 #define __GOMEM_CLIENT		__gomem_client

@@ -4,18 +4,17 @@
  *
  *	ccflags-y += -include linux/gomem_dropin.h
  *
- * This is read before the first line of the source, so it includes no header
- * that pr_fmt, DEBUG, DEFAULT_SYMBOL_NAMESPACE and their like configure; hence
- * not <linux/slab.h>. It reaches the calls in two other ways:
+ * This is usually read before the first line of the source, so it includes no
+ * header that pr_fmt, DEBUG, DEFAULT_SYMBOL_NAMESPACE and their like configure;
+ * hence not <linux/slab.h>. It reaches the calls in two other ways:
  *
- *  - A function that is given an object gets a new linker name, that of a
- *    router which asks gomem_owns(). This catches every use: in the kernel's
- *    inlines, in __free(), through a pointer. See gomem_dropin_symbols.h.
+ *  - A function that is given an object is replaced by a router, which asks
+ *    gomem_owns(). This catches every call, also in the kernel's inlines and in
+ *    __free(). See gomem_dropin_symbols.h.
  *
  *  - A call that allocates becomes a macro, because its call site chooses the
- *    heap. The macros below are put aside with push_macro, and come back when
- *    the source has read <linux/slab.h>. What they miss allocates from SLUB,
- *    which is always safe.
+ *    heap. Until the source has read <linux/slab.h>, the macros are put aside
+ *    with push_macro. What they miss allocates from SLUB, which is always safe.
  */
 #if !defined(_LINUX_GOMEM_DROPIN_H) && !defined(__ASSEMBLY__)
 #define _LINUX_GOMEM_DROPIN_H
@@ -25,10 +24,6 @@
 #define gomem_slub(call) (call)
 #else
 
-#ifdef __LINUX_RCUPDATE_H
-#error "<linux/gomem_dropin.h> must be first: use ccflags-y += -include linux/gomem_dropin.h"
-#endif
-
 #include <linux/stringify.h>
 
 #define __gomem_pragma(...)	_Pragma(__stringify(__VA_ARGS__))
@@ -37,7 +32,24 @@
 
 #include <linux/gomem_dropin_calls.h>
 #include <linux/gomem_dropin_compat.h>
+
+/*
+ * A module that relies on the ftrace hooks has a second client for the calls that
+ * this header moves. gomem sends those back to SLUB while a hook is missing.
+ */
+#if defined(__GOMEM_CAN_HOOK) && !defined(GOMEM_DROPIN_HANDOVER)
+#define __GOMEM_NEEDS_HOOKS
+#define __GOMEM_DROPIN __PASTE(__GOMEM_CLIENT, _dropin)
+extern struct gomem_client __GOMEM_DROPIN;
+struct gomem_client __GOMEM_DROPIN __weak = {
+	.heap = &__gomem_no_heap, .needs_hooks = true, __GOMEM_CLIENT_ID
+};
+#else
+#define __GOMEM_DROPIN __GOMEM_CLIENT
+#endif
+
 #include <linux/gomem_dropin_symbols.h>
+#include <linux/gomem_dropin_undef.h>
 
 enum { __gomem_opted_out = false };
 
@@ -66,10 +78,13 @@ enum { __gomem_opted_out = false };
 #define __gomem_stays \
 	(__gomem_opted_out || (__INCLUDE_LEVEL__ && __builtin_strstr(__FILE__, "include/")))
 
-#define __gomem_owner (__gomem_stays ? NULL : &__GOMEM_CLIENT)
+#define __gomem_owner (__gomem_stays ? NULL : &__GOMEM_DROPIN)
 
-#define kmalloc(...)			__gomem_kmalloc(__VA_ARGS__, NUMA_NO_NODE, __gomem_owner)
-#define kmalloc_node(...)		__gomem_kmalloc(__VA_ARGS__, __gomem_owner)
+/* The inlines are defined before __GFP_ACCOUNT is, so each call site passes the flag in. */
+#define __gomem_caller __gomem_owner, __GFP_ACCOUNT
+
+#define kmalloc(...)			__gomem_kmalloc(__VA_ARGS__, NUMA_NO_NODE, __gomem_caller)
+#define kmalloc_node(...)		__gomem_kmalloc(__VA_ARGS__, __gomem_caller)
 #define kmalloc_track_caller(...)	kmalloc(__VA_ARGS__)
 #define kmalloc_node_track_caller(...)	kmalloc_node(__VA_ARGS__)
 #define kzalloc(size, gfp)		kmalloc(size, (gfp) | __GFP_ZERO)
@@ -81,8 +96,8 @@ enum { __gomem_opted_out = false };
 #define kmalloc_size_roundup(size) \
 	(__gomem_stays ? kmalloc_size_roundup(size) : __gomem_size_roundup(size))
 
-#define kvmalloc(...)			__gomem_kvmalloc(__VA_ARGS__, NUMA_NO_NODE, __gomem_owner)
-#define kvmalloc_node(...)		__gomem_kvmalloc(__VA_ARGS__, __gomem_owner)
+#define kvmalloc(...)			__gomem_kvmalloc(__VA_ARGS__, NUMA_NO_NODE, __gomem_caller)
+#define kvmalloc_node(...)		__gomem_kvmalloc(__VA_ARGS__, __gomem_caller)
 #define kvzalloc(size, gfp)		kvmalloc(size, (gfp) | __GFP_ZERO)
 #define kvzalloc_node(size, gfp, node)	kvmalloc_node(size, (gfp) | __GFP_ZERO, node)
 #define kvmalloc_array(n, size, gfp)	kvmalloc(size_mul(n, size), gfp)
@@ -105,12 +120,16 @@ enum { __gomem_opted_out = false };
 
 #define kmem_cache_alloc(s, gfp)	kmem_cache_alloc_node(s, gfp, NUMA_NO_NODE)
 #define kmem_cache_zalloc(s, gfp)	kmem_cache_alloc(s, (gfp) | __GFP_ZERO)
-#define kmem_cache_alloc_node(s, ...)	__gomem_kmem_alloc(s, NULL, __VA_ARGS__, __gomem_stays)
+#define kmem_cache_alloc_node(s, ...) \
+	__gomem_kmem_alloc(s, NULL, __VA_ARGS__, __gomem_stays, __GFP_ACCOUNT)
 #define kmem_cache_alloc_bulk(...) \
 	({ (__gomem_bulk_t)__gomem_kmem_alloc_bulk(__VA_ARGS__, __gomem_stays); })
 /* The one inline that calls this is alloc_inode_sb(), and its caller frees the inode. */
 #define kmem_cache_alloc_lru(...) \
-	__gomem_kmem_alloc(__VA_ARGS__, NUMA_NO_NODE, __gomem_opted_out)
+	__gomem_kmem_alloc(__VA_ARGS__, NUMA_NO_NODE, __gomem_opted_out, __GFP_ACCOUNT)
+
+/* Another forced header may have read <linux/slab.h> already; then the macros stay. */
+#ifndef _LINUX_SLAB_H
 
 #define __gomem_each_call(op)								\
 	op("kmalloc") op("kmalloc_node") op("kmalloc_track_caller")			\
@@ -125,44 +144,11 @@ enum { __gomem_opted_out = false };
 	op("kmem_cache_alloc_lru")
 
 __gomem_each_call(__gomem_push)
-
-#undef kmalloc
-#undef kmalloc_node
-#undef kmalloc_track_caller
-#undef kmalloc_node_track_caller
-#undef kzalloc
-#undef kzalloc_node
-#undef kmalloc_array
-#undef kmalloc_array_node
-#undef kcalloc
-#undef kcalloc_node
-#undef kmalloc_size_roundup
-#undef kvmalloc
-#undef kvmalloc_node
-#undef kvzalloc
-#undef kvzalloc_node
-#undef kvmalloc_array
-#undef kvcalloc
-#undef kvcalloc_node
-#undef krealloc
-#undef krealloc_array
-#undef kvrealloc
-#undef kmemdup
-#undef kmemdup_array
-#undef kvmemdup
-#undef kmemdup_nul
-#undef kstrdup
-#undef kstrndup
-#undef kasprintf
-#undef kvasprintf
-#undef kmem_cache_alloc
-#undef kmem_cache_zalloc
-#undef kmem_cache_alloc_node
-#undef kmem_cache_alloc_bulk
-#undef kmem_cache_alloc_lru
+#include <linux/gomem_dropin_undef.h>
 
 /* <linux/slab.h> declares this after all of the above, and no module can call it. */
 #define kmem_cache_init_late __gomem_each_call(__gomem_pop) kmem_cache_init_late
 
+#endif /* _LINUX_SLAB_H */
 #endif /* __CHECKER__ */
 #endif /* _LINUX_GOMEM_DROPIN_H */

@@ -32,11 +32,22 @@ size_t __gomem_size_roundup(size_t size) asm("gomem_size_roundup");
 
 void *__gomem_slub_alloc(size_t size, gfp_t gfp, int node, bool kv) __alloc_size(1);
 
+bool __gomem_memcg_limited(void);
+
+/*
+ * Must the object come from SLUB, to count against a memory cgroup's limit? @account
+ * is __GFP_ACCOUNT, so for constant flags without it the test is compiled out.
+ */
+static __always_inline bool __gomem_must_charge(gfp_t gfp, gfp_t account)
+{
+	return IS_ENABLED(CONFIG_MEMCG) && (gfp & account) && __gomem_memcg_limited();
+}
+
 /* Inlined, so that gomem sees the module's call site. */
 static __always_inline void *__gomem_kmalloc(size_t size, gfp_t gfp, int node,
-					     struct gomem_client *client)
+					     struct gomem_client *client, gfp_t account)
 {
-	if (!client)
+	if (!client || __gomem_must_charge(gfp, account))
 		return __gomem_slub_alloc(size, gfp, node, false);
 	if (__builtin_constant_p(node) && node < 0)
 		return __gomem_sized(size, gfp, client);
@@ -44,10 +55,11 @@ static __always_inline void *__gomem_kmalloc(size_t size, gfp_t gfp, int node,
 }
 
 static __always_inline void *__gomem_kvmalloc(size_t size, gfp_t gfp, int node,
-					      struct gomem_client *client)
+					      struct gomem_client *client, gfp_t account)
 {
-	return client ? __gomem_sized_kv(size, gfp, client, node) :
-			__gomem_slub_alloc(size, gfp, node, true);
+	if (!client || __gomem_must_charge(gfp, account))
+		return __gomem_slub_alloc(size, gfp, node, true);
+	return __gomem_sized_kv(size, gfp, client, node);
 }
 
 void *__gomem_twin_alloc(struct kmem_cache *s, gfp_t gfp) __malloc;
@@ -56,9 +68,9 @@ void *__gomem_twin_alloc_node(struct kmem_cache *s, gfp_t gfp, int node, struct 
 void *__gomem_slub_cache_alloc(struct kmem_cache *s, struct list_lru *lru, gfp_t gfp, int node);
 
 static __always_inline void *__gomem_kmem_alloc(struct kmem_cache *s, struct list_lru *lru,
-						gfp_t gfp, int node, bool slub)
+						gfp_t gfp, int node, bool slub, gfp_t account)
 {
-	if (slub)
+	if (slub || __gomem_must_charge(gfp, account))
 		return __gomem_slub_cache_alloc(s, lru, gfp, node);
 	if (__builtin_constant_p(!lru && node < 0) && !lru && node < 0)
 		return __gomem_twin_alloc(s, gfp);
@@ -104,6 +116,7 @@ void __gomem_kmem_cache_free(struct kmem_cache *s, void *p);
 void __gomem_kmem_cache_free_bulk(struct kmem_cache *s, size_t n, void **array);
 int __gomem_kmem_cache_shrink(struct kmem_cache *s);
 
+void *__gomem_mempool_alloc(size_t size, gfp_t gfp, bool kv, struct gomem_client *client);
 void *__gomem_mempool_alloc_slab(gfp_t gfp, void *s);
 void __gomem_mempool_free_slab(void *p, void *s);
 void __gomem_mempool_kfree(void *p, void *size);
@@ -117,5 +130,11 @@ struct sk_buff *__gomem_slab_build_skb(void *data);
 bool __gomem_kmem_cache_charge(void *p, gfp_t gfp);
 void __gomem___kfifo_free(struct __kfifo *fifo);
 int __gomem_seq_release_private(struct inode *inode, struct file *file);
+
+void __gomem___check_object_size(const void *p, unsigned long n, bool to_user);
+ssize_t __gomem_simple_read_from_buffer(void __user *to, size_t count, loff_t *ppos,
+					const void *from, size_t available);
+ssize_t __gomem_simple_write_to_buffer(void *to, size_t available, loff_t *ppos,
+				       const void __user *from, size_t count);
 
 #endif /* _LINUX_GOMEM_DROPIN_CALLS_H */

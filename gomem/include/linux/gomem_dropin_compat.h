@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * Part of <linux/gomem_dropin.h>: where the slab API differs between kernels.
- * It is read before the kernel's headers, so it cannot test for features.
+ * It may be read before the kernel's headers, so it cannot test for features.
  */
 #ifndef _LINUX_GOMEM_DROPIN_COMPAT_H
 #define _LINUX_GOMEM_DROPIN_COMPAT_H
@@ -39,6 +39,7 @@
 
 /* Newer kernels let kfree_rcu() use a head of one word, which takes a slower way. */
 #if LINUX_VERSION_CODE >= KERNEL_VERSION(6, 13, 0)
+#undef kvfree_rcu_arg_2
 #define kvfree_rcu_arg_2(p, field)							\
 do {											\
 	typeof(p) ___p = (p);								\
@@ -52,9 +53,11 @@ do {											\
 	else if (___p)									\
 		kvfree_call_rcu((void *)&___p->field, (void *)___p);			\
 } while (0)
+#ifndef __LINUX_RCUPDATE_H
 __gomem_push("kvfree_rcu_arg_2")
 #undef kvfree_rcu_arg_2
 #define rcu_head_after_call_rcu __gomem_pop("kvfree_rcu_arg_2") rcu_head_after_call_rcu
+#endif
 #endif
 
 #else /* gomem/dropin/, which has read <linux/slab.h> */

@@ -1,0 +1,36 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Part of <linux/gomem_dropin.h>, which reads it twice: the calls that become macros. */
+#undef kmalloc
+#undef kmalloc_node
+#undef kmalloc_track_caller
+#undef kmalloc_node_track_caller
+#undef kzalloc
+#undef kzalloc_node
+#undef kmalloc_array
+#undef kmalloc_array_node
+#undef kcalloc
+#undef kcalloc_node
+#undef kmalloc_size_roundup
+#undef kvmalloc
+#undef kvmalloc_node
+#undef kvzalloc
+#undef kvzalloc_node
+#undef kvmalloc_array
+#undef kvcalloc
+#undef kvcalloc_node
+#undef krealloc
+#undef krealloc_array
+#undef kvrealloc
+#undef kmemdup
+#undef kmemdup_array
+#undef kvmemdup
+#undef kmemdup_nul
+#undef kstrdup
+#undef kstrndup
+#undef kasprintf
+#undef kvasprintf
+#undef kmem_cache_alloc
+#undef kmem_cache_zalloc
+#undef kmem_cache_alloc_node
+#undef kmem_cache_alloc_bulk
+#undef kmem_cache_alloc_lru
