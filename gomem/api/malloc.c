@@ -62,6 +62,8 @@
 #include "pages/vmem.h"
 #include "policy/restock.h"
 
+#include <linux/gomem_dropin_calls.h>
+
 /* Architectures clear whole pages faster than memset() can. */
 void *gomem_clear_large(void *p, size_t size)
 {
@@ -176,6 +178,8 @@ static __always_inline void *alloc_general(struct gomem_client *client, size_t s
 
 	if (!size)
 		return ZERO_SIZE_PTR;
+	if (gomem_client_diverted(client))
+		return __gomem_slub_alloc(size, gfp, node, kv);
 	heap = gomem_heap_of(client, gfp);
 	if (heap && gomem_may_alloc(heap, size, gfp))
 		p = gomem_try_alloc(heap, size, gfp, noscan, kv, node, ip);
