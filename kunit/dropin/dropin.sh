@@ -25,6 +25,10 @@ check "pr_fmt and DEBUG still work" logged "dropin: DEBUG is on"
 check "a cache that stays is named" logged "cache 'traced' stays with SLUB"
 check "build_skb() says what is wrong" logged "build_skb\(\) needs a buffer from gomem_slub"
 check "the client unloads" rmmod gomem_dropin_test
+allow "build_skb"
+check "it loads when built after a compatibility header" load gomem_dropin_late
+allow
+check "and unloads" rmmod gomem_dropin_late
 
 # It has no exit function, so it comes last.
 if [ -e /modules/test_meminit.ko ]; then

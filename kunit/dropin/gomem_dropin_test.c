@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Which heap each of the kernel's calls uses under the drop-in header. Needs no KUnit. */
-#if defined(pr_fmt) || defined(EXPORT_SYMBOL) || defined(DECLARE_TRACE) || defined(likely)
+#ifdef AFTER_COMPAT_HEADER
+#undef pr_fmt
+#elif defined(pr_fmt) || defined(EXPORT_SYMBOL) || defined(DECLARE_TRACE) || defined(likely)
 #error "The drop-in header has read a header that this file may still configure."
 #endif
 

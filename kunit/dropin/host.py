@@ -21,11 +21,13 @@ REFUSALS: dict[str, dict[str, list[str]]] = {
     "stock-6.12": {
         "-DBYPASS -DFLAGS": [],
         "-DCREATION": ["not its creation"],
-        "-include linux/slab.h": ["must be first"],
+        "-include linux/rcupdate.h": [],
         f"{NO_FTRACE} -DBYPASS": [
             "refuses_krealloc", "refuses___serio_register_port",
             "refuses_tty_port_put", "refuses_input_ff_create"],
         f"{NO_FTRACE} -DFLAGS": ["refuses_URB_FREE_BUFFER"],
+        f"{NO_FTRACE} -DFLAGS -include linux/usb.h": [
+            "refuses_URB_FREE_BUFFER"],
         f"{NO_FTRACE} -DGOMEM_DROPIN_HANDOVER": [],
     },
     "lean-7.3": {
@@ -60,10 +62,16 @@ def calls(kernel: str) -> Scenario:
             guest.modules += with_header(build, "lib/test_meminit")
 
     return Scenario(
-        HERE / "dropin.sh", kernel, clients=["kunit/dropin"], cpus=2,
+        HERE / "dropin.sh", kernel, cpus=2,
+        clients=["kunit/dropin", "kunit/dropin/late"],
         append="init_on_alloc=1", prepare=prepare,
         examine=(lambda _: check_refusals(kernel))
         if kernel in REFUSALS else None)
+
+
+def guards(kernel: str) -> Scenario:
+    return Scenario(HERE / "dropin-guards.sh", kernel, cpus=2, memory=384,
+                    clients=["kunit/dropin"])
 
 
 def fat(kernel: str) -> Scenario:
@@ -95,12 +103,13 @@ def minix(kernel: str) -> Scenario:
 
 
 def stock() -> list[Scenario]:
-    return [*map(calls, KERNELS), *map(fat, KERNELS)]
+    return [*map(calls, KERNELS), *map(fat, KERNELS), guards("stock-6.12")]
 
 
 def extra() -> list[Scenario]:
     return [calls("lean-7.3"), calls("trace-7.3"), calls("arm64"),
-            minix("stock-6.1"), minix("stock-6.12")]
+            minix("stock-6.1"), minix("stock-6.12"),
+            guards("stock-6.1"), guards("debug")]
 
 
 def covering() -> list[Scenario]:

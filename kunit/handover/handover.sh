@@ -8,10 +8,6 @@ TRACE=/sys/kernel/tracing
 # What the kernel itself says of a stray free.
 COMPLAINTS="WARNING.*(free_large_kmalloc|cache_f|warn_free|mm/sl[au]b)|KASAN: invalid-free"
 
-fails() {
-	! "$@" 2>/dev/null
-}
-
 # both CASE: kmalloc gives the right answer, and gomem the same.
 both() {
 	check "$1 on SLUB" run "$1" slub
@@ -63,7 +59,8 @@ test_hooks() {
 		both "$name"
 	done
 	check "the hooks work under the tracer" while_traced ksize gomem
-	check "ftrace cannot be turned off under them" fails sysctl -qw kernel.ftrace_enabled=0
+	check "ftrace cannot be turned off under them" \
+		fails_with "resource busy" sysctl -qw kernel.ftrace_enabled=0
 	set_param handover_caches 1
 	both cache_free
 	set_param handover_caches 0
@@ -72,7 +69,7 @@ test_hooks() {
 	check "the clients unload" rmmod gomem_taker gomem_giver
 	check "their names stay" listed '[0-9]*' 'by_kfree \[gomem_taker\]'
 	load_clients
-	check "a bad mode is refused" fails set_param handover maybe
+	check "a bad mode is refused" fails_with "Invalid argument" set_param handover maybe
 	check "by name" logged "handover: bad value 'maybe"
 
 	set_param handover off
@@ -89,18 +86,18 @@ test_hooks() {
 
 test_strays() {
 	allow "$COMPLAINTS"
-	check "a stray free only leaks" run stray gomem
-	check "so does a stray kfree_rcu()" run stray_rcu gomem
+	check "a stray free only leaks" run stray named
+	check "so does a stray kfree_rcu()" run stray_rcu named
 	for class in 208 4096 large 96; do
 		check "the log names gomem-$class" logged "gomem: the kernel freed .* of gomem-$class,"
 	done
 	check "debugfs counts them" listed 64 '(uncaught)'
-	[ -n "$NEWEST" ] || check "SUnreclaim stays right" run stray_counter gomem
+	[ -n "$NEWEST" ] || check "SUnreclaim stays right" run stray_counter named
 	echo 1 >/proc/sys/vm/compact_memory
 	check "compaction is not taken for one" listed '1*0*64' '(uncaught)'
-	[ -z "$HARDENED" ] || check "a stray kmem_cache_free() is refused" run stray_cache gomem
+	[ -z "$HARDENED" ] || check "a stray kmem_cache_free() is refused" run stray_cache named
 	allow
-	check "a stray vfree() misleads nobody" run stray_vfree gomem
+	check "a stray vfree() misleads nobody" run stray_vfree named
 	check "and is reported" logged "gomem: the kernel freed 1 object of gomem-vmalloc"
 }
 
@@ -122,7 +119,7 @@ done
 [ -z "$HOOKS" ] || test_hooks
 test_strays
 
-run bequeath gomem
+run bequeath named
 [ -z "$HOOKS" ] || set_param handover auto
 allow "BUG: gomem: unloaded with|$COMPLAINTS"
 check "gomem unloads" rmmod gomem_taker gomem_giver gomem

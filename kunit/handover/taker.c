@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Writing "CASE gomem" or "CASE slub" to the parameter "run" fails if the case does. */
+/* Writing "CASE gomem", "CASE named" or "CASE slub" to the parameter "run" fails if the case does. */
 #include "taker.h"
 
 #include <linux/module.h>
@@ -58,6 +58,24 @@ void free_every_other(const struct giver *giver, size_t size, free_t *free, bool
 	}
 }
 
+static void *named_alloc(size_t size, gfp_t gfp)
+{
+	return gomem_alloc(size, gfp);
+}
+
+static void *named_kvalloc(size_t size, gfp_t gfp, int node)
+{
+	return gomem_kvalloc(size, gfp);
+}
+
+static void *named_cache_alloc(void)
+{
+	return gomem_alloc(GIVER_CACHE_SIZE, GFP_KERNEL);
+}
+
+/* With no hooks, only a call by name gives a gomem object. */
+static const struct giver named_giver = { named_alloc, named_kvalloc, named_cache_alloc, NULL, true };
+
 #define TEST(name) { #name, test_##name }
 
 static const struct {
@@ -84,7 +102,8 @@ static int run(const char *text, const struct kernel_param *kp)
 		if (strcmp(name, tests[i].name))
 			continue;
 		failed = false;
-		tests[i].run(strcmp(heap, "slub") ? &gomem_giver : &slub_giver);
+		tests[i].run(!strcmp(heap, "slub") ? &slub_giver :
+			     !strcmp(heap, "named") ? &named_giver : &gomem_giver);
 		return failed ? -EDOM : 0;
 	}
 	return -ENOENT;

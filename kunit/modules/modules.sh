@@ -60,7 +60,7 @@ log_is_clean() {
 
 try() {
 	local name="$1" loads="$2" command="$3" freer="$4" leaks="$5"
-	local leak_report="unloaded with $leaks live object|gomem:   $leaks in gomem-"
+	local leak_report="unloaded with $leaks live object|gomem:   $leaks in gomem-|gomem stays loaded"
 
 	dmesg -c >/dev/null
 	check "$name: gomem loads" load gomem
@@ -71,6 +71,7 @@ try() {
 	check "$name: $leaks objects are left" eventually objects_left "$leaks"
 	check "$name: no free was bad" test "$(gomem_stat bad_frees)" = 0
 	check "$name: its hand-overs are counted" freed_by "$freer"
+	[ "$leaks" = 0 ] || echo all >"$PARAMS/abandon"
 	allow "$leak_report"
 	check "$name: gomem unloads" rmmod gomem
 	allow

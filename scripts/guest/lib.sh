@@ -26,6 +26,15 @@ check() {
 	fi
 }
 
+# fails_with REGEX COMMAND...: the command fails, and its error message matches.
+fails_with() {
+	local regex="$1" said
+	shift
+	! said=$("$@" 2>&1) && echo "$said" | grep -qE "$regex" && return
+	log "# it said: $said"
+	return 1
+}
+
 # allow [REGEX]: until the next call, reports that match do not fail the run.
 allow() {
 	log "gomem-test: allow ${1:-}"
