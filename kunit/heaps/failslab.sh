@@ -40,7 +40,7 @@ check "and the kernel says so" logged "FAULT_INJECTION: forcing a failure"
 dmesg -c >/dev/null
 knobs ignore-gfp-wait=N times=1
 check "ignore-gfp-wait=N fails them too" gets 0 tell a more 5
-check "in silence with __GFP_NOWARN" fails logged FAULT_INJECTION
+check "in silence with __GFP_NOWARN" not_logged FAULT_INJECTION
 check "as many times as asked" gets 5 tell a more 5
 knobs times=1 space=350
 check "space lets bytes pass first" gets 3 tell a more 5
@@ -52,7 +52,7 @@ check "task-filter spares a task" gets 5 tell a more 5
 check "but not one that is marked" gets 0 as_task make-it-fail 1 5
 knobs task-filter=N cache-filter=Y
 check "cache-filter spares an unmarked cache" tell a furnish 1
-check "but not one with SLAB_FAILSLAB" fails load gomem_plain
+check "but not one with SLAB_FAILSLAB" no_memory load gomem_plain
 check "and only that" logged "gomem_plain: kmalloc 1, cache 0"
 
 knobs probability=0 cache-filter=N

@@ -8,7 +8,8 @@ set_heap() {
 }
 
 settings_are() {
-	[ "$(cat "$PARAMS/heap")" = "$1" ]
+	local settings
+	settings=$(cat "$PARAMS/heap") && [ "$settings" = "$1" ]
 }
 
 # column FILE ROW N
@@ -41,13 +42,14 @@ folders() {
 }
 
 at_load() {
-	check "a bad setting stops gomem from loading" fails load gomem heap=gomem_a,limit=lots
+	check "a bad setting stops gomem from loading" \
+		fails_with "[iI]nvalid" load gomem heap=gomem_a,limit=lots
 	check "gomem loads with settings" \
 		load gomem heap=gomem_a,fail_nth=3 'heap="gomem-b limit=1M debug=track"'
 	check "they are listed" settings_are "gomem_a fail_nth=3
 gomem-b limit=1048576 debug=track"
 	load gomem_keeper
-	check "they reach init" fails load gomem_a objects=5
+	check "they reach init" no_memory load gomem_a objects=5
 	check "whose third allocation failed" logged "gomem_a unloaded with 2 live objects"
 	load gomem_b objects=1
 	check "a dash is an underscore" has gomem_b limit 1048576
@@ -74,7 +76,7 @@ by_name() {
 	check "its cache is in its usage" test "$(column "$HEAPS/gomem_a/usage" gomem_a_cache 3)" = 1
 	check "and slabinfo" test "$(column "$HEAPS/gomem_a/slabinfo" gomem_a_cache 2)" = 1
 	check "and in the top's" grep -q gomem_a_cache "$DEBUGFS/usage"
-	check "but not in another's" fails grep -q gomem_a_cache "$HEAPS/gomem_b/usage"
+	check "but not in another's" lacks "$HEAPS/gomem_b/usage" gomem_a_cache
 	check "its region is its own" has gomem_a regions 1
 	check "and not another's" has gomem_b regions 0
 	tell keeper release all
@@ -87,13 +89,13 @@ drop_in() {
 	check "and the cache" test "$(column "$HEAPS/gomem_plain/usage" plain_cache 3)" = 5
 	rmmod gomem_plain
 	check "it goes with the module" test ! -e "$HEAPS/gomem_plain"
-	check "in silence" fails logged "unloaded with"
+	check "in silence" not_logged "unloaded with"
 }
 
 refused() {
 	dmesg -c >/dev/null
-	fails set_heap "$1" && logged "gomem: .*bad value" && settings_are "gomem_a limit=2097152" &&
-		has gomem_a limit 2097152
+	fails_with "Invalid argument" set_heap "$1" && logged "gomem: .*bad value" &&
+		settings_are "gomem_a limit=2097152" && has gomem_a limit 2097152
 }
 
 later() {
@@ -107,7 +109,7 @@ later() {
 		check "'$bad' is refused, and changes nothing" refused "$bad"
 	done
 	set_heap gomem_a fail_rate=1
-	check "fail_rate fails that heap" fails tell a more 1
+	check "fail_rate fails that heap" no_memory tell a more 1
 	check "and no other" tell b more 100
 	set_heap gomem_a limit=0 fail_rate=0
 	check "until it is taken back" tell a more 100
@@ -117,7 +119,7 @@ limit() {
 	set_heap gomem_a limit=8M
 	load gomem_a size=4096
 	load gomem_b size=4096
-	check "a client runs into its limit" fails tell a more 3000
+	check "a client runs into its limit" no_memory tell a more 3000
 	check "having had nearly all of it" test "$(heap_stat gomem_a heap_inuse)" -gt $((7 << 20))
 	check "and no more" test "$(heap_stat gomem_a heap_inuse)" -le $((8 << 20))
 	check "the other goes on" tell b more 1000
@@ -130,7 +132,7 @@ limit() {
 leaks() {
 	load gomem_a deferred=50
 	rmmod gomem_a
-	check "pending RCU frees are no leak" fails logged "unloaded with"
+	check "pending RCU frees are no leak" not_logged "unloaded with"
 	check "and the folder goes" test ! -e "$HEAPS/gomem_a"
 
 	load gomem_a objects=7 size=128 deferred=50
@@ -144,7 +146,7 @@ leaks() {
 	tell keeper release 2
 	dmesg -c >/dev/null
 	rmmod gomem_a
-	check "and is not blamed for that" fails logged "unloaded with"
+	check "and is not blamed for that" not_logged "unloaded with"
 	tell keeper release 6
 	check "one object keeps the folder" test "$(folders 'gomem_a*')" = 1
 	tell keeper release 1

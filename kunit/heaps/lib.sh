@@ -10,9 +10,9 @@ tell() {
 	printf %s "$3" >"/sys/module/gomem_$1/parameters/$2"
 }
 
-# fails COMMAND...
-fails() {
-	! "$@" 2>/dev/null
+# no_memory COMMAND...: it fails with ENOMEM.
+no_memory() {
+	fails_with "Cannot allocate memory" "$@"
 }
 
 # heap_stat HEAP KEY

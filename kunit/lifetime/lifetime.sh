@@ -27,9 +27,8 @@ soon() {
 	return 1
 }
 
-# The log is there, and has no leak report.
 no_leak_report() {
-	logged "gomem_leaver: a late|# leaving" && ! logged "unloaded with|never destroyed"
+	not_logged "unloaded with|never destroyed"
 }
 
 # A handed-on object survives the kernel's krealloc(), and is freed.
@@ -58,7 +57,6 @@ after_exit() {
 lost_cache() {
 	load gomem_leaver
 	check "later caches are not taken for one that was destroyed unseen" tell leaver lose_cache
-	log "# leaving"
 	rmmod gomem_leaver
 	check "which is no leak" no_leak_report
 }

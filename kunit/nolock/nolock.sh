@@ -7,6 +7,11 @@ probed() {
 	load gomem_probed "$@" && rmmod gomem_probed
 }
 
+# The file is whole, and counts no live object, nor fewer than none.
+leaks_add_up() {
+	grep -qx end "$DEBUGFS/leaks" && lacks "$DEBUGFS/leaks" ' -[0-9]|live_objects [1-9]'
+}
+
 load gomem || exit
 check "NMIs allocate 64 B" probed
 check "NMIs allocate 3,000 B" probed size=3000
@@ -19,6 +24,6 @@ echo "gomem_probed limit=4K" >"$PARAMS/heap"
 		probed starved=1 size=8000 tracepoint=irq_work_exit
 echo "gomem_probed limit=0 debug=all" >"$PARAMS/heap"
 check "NMIs allocate from a heap that is debugged" probed
-check "no leak is counted for their objects" test -z "$(grep -e ' -' "$DEBUGFS/leaks")"
+check "no leak is counted for their objects" leaks_add_up
 check "the heap is empty" heap_is_empty
 check "gomem unloads" rmmod gomem

@@ -16,6 +16,7 @@ static const struct {
 	COMMAND(drop), COMMAND(verify), COMMAND(empty),
 	COMMAND(probe), COMMAND(workout),
 	COMMAND(usercopy), COMMAND(cleared_on_alloc), COMMAND(cleared_on_free),
+	COMMAND(dirty_on_alloc), COMMAND(dirty_on_free),
 	COMMAND(hide), COMMAND(unhide), COMMAND(held_lock),
 	COMMAND(peak), COMMAND(touch), COMMAND(steady),
 	COMMAND(trickle), COMMAND(inodes), COMMAND(namesakes), COMMAND(one_of_each),

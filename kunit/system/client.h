@@ -25,6 +25,8 @@ void do_workout(unsigned long keeps_stacks);
 void do_usercopy(unsigned long unused);
 void do_cleared_on_alloc(unsigned long unused);
 void do_cleared_on_free(unsigned long unused);
+void do_dirty_on_alloc(unsigned long unused);
+void do_dirty_on_free(unsigned long unused);
 void do_hide(unsigned long unused);
 void do_unhide(unsigned long unused);
 void do_held_lock(unsigned long unused);

@@ -30,13 +30,18 @@ recorded() {
 	grep -v '^#' $TRACING/trace | grep -qE "$1"
 }
 
+# not_recorded REGEX: events are being traced, and none matches.
+not_recorded() {
+	grep -q . $TRACING/set_event && lacks $TRACING/trace "^[^#].*$1" >/dev/null
+}
+
 # rows FILE NAME
 rows() {
 	grep -c "^$2 " "$DEBUGFS/$1"
 }
 
 stays_asleep() {
-	record workqueue:workqueue_execute_start && sleep 3 && ! recorded '\[gomem\]'
+	record workqueue:workqueue_execute_start && sleep 3 && not_recorded '\[gomem\]'
 }
 
 start
@@ -84,7 +89,7 @@ record vmscan:mm_vmscan_wakeup_kswapd compaction:mm_compaction_wakeup_kcompactd
 client trickle 32
 # Before the next fork, whose slabs would wake them.
 echo 0 >$TRACING/tracing_on
-check "with none left, they wake neither kswapd nor kcompactd" fails recorded ".-$$ "
+check "with none left, they wake neither kswapd nor kcompactd" not_recorded "-$$ "
 echo 1 >$TRACING/tracing_on
 client drop
 echo 0 >"$HOG/full"
@@ -93,13 +98,13 @@ record workqueue:workqueue_execute_start
 client touch 3
 check "the scavenger comes for what a CPU has cached" within 20 recorded '\[gomem\]'
 check "and takes it" within 60 stat_is cached = 0
-check "but never runs on an isolated CPU" fails recorded '\[003\].*\[gomem\]'
+check "but never runs on an isolated CPU" not_recorded '\[003\].*\[gomem\]'
 client peak 8
 check "with live objects and no use, gomem falls asleep" within 60 stays_asleep
 record
 
 client drop
 mount -t securityfs none /sys/kernel/security && echo integrity >/sys/kernel/security/lockdown
-check "lockdown shuts debugfs" fails sh -c "echo 1 >$DEBUGFS/trim"
+check "lockdown shuts debugfs" fails_with "not permitted" sh -c "echo 1 >$DEBUGFS/trim"
 check "the parameter still trims" sh -c "echo 1 >$PARAMS/trim"
 check "and leaves nothing" client empty

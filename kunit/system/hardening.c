@@ -90,6 +90,31 @@ void do_cleared_on_free(unsigned long unused)
 	gomem_region_destroy(region);
 }
 
+#define DIRTY_SIZE 100
+
+/* Without init_on_alloc, an object that is handed out again has its old contents. */
+void do_dirty_on_alloc(unsigned long unused)
+{
+	void *objects[256];
+	unsigned int i, dirty_ones = 0;
+
+	for (i = 0; i < ARRAY_SIZE(objects); i++) {
+		dirty(DIRTY_SIZE);
+		objects[i] = gomem_alloc_noscan(DIRTY_SIZE, GFP_KERNEL);
+		dirty_ones += expect(objects[i]) && !memchr_inv(objects[i], 0xa5, DIRTY_SIZE);
+	}
+	expect(dirty_ones);
+	gomem_cache_free_bulk(NULL, ARRAY_SIZE(objects), objects);
+}
+
+/* Without init_on_free, a freed object keeps its contents. Not for a KASAN kernel. */
+void do_dirty_on_free(unsigned long unused)
+{
+	void *p = dirty(DIRTY_SIZE);
+
+	expect(p && !memchr_inv(p, 0xa5, DIRTY_SIZE));
+}
+
 void do_held_lock(unsigned long unused)
 {
 	struct mutex *mutex = gomem_alloc(sizeof(*mutex), GFP_KERNEL);

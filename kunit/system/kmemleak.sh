@@ -8,6 +8,11 @@ reported() {
 	grep -q "$1" /tmp/leaks
 }
 
+# The scan has found leaks, and not this one.
+spared() {
+	lacks /tmp/leaks "$1"
+}
+
 scan() {
 	echo scan >$KMEMLEAK && cat $KMEMLEAK >/tmp/leaks
 }
@@ -30,8 +35,8 @@ allow
 check "so is a tiny one" reported lost-tiny
 check "so is a large one" reported lost-large
 check "a noscan object is not scanned" reported lost-in-noscan
-check "what a gomem object points to is no leak" fails reported kept-by-object
-check "nor what a region's object points to" fails reported kept-by-region
+check "what a gomem object points to is no leak" spared kept-by-object
+check "nor what a region's object points to" spared kept-by-region
 client unhide
 check "gomem unloads" stop
 check "nothing else has leaked since the boot" nothing_reported

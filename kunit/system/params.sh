@@ -99,8 +99,8 @@ check "the failure is counted" stat_is alloc_failures = 1
 first=$(probe fail_rate 25% fail_seed 7)
 check "fail_rate fails some" stat_is alloc_failures -gt 5
 check "fail_rate spares most" stat_is alloc_failures -lt 30
-check "a seed repeats its failures" test "$(probe fail_seed 7)" = "$first"
-check "another seed has others" test "$(probe fail_seed 8)" != "$first"
+check "a seed repeats its failures" test "$(probe fail_seed 7)" -eq "$first"
+check "another seed has others" test "$(probe fail_seed 8)" -ne "$first"
 check "a rate of 1 fails all" test "$(probe fail_rate 1)" = $(((1 << 60) - 1))
 client probe 1
 check "__GFP_NOFAIL is spared" grep -qx 0 "$CLIENT/refused"

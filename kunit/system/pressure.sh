@@ -9,5 +9,5 @@ check "reclaim may allocate and free, also inside gomem" client grow
 check "the reserves reach only those entitled to them" client reserves
 forget_log
 check "single pages serve objects up to a page, and kvalloc" client single_pages
-check "the fallbacks are silent" fails logged "gomem:|failure"
+check "the fallbacks are silent" not_logged "gomem:|failure"
 check "gomem unloads" stop

@@ -40,10 +40,6 @@ stat_is() {
 	test "$(gomem_stat "$1")" "$2" "$3"
 }
 
-fails() {
-	! "$@" 2>/dev/null
-}
-
 forget_log() {
 	dmesg -c >/dev/null
 }

@@ -8,7 +8,7 @@ unloads_after_free_rcu() {
 
 # The open file pins the module, and stays readable.
 refuses_while_open() {
-	{ fails rmmod gomem && grep -q . <&3; } 3<"$DEBUGFS/$1"
+	{ fails_with "temporarily unavailable" rmmod gomem && grep -q . <&3; } 3<"$DEBUGFS/$1"
 }
 
 # abandon [PARAMETER...]

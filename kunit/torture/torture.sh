@@ -72,7 +72,8 @@ torture() {
 
 # An object counts as leaked only once two scans have seen it unchanged.
 kmemleak_finds_nothing() {
-	echo scan >$KMEMLEAK && echo scan >$KMEMLEAK && ! grep -m 40 . $KMEMLEAK
+	echo scan >$KMEMLEAK && echo scan >$KMEMLEAK && cat $KMEMLEAK >/tmp/leaks &&
+		! grep -m 40 . /tmp/leaks
 }
 
 if [ -e /sys/kernel/debug/kcsan ]; then
@@ -102,6 +103,6 @@ rmmod gomem_torture
 check "the torture finds no error" logged "gomem_torture: done: .* 0 errors"
 check "the heap is empty" heap_is_empty
 check "clients have left objects behind" logged "gomem_passer unloaded with"
-check "their heaps and all others have gone" test -z "$(ls "$DEBUGFS/heaps")"
+check "their heaps and all others have gone" test "$(find "$DEBUGFS/heaps")" = "$DEBUGFS/heaps"
 check "gomem unloads" rmmod gomem
 [ -z "${KMEMLEAK_ON:-}" ] || check "nothing has leaked" kmemleak_finds_nothing

@@ -62,6 +62,17 @@ logged() {
 	dmesg | grep -v gomem-test: | grep -qE "$1"
 }
 
+# not_logged REGEX: the log can be read, and has no such line.
+not_logged() {
+	log "# reading the log" && logged "# reading the log" && ! logged "$1"
+}
+
+# lacks FILE REGEX: the file can be read, is not empty, and has no such line.
+lacks() {
+	local text
+	text=$(cat "$1") && [ -n "$text" ] && ! echo "$text" | grep -E -e "$2"
+}
+
 # After a trim nothing is live, and gomem holds nothing but its fixed metadata.
 heap_is_empty() {
 	echo 1 >$DEBUGFS/trim &&
