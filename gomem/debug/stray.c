@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * A stray free calls nothing of gomem's, so its trace is looked for afterwards.
- * An older kfree() has moved the page's count. A newer one does not touch the
- * page, and its only trace is the dump in the kernel's log.
+ * Reports stray frees: gomem objects that reached the kernel's kfree() with no ftrace hook
+ * in place. Such a free calls nothing of gomem's, so its trace is looked for afterwards.
+ * An older kfree() has lowered the page's reference count. A newer one does not touch
+ * the page, and leaves only a dump of it in the kernel's log.
  */
 #include "debug/stray.h"
 #include "base/events.h"
@@ -100,7 +101,7 @@ static void note_page(struct findings *found, unsigned long pfn)
 	rcu_read_unlock();
 }
 
-/* Read the kernel's log from where the last search ended. */
+/* Look for refused frees in the kernel's log, from where the last search ended. */
 static void search_log(struct findings *found)
 {
 	static DEFINE_MUTEX(mutex);

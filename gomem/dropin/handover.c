@@ -25,7 +25,8 @@
 #include "dropin/replace.h"
 
 #define CAN_HOOK	__is_defined(__GOMEM_CAN_HOOK)
-#define RETRY_DELAY	(5 * HZ)	/* while the hooks are not as the settings ask */
+#define MIN_RETRY	(2 * HZ)	/* while the hooks are not as the settings ask */
+#define MAX_RETRY	(60 * HZ)
 #define LOAD_TIMEOUT	(30 * HZ)	/* after which a new client starts on SLUB */
 #define SHOW_TIMEOUT	(2 * HZ)	/* after which debugfs shows the last test's result */
 
@@ -39,6 +40,7 @@ static unsigned int users;	/* heaps whose objects the kernel may free */
 static enum gomem_hooks hooks;	/* as of their last test */
 static unsigned long requests;	/* for an update */
 static unsigned long served;	/* those that an update has finished with */
+static unsigned long retry_delay = MIN_RETRY;
 static struct workqueue_struct *queue;	/* NULL before init and after exit */
 
 static DECLARE_WAIT_QUEUE_HEAD(updated);
@@ -143,8 +145,10 @@ static void update(struct work_struct *work)
 	announce();
 	/* After a removal, look once more for an allocation that slept through it. */
 	just_removed = was_set && !wanted && users;
-	if (queue && (just_removed || in_use || (wanted && now != GOMEM_HOOKS_ALL)))
-		queue_delayed_work(queue, &update_work, RETRY_DELAY);
+	if (queue && (just_removed || in_use || (wanted && now != GOMEM_HOOKS_ALL))) {
+		queue_delayed_work(queue, &update_work, retry_delay);
+		retry_delay = min_t(unsigned long, 2 * retry_delay, MAX_RETRY);
+	}
 	WRITE_ONCE(served, request);
 	mutex_unlock(&mutex);
 	wake_up_all(&updated);
@@ -156,10 +160,12 @@ static unsigned long request_update(unsigned long delay)
 	lockdep_assert_held(&mutex);
 	if (!CAN_HOOK || !queue)
 		return served;
-	if (delay)
+	retry_delay = MIN_RETRY;
+	/* Bring a retry forward, but do not put off an update that was asked for. */
+	if (delay && served != requests)
 		queue_delayed_work(queue, &update_work, delay);
 	else
-		mod_delayed_work(queue, &update_work, 0);
+		mod_delayed_work(queue, &update_work, delay);
 	return ++requests;
 }
 

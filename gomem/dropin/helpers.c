@@ -8,7 +8,7 @@
 #include <linux/seq_file.h>
 #include <linux/skbuff.h>
 
-/* Leave the core kernel a NULL to free in the place of a gomem object. */
+/* If *@p is a gomem object, free it and leave the core kernel a NULL to free. */
 static void take_back(void **p)
 {
 	if (gomem_owns(*p)) {

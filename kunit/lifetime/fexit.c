@@ -35,7 +35,7 @@ static size_t tail_bytes(const struct btf_type *type)
 
 static unsigned int btf_id_of(const char *function)
 {
-	static char btf[16 << 20] __attribute__((aligned(4)));
+	static _Alignas(struct btf_header) char btf[16 << 20];
 	const struct btf_header *head = (void *)btf;
 	FILE *file = fopen("/sys/kernel/btf/vmlinux", "r");
 	const char *at, *end, *names;
