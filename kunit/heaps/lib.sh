@@ -7,7 +7,7 @@ HEAPS=$DEBUGFS/heaps
 
 # tell MODULE COMMAND TEXT
 tell() {
-	printf %s "$3" >"/sys/module/gomem_$1/parameters/$2"
+	echo -n "$3" >"/sys/module/gomem_$1/parameters/$2"
 }
 
 # no_memory COMMAND...: it fails with ENOMEM.
