@@ -17,6 +17,8 @@ CHECKPATCH_IGNORES = {
     # It cannot parse DEFINE_FREE(), and takes <kunit/test.h> for our own.
     "gomem/include/linux/gomem.h": "SUSPECT_CODE_INDENT",
     "kunit/test.h": "EMBEDDED_FILENAME",
+    # Tables of calls, as macros, that differ between kernels.
+    "kunit/differential/": "LINUX_VERSION_CODE,COMPLEX_MACRO,MACRO_ARG_UNUSED",
     # The compat layer is where versions are tested.
     "gomem/compat/": "LINUX_VERSION_CODE,CONSTANT_COMPARISON",
     "gomem/compat/slab.h": "COMPLEX_MACRO,MACRO_ARG_UNUSED",
