@@ -7,6 +7,7 @@
 #include "admin/params.h"
 #include "admin/parse.h"
 #include "base/switch.h"
+#include "base/failstack.h"
 #include "caches/drain.h"
 #include "compat/stack.h"
 #include "debug/profile.h"
@@ -188,6 +189,24 @@ static int set_fail_seed(const char *text, const struct kernel_param *kp)
 static const struct kernel_param_ops fail_seed_ops = { .set = set_fail_seed, .get = param_get_uint };
 module_param_cb(fail_seed, &fail_seed_ops, &gomem_inject_seed, 0644);
 MODULE_PARM_DESC(fail_seed, "Chooses which allocations fail_rate hits (default: 0)");
+
+static int set_fail_stack(const char *text, const struct kernel_param *kp)
+{
+	int err = gomem_failstack_set(text);
+
+	if (err == -EINVAL)
+		return gomem_refuse(kp->name, text, "new, a stack's ID, or 0 for off");
+	tell_bins();
+	return err;
+}
+
+static const struct kernel_param_ops fail_stack_ops = {
+	.set = set_fail_stack,
+	.get = gomem_failstack_get,
+};
+
+module_param_cb(fail_stack, &fail_stack_ops, NULL, 0644);
+MODULE_PARM_DESC(fail_stack, "Fail once at a new call stack, or at that with an ID (default: 0, off)");
 
 /* One heap's "NAME key=value...", in the first @len bytes of @text. */
 static int parse_heap(const char *text, size_t len, struct gomem_settings *settings)

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "base/inject.h"
+#include "base/failstack.h"
 
 #include <linux/debugfs.h>
 #include <linux/fault-inject.h>
@@ -20,6 +21,8 @@ bool gomem_inject_alloc(struct gomem_inject *inject, gfp_t gfp)
 	if (gfp & __GFP_NOFAIL)
 		return false;
 	if (!atomic64_dec_if_positive(&inject->nth))
+		return true;
+	if (READ_ONCE(inject->stack) && gomem_failstack_alloc(gfp))
 		return true;
 	if (!ppm)
 		return false;

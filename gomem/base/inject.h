@@ -11,6 +11,7 @@ struct gomem_inject {
 	atomic64_t nth;		/* allocations until one fails; 0 is off */
 	u32 ppm;		/* failures per million allocations */
 	atomic_t sequence;	/* allocations since @ppm or the seed was set */
+	u32 stack;		/* in gomem_inject alone: see failstack.c; 0 is off */
 };
 
 /* For all heaps together. Each has one of its own too. */
@@ -22,7 +23,7 @@ extern atomic64_t gomem_inject_page_nth;
 
 static inline bool gomem_inject_armed(const struct gomem_inject *inject)
 {
-	return atomic64_read(&inject->nth) || READ_ONCE(inject->ppm);
+	return atomic64_read(&inject->nth) || READ_ONCE(inject->ppm) || READ_ONCE(inject->stack);
 }
 
 bool gomem_inject_alloc(struct gomem_inject *inject, gfp_t gfp);
