@@ -64,6 +64,11 @@ def _torture(kernel: str, variant: str = "", append: str = "",
                     examine=_examine)
 
 
+def short(kernel: str, args: str) -> Scenario:
+    """For "make test" on a kernel without KUnit."""
+    return _torture(kernel, GOMEM_ARGS=args, DURATION=8)
+
+
 def stock() -> list[Scenario]:
     return [
         _torture("debug", DURATION=10),
