@@ -7,8 +7,15 @@ KDIR ?= /lib/modules/$(KVER)/build
 VM = @scripts/need.sh python3 && python3 -B scripts/vm.py
 
 quote = '$(subst ','\'',$1)'
-CLIENT_OPTIONS = $(KERNEL:%=--kernel=%) --client=$(call quote,$(CLIENT)) \
-	--args=$(call quote,$(ARGS)) --dropin=$(call quote,$(DROPIN)) --caller=$(call quote,$(value PWD))
+CLIENT_OPTIONS = --kernel=$(call quote,$(KERNEL)) --client=$(call quote,$(CLIENT)) \
+	--modules=$(call quote,$(MODULES)) --args=$(call quote,$(ARGS)) \
+	--dropin=$(call quote,$(DROPIN)) --fail-each=$(call quote,$(FAIL_EACH)) \
+	--leaks=$(call quote,$(LEAKS)) --timeout=$(call quote,$(TIMEOUT)) \
+	--ktap=$(call quote,$(KTAP)) --caller=$(call quote,$(value PWD))
+
+# EXEC reaches the guest as it was typed: make must not expand it, nor a shell split it.
+unexport EXEC
+export GOMEM_EXEC := $(value EXEC)
 
 .PHONY: compile_commands.json
 .PHONY: modules clean run shell test test-stock test-all coverage bench lint docs help
@@ -21,13 +28,13 @@ modules: ## build gomem/gomem.ko for the running kernel, or for KDIR=<kernel bui
 		exit 1; } >&2
 	$(MAKE) -C '$(KDIR)' M='$(CURDIR)' modules
 
-run: ## boot a stock kernel, run the example or your module, print its figures [CLIENT= ARGS= DROPIN=1 KERNEL=]
+run: ## boot a stock kernel, run the example or your module, print its figures [CLIENT= MODULES= ARGS= DROPIN=1 EXEC= FAIL_EACH=1 LEAKS=fail KERNEL= TIMEOUT= KTAP=]
 	$(VM) run $(CLIENT_OPTIONS)
 
-shell: ## the same, and stay at a prompt in the guest [CLIENT= ARGS= DROPIN=1 KERNEL=]
+shell: ## the same, and stay at a prompt in the guest [CLIENT= MODULES= ARGS= DROPIN=1 LEAKS=fail KERNEL=]
 	$(VM) shell $(CLIENT_OPTIONS)
 
-test: ## run gomem's KUnit suites, or your module's [CLIENT= ARGS= DROPIN=1 SUITE= KERNEL=]
+test: ## run gomem's KUnit suites, or your module's [CLIENT= ARGS= DROPIN=1 SUITE= LEAKS=fail KERNEL= KTAP=]
 	$(VM) test $(CLIENT_OPTIONS) $(SUITE:%=--suite='%')
 
 test-stock: ## run the system tests and a short torture, mostly on stock kernels [ONLY=]

@@ -106,7 +106,7 @@ host_init() {
 	ln -s "$HOST_GOMEMCTL" /run/gomem/bin/gomemctl
 	mkfifo /run/gomem/ready
 	if ! { host_mount && host_start; }; then
-		echo "gomem-test: failed the guest cannot mount the host's files" >/dev/kmsg
+		echo "gomem-test: failed setup the guest cannot mount the host's files" >/dev/kmsg
 		return 1
 	fi
 	host_devices

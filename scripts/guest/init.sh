@@ -15,7 +15,7 @@ exec </dev/console >/dev/console 2>&1
 
 # shellcheck disable=SC1091
 . /env.sh
-dmesg -n "${LOGLEVEL:-7}"
+dmesg -n 7
 
 # Of the modules that can serve an alias, some may not suit this CPU.
 echo "$PRELOAD" | while read -r file parameters; do
@@ -42,10 +42,6 @@ fi
 
 # stty waits for the script's output to leave the serial port.
 stty onlcr
-if [ "${COMMAND:-}" = shell ]; then
-	dmesg -n 1
-else
-	dmesg -n 7
-	echo "gomem-test: exit $status" >/dev/kmsg
-fi
+dmesg -n 7
+echo "gomem-test: exit $status" >/dev/kmsg
 reboot -f

@@ -52,7 +52,7 @@ def write(kernel: str, folders: list[Path], dropin: bool) -> None:
     clients = [Client(folder) for folder in folders]
     for n, client in enumerate(clients):
         client.build(build, dropin, clients[:n])
-        entries += _entries(build, client.copy, client.folder)
+        entries += _entries(build, client.build_folder, client.kbuild.parent)
     path = TOP / "compile_commands.json"
     path.write_text(json.dumps(entries, indent=1) + "\n")
     say(f"{path} has the commands for {len(entries)} files")

@@ -98,6 +98,12 @@ class Guest:
     # With host_files: a folder here that the guest writes to as /outbox.
     outbox: Optional[Path] = None
 
+    def enable_kunit(self) -> None:
+        """A distribution has it as a module, and turned off."""
+        self.append += " kunit.enable=1"
+        if self.kernel.is_module("KUNIT"):
+            self.preload.append("kunit")
+
     def _preloaded(self) -> dict[str, str]:
         """insmod's argument for each file, from the kernel's command line."""
         names = [*self.preload,
@@ -174,18 +180,6 @@ class Guest:
             shutil.rmtree(self.inbox, ignore_errors=True)
             self.inbox.mkdir(parents=True)
             run("sh", "-c", 'base64 -di "$0" | tar xzmo', sent, cwd=self.inbox)
-
-    def interact(self) -> str:
-        """Return the reason, if the script sends "failed REASON" to ttyS1."""
-        if self.kernel.is_uml:
-            raise Error("User Mode Linux has no prompt; choose another KERNEL")
-        with tempfile.TemporaryDirectory(dir=BUILD) as tmp:
-            subprocess.run(self._command(Path(tmp)), check=True)
-            sent = Path(tmp, "sent")
-            if failed := re.match("failed (.*)", sent.read_text()):
-                return failed[1]
-            self._receive(sent)
-        return ""
 
     def run(self, log: Path, watch: Watcher = None) -> list[str]:
         """Return the console's lines. A guest that hangs is cut short."""

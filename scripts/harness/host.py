@@ -28,7 +28,8 @@ DEBIAN_KEYRING = "/usr/share/keyrings/debian-archive-keyring.gpg"
 
 # What make passes on to us, and a module's own Makefile might act on.
 MAKE_VARIABLES = ("MAKEFLAGS MFLAGS MAKELEVEL KDIR KERNEL CLIENT MODULES ARGS "
-                  "DROPIN FAIL_EACH LEAKS TIMEOUT KTAP SUITE").split()
+                  "DROPIN FAIL_EACH LEAKS TIMEOUT KTAP SUITE "
+                  "GOMEM_EXEC").split()
 
 
 class Error(Exception):

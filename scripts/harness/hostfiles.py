@@ -13,7 +13,7 @@ from . import kmod
 from .host import TOP, Error, environment
 from .kernels import Kernel
 
-SCRATCH_BYTES = 4 << 30     # in a sparse file
+SCRATCH_BYTES = 1 << 30     # in a sparse file
 
 # The kernel's options that it takes, and their modules.
 QEMU = {"OVERLAY_FS": "overlay", "VIRTIO_PCI": "virtio_pci", "9P_FS": "9p",

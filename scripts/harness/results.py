@@ -32,10 +32,13 @@ class Results:
     passed: int = 0
     skipped: int = 0
     failures: list[str] = field(default_factory=list)
+    # Of the tests in a console that did not fail, and if they were skipped.
+    names: list[tuple[str, bool]] = field(default_factory=list)
 
     def add(self, other: "Results", label: str) -> None:
         self.passed += other.passed
         self.skipped += other.skipped
+        self.names += other.names
         self.failures += [f"{label}: {text}" for text in other.failures]
 
     def __str__(self) -> str:
@@ -43,16 +46,22 @@ class Results:
                 + (f", {self.skipped} skipped" if self.skipped else ""))
 
 
-def alarms(lines: list[str]) -> list[str]:
-    """What went wrong with the guest itself, whatever its tests say."""
-    found, allowed, status = [], "", None
+def unexpected(lines: list[str]) -> list[str]:
+    """The kernel's reports that no test has announced."""
+    found, allowed = [], ""
     for line in lines:
         if match := ALLOW.search(line):
             allowed = match[1]
-        elif match := EXIT.search(line):
-            status = match[1]
         elif ALARM.search(line) and not (allowed and re.search(allowed, line)):
             found.append(line.strip())
+    return found
+
+
+def alarms(lines: list[str]) -> list[str]:
+    """What went wrong with the guest itself, whatever its tests say."""
+    found = unexpected(lines)
+    status = next((match[1] for match in map(EXIT.search, reversed(lines))
+                   if match), None)
     if status is None:
         found.append("the guest hung or crashed")
     elif status != "0":
@@ -60,7 +69,7 @@ def alarms(lines: list[str]) -> list[str]:
     return found
 
 
-def parse(lines: list[str], may_be_empty: bool = False) -> Results:
+def parse_tests(lines: list[str]) -> Results:
     results = Results()
     stack: list[Subtest] = []
     for line in lines:
@@ -70,6 +79,7 @@ def parse(lines: list[str], may_be_empty: bool = False) -> Results:
             stack[-1].planned = int(match[1])
         elif match := RESULT.match(line):
             name = match[2].strip()
+            path = ".".join([*(s.name for s in stack), name])
             if stack and stack[-1].name == name:
                 # A summary counts only if it is the one sign of trouble.
                 done = stack.pop()
@@ -77,15 +87,20 @@ def parse(lines: list[str], may_be_empty: bool = False) -> Results:
                         or done.seen < done.planned and not match[3]):
                     results.failures.append(f"{name} failed or is incomplete")
             elif match[1]:
-                results.failures.append(
-                    ".".join([*(s.name for s in stack), name]))
-            elif match[3]:
-                results.skipped += 1
+                results.failures.append(path)
             else:
-                results.passed += 1
+                results.skipped += bool(match[3])
+                results.passed += not match[3]
+                results.names.append((path, bool(match[3])))
             if stack:
                 stack[-1].seen += 1
     results.failures += [f"{s.name} did not finish" for s in stack]
+    return results
+
+
+def parse(lines: list[str], may_be_empty: bool = False) -> Results:
+    """A whole console: its tests, and what else has gone wrong."""
+    results = parse_tests(lines)
     results.failures += alarms(lines)
     if not (results.passed or results.failures or may_be_empty):
         results.failures.append("no test ran")

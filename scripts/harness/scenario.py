@@ -49,6 +49,8 @@ class Scenario:
                       append=self.append, cpus=self.cpus, memory=self.memory,
                       timeout=self.timeout, host_files=self.host_files,
                       outbox=self.outbox)
+        if self.suites:
+            guest.enable_kunit()
         if self.prepare:
             self.prepare(build, guest)
         return guest
