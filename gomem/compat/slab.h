@@ -78,6 +78,12 @@ static inline struct kobject *gomem_slab_kobject_get(const char *name)
 #define GOMEM_REALLOC_ARGS	p, size, 1, gfp, NUMA_NO_NODE
 #endif
 
+#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 3, 0)
+#define gomem_memcg_kmem_online	memcg_kmem_enabled
+#else
+#define gomem_memcg_kmem_online	memcg_kmem_online
+#endif
+
 /* Before 6.2, build_skb() with a size of 0. */
 #if LINUX_VERSION_CODE < KERNEL_VERSION(6, 2, 0)
 #define gomem_slab_build_skb(data)	build_skb(data, 0)

@@ -57,7 +57,7 @@ static __always_inline struct gomem_class *serving_twin(struct kmem_cache *s)
 	class = rcu_dereference_sched(*bucket(s));
 	while (likely(class) && unlikely(READ_ONCE(class->twin_if_plain) != s)) {
 		if (class->twin == s) {
-			if (READ_ONCE(class->handle.diverted) || gomem_memcg_limited())
+			if (READ_ONCE(class->handle.diverted) || __gomem_cgroup_limited())
 				class = NULL;
 			break;
 		}

@@ -6,33 +6,49 @@
 #ifndef GOMEM_MEMCG_H
 #define GOMEM_MEMCG_H
 
+#include "compat/slab.h"
+
 #include <linux/memcontrol.h>
 #include <linux/sched/mm.h>
 
-/* Has the cgroup that the caller allocates for, or an ancestor, a memory.max or memory.high? */
-static __always_inline bool gomem_memcg_limited(void)
+/*
+ * Has the cgroup that the caller allocates for, or an ancestor, a memory.max or memory.high?
+ * With preemption off, which keeps the cgroup from being freed.
+ */
+static __always_inline bool __gomem_cgroup_limited(void)
 {
-	bool limited = false;
 #ifdef CONFIG_MEMCG
 	const struct page_counter *counter;
 	struct mem_cgroup *memcg;
 
-	if (mem_cgroup_disabled())
+	/* A static key, which is off until there is a cgroup that charges kernel memory. */
+	if (!gomem_memcg_kmem_online())
 		return false;
-
-	/* An RCU reader too, and unlike rcu_read_lock() never a function call. */
-	preempt_disable();
-	if (in_task())
+	if (likely(in_task()))
 		memcg = current->active_memcg ?:
-			mem_cgroup_from_css(task_css_check(current, memory_cgrp_id, true));
+			container_of(task_css_check(current, memory_cgrp_id, true),
+				     struct mem_cgroup, css);
 	else
 		memcg = __this_cpu_read(int_active_memcg);
-	/* The root has no limit. */
-	for (counter = memcg ? &memcg->memory : NULL; counter && counter->parent && !limited;
-	     counter = counter->parent)
-		limited = min(READ_ONCE(counter->max), READ_ONCE(counter->high)) < PAGE_COUNTER_MAX;
-	preempt_enable();
+	if (!memcg)
+		return false;
+
+	/* No limit is all ones, and the root has none. */
+	BUILD_BUG_ON(PAGE_COUNTER_MAX & (PAGE_COUNTER_MAX + 1));
+	for (counter = &memcg->memory; counter->parent; counter = counter->parent)
+		if ((READ_ONCE(counter->max) & READ_ONCE(counter->high)) != PAGE_COUNTER_MAX)
+			return true;
 #endif
+	return false;
+}
+
+static __always_inline bool gomem_memcg_limited(void)
+{
+	bool limited;
+
+	preempt_disable();
+	limited = __gomem_cgroup_limited();
+	preempt_enable();
 	return limited;
 }
 
