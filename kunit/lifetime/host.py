@@ -11,7 +11,9 @@ from harness.scenario import Scenario
 HERE = Path(__file__).parent
 
 FEATURES = {"HOOKS": "DYNAMIC_FTRACE_WITH_REGS",
-            "KPROBES": "KPROBES_ON_FTRACE", "BPF": "DEBUG_INFO_BTF"}
+            "KPROBES": "KPROBES_ON_FTRACE", "BPF": "DEBUG_INFO_BTF",
+            "UFFD": "USERFAULTFD"}
+PROGRAMS = {"BPF": "fexit", "UFFD": "stuck_reader"}
 
 
 def _prepare(build: Build, guest: Guest) -> None:
@@ -21,11 +23,12 @@ def _prepare(build: Build, guest: Guest) -> None:
     guest.env["KREALLOC"] = next(name for name in (
         "krealloc_node_align_noprof", "krealloc_noprof", "krealloc")
         if name in symbols)
-    if guest.env["BPF"]:
-        need("gcc", "libc6-dev")
-        guest.files["/fexit"] = build.tree / "fexit.elf"
-        run("gcc", "-Wall", "-Werror", "-static", "-o", guest.files["/fexit"],
-            HERE / "fexit.c")
+    for feature, name in PROGRAMS.items():
+        if guest.env[feature]:
+            need("gcc", "libc6-dev")
+            program = guest.files[f"/{name}"] = build.tree / f"{name}.elf"
+            run("gcc", "-Wall", "-Werror", "-static", "-pthread",
+                "-o", program, HERE / f"{name}.c")
 
 
 def lifetime(kernel: str) -> Scenario:

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 # shellcheck shell=dash
-# Hooks, modules and caches that come and go. HOOKS, KPROBES and BPF are set if the
-# kernel has those. KREALLOC is the name of the function behind krealloc().
+# Hooks, modules and caches that come and go. HOOKS, KPROBES, BPF and UFFD are set if
+# the kernel has those. KREALLOC is the name of the function behind krealloc().
 . /lib.sh
 
 # tell MODULE COMMAND [TEXT]
@@ -173,9 +173,20 @@ stalled() {
 	check "the hooks go when it does" soon says ".* once a drop-in client is loaded"
 }
 
+stuck_reader() {
+	load gomem_leaver
+	/stuck_reader "$DEBUGFS/heaps/gomem_leaver/stats" >/tmp/reader &
+	local reader=$!
+	check "a reader of a heap's file is stuck in a page fault" soon grep -q stuck /tmp/reader
+	rmmod gomem_leaver &
+	check "the heap's module unloads meanwhile" soon test ! -e "/proc/$!/exe"
+	kill "$reader"
+	wait
+}
+
 load gomem_bystander || exit
 for part in after_exit lost_cache handed_on leaked ${HOOKS:+outliving_pointer bypassed turned_off stalled} \
-	${KPROBES:+kprobe_first} ${BPF:+with_bpf}; do
+	${KPROBES:+kprobe_first} ${BPF:+with_bpf} ${UFFD:+stuck_reader}; do
 	log "# $part"
 	load gomem
 	dmesg -c >/dev/null
