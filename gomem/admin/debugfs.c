@@ -20,6 +20,30 @@
 
 static struct dentry *dir, *heaps_dir;
 
+/*
+ * Call @show unless the file has been removed. Removal waits only for this, and not for
+ * the whole read(), whose copy to user space can stall for as long as the reader likes.
+ */
+static int show_if_present(struct seq_file *seq, int (*show)(struct seq_file *, void *))
+{
+	struct dentry *dentry = seq->file->f_path.dentry;
+	int err = debugfs_file_get(dentry);
+
+	if (err)
+		return err;
+	err = show(seq, NULL);
+	debugfs_file_put(dentry);
+	return err;
+}
+
+/* As DEFINE_SHOW_ATTRIBUTE(), for debugfs_create_file_unsafe(). */
+#define DEFINE_HEAP_FILE(name)						\
+static int name##_file_show(struct seq_file *seq, void *unused)		\
+{									\
+	return show_if_present(seq, name##_show);			\
+}									\
+DEFINE_SHOW_ATTRIBUTE(name##_file)
+
 /* In the files that each heap has too, seq->private is the heap, or NULL for all. */
 static int stats_show(struct seq_file *seq, void *unused)
 {
@@ -54,7 +78,7 @@ static int stats_show(struct seq_file *seq, void *unused)
 #undef SHOW
 	return 0;
 }
-DEFINE_SHOW_ATTRIBUTE(stats);
+DEFINE_HEAP_FILE(stats);
 
 static int classes_show(struct seq_file *seq, void *unused)
 {
@@ -116,7 +140,7 @@ static int slabinfo_show(struct seq_file *seq, void *unused)
 	seq_puts(seq, " : slabdata <active_slabs> <num_slabs> <sharedavail>\n");
 	return show_rows(seq, slabinfo_row);
 }
-DEFINE_SHOW_ATTRIBUTE(slabinfo);
+DEFINE_HEAP_FILE(slabinfo);
 
 static void usage_row(struct seq_file *seq, const struct gomem_row *row)
 {
@@ -137,7 +161,7 @@ static int usage_show(struct seq_file *seq, void *unused)
 	seq_puts(seq, "end\n");
 	return err;
 }
-DEFINE_SHOW_ATTRIBUTE(usage);
+DEFINE_HEAP_FILE(usage);
 
 static int cpus_show(struct seq_file *seq, void *unused)
 {
@@ -207,7 +231,7 @@ static int profile_show(struct seq_file *seq, void *unused)
 		   heap ? gomem_profile_rate_of(heap) : READ_ONCE(gomem_profile_rate));
 	return gomem_sites_print(seq, heap, GOMEM_PROFILE);
 }
-DEFINE_SHOW_ATTRIBUTE(profile);
+DEFINE_HEAP_FILE(profile);
 
 static int leaks_show(struct seq_file *seq, void *unused)
 {
@@ -217,7 +241,7 @@ static int leaks_show(struct seq_file *seq, void *unused)
 		seq_puts(seq, "# only what is tracked; set debug=track for all\n");
 	return gomem_sites_print(seq, heap, GOMEM_LEAKS);
 }
-DEFINE_SHOW_ATTRIBUTE(leaks);
+DEFINE_HEAP_FILE(leaks);
 DEFINE_SHOW_ATTRIBUTE(gomem_handovers);
 
 static ssize_t trim_write(struct file *file, const char __user *buf, size_t len, loff_t *pos)
@@ -237,11 +261,11 @@ static const struct file_operations trim_fops = {
 
 static void create_heap_files(struct dentry *folder, struct gomem_heap *heap)
 {
-	debugfs_create_file("stats", 0400, folder, heap, &stats_fops);
-	debugfs_create_file("slabinfo", 0400, folder, heap, &slabinfo_fops);
-	debugfs_create_file("usage", 0400, folder, heap, &usage_fops);
-	debugfs_create_file("profile", 0400, folder, heap, &profile_fops);
-	debugfs_create_file("leaks", 0400, folder, heap, &leaks_fops);
+	debugfs_create_file_unsafe("stats", 0400, folder, heap, &stats_file_fops);
+	debugfs_create_file_unsafe("slabinfo", 0400, folder, heap, &slabinfo_file_fops);
+	debugfs_create_file_unsafe("usage", 0400, folder, heap, &usage_file_fops);
+	debugfs_create_file_unsafe("profile", 0400, folder, heap, &profile_file_fops);
+	debugfs_create_file_unsafe("leaks", 0400, folder, heap, &leaks_file_fops);
 }
 
 /* No file of a heap takes gomem_heap_mutex, so its readers can be waited for. */
