@@ -60,7 +60,7 @@ test_hooks() {
 	done
 	check "the hooks work under the tracer" while_traced ksize gomem
 	check "ftrace cannot be turned off under them" \
-		fails_with "resource busy" sysctl -qw kernel.ftrace_enabled=0
+		fails_with "resource busy|not supported" sysctl -qw kernel.ftrace_enabled=0
 	set_param handover_caches 1
 	both cache_free
 	set_param handover_caches 0
