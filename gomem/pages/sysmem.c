@@ -57,14 +57,23 @@ void gomem_sysmem_uncharge(enum gomem_use use, size_t bytes)
 	atomic_long_sub(bytes, &total);
 }
 
+/* In the index of each page of metadata. */
+#define META_TAG ((unsigned long)&used[GOMEM_SYS_META])
+
 /*
- * kmemleak scans every struct page. One that was a slab still has SLUB's free
- * list in it, which would pass for a reference to whatever we put in the page.
+ * Set the index of @nr pages. A leak detector reads every struct page, and one that was a
+ * slab has SLUB's free list there, which would pass for a pointer to what we put in the page.
  */
-static void erase_freelists(struct page *page, unsigned int nr)
+static void tag_pages(struct page *page, unsigned long nr, unsigned long tag)
 {
 	while (nr--)
-		page_folio(page + nr)->index = 0;
+		page_folio(page + nr)->index = tag;
+}
+
+/* Is @page from gomem_sysmem_alloc(GOMEM_SYS_META)? It may be any page that has a struct page. */
+bool gomem_sysmem_is_meta(struct page *page)
+{
+	return gomem_peek(page_folio(page)->index) == META_TAG;
 }
 
 /* Metadata shows in /proc/meminfo as slab. The heap's pages are the mheaps' to show. */
@@ -97,8 +106,7 @@ struct page *gomem_sysmem_alloc(enum gomem_use use, unsigned int order, gfp_t gf
 	show_in_meminfo(use, page, 1L << order);
 	if (order)
 		split_page(page, order);
-	if (IS_ENABLED(CONFIG_DEBUG_KMEMLEAK))
-		erase_freelists(page, 1 << order);
+	tag_pages(page, 1 << order, use == GOMEM_SYS_META ? META_TAG : 0);
 	for (i = 0; use == GOMEM_SYS_HEAP && i < 1 << order; i++) {
 		gomem_guard(page + i);
 		set_page_private(page + i, 0);		/* for policy/late.c */
@@ -135,6 +143,8 @@ void gomem_sysmem_free(enum gomem_use use, struct page *page, unsigned long nr)
 	unsigned int order;
 
 	show_in_meminfo(use, page, -nr);
+	if (use == GOMEM_SYS_META)
+		tag_pages(page, nr, 0);
 	for (i = pfn; use == GOMEM_SYS_HEAP && i != end; i++)
 		gomem_unguard(pfn_to_page(i));
 	for (; pfn != end; pfn += 1UL << order) {

@@ -47,6 +47,7 @@ void gomem_sysmem_uncharge(enum gomem_use use, size_t bytes);
 struct page *gomem_sysmem_alloc(enum gomem_use use, unsigned int order, gfp_t gfp, int node);
 void gomem_sysmem_free(enum gomem_use use, struct page *page, unsigned long nr);
 void gomem_sysmem_free_rcu(struct page *page);
+bool gomem_sysmem_is_meta(struct page *page);
 size_t gomem_sysmem_leaving(void);
 
 void *gomem_sysmem_zalloc(size_t size, gfp_t gfp);

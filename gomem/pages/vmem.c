@@ -15,7 +15,6 @@
 #include "pages/sysmem.h"
 
 #include <linux/irq_work.h>
-#include <linux/kmemleak.h>
 #include <linux/llist.h>
 #include <linux/oom.h>
 #include <linux/workqueue.h>
@@ -26,7 +25,7 @@
 
 /* Lives as long as its span is mapped, and for a grace period more. */
 struct mapping {
-	void *base;		/* with the KASAN tag that vfree() expects */
+	unsigned long hidden_base;	/* inverted, or a leak detector would follow it */
 	size_t bytes;
 	struct gomem_mspan *span;
 	struct page *anchor;
@@ -48,9 +47,15 @@ static unsigned long key_of(const void *p)
 	return (unsigned long)kasan_reset_tag(p) / PAGE_SIZE;
 }
 
+/* With the KASAN tag that vfree() expects. */
+static void *base_of(const struct mapping *map)
+{
+	return (void *)~map->hidden_base;
+}
+
 static void *last_byte(const struct mapping *map)
 {
-	return map->base + map->bytes - 1;
+	return base_of(map) + map->bytes - 1;
 }
 
 static bool is_intact(const struct mapping *map)
@@ -110,7 +115,7 @@ static void unmap(struct gomem_mspan *span)
 	rcu_read_lock();
 	map = xa_load(&mappings, key_of(span->base + span->bytes - 1));
 	if (map && map->span == span && withdraw(map))
-		base = map->base;
+		base = base_of(map);
 	rcu_read_unlock();
 	vfree(base);
 }
@@ -167,13 +172,12 @@ static bool publish(struct gomem_mspan *span, gfp_t gfp)
 
 	if (!map)
 		return false;
-	kmemleak_no_scan(map);		/* it is no reference of the user's */
-	*map = (struct mapping) { .base = span->base, .bytes = span->bytes, .span = span };
+	*map = (struct mapping) { ~(unsigned long)span->base, span->bytes, span };
 	map->anchor = vmalloc_to_page(kasan_reset_tag(last_byte(map)));
 	get_page(map->anchor);
 
 	/* What had this address before would hide the new span from a search. */
-	withdraw_lost(key_of(map->base), key_of(last_byte(map)));
+	withdraw_lost(key_of(base_of(map)), key_of(last_byte(map)));
 	xa_lock_irqsave(&mappings, flags);
 	err = __xa_insert(&mappings, key_of(last_byte(map)), map, gfp);
 	xa_unlock_irqrestore(&mappings, flags);
@@ -230,11 +234,20 @@ struct gomem_mspan *gomem_vmem_span(const void *p)
 
 	rcu_read_lock();
 	map = xa_find(&mappings, &key, ULONG_MAX, XA_PRESENT);
-	if (map && (size_t)(kasan_reset_tag(p) - kasan_reset_tag(map->base)) < map->bytes &&
+	if (map && (size_t)(kasan_reset_tag(p) - kasan_reset_tag(base_of(map))) < map->bytes &&
 	    is_intact(map))
 		span = map->span;
 	rcu_read_unlock();
 	return span;
+}
+
+/* The lowest address from @addr up that is in a span, or ULONG_MAX. Under RCU. */
+unsigned long gomem_vmem_next(unsigned long addr)
+{
+	unsigned long key = addr / PAGE_SIZE;
+	struct mapping *map = xa_find(&mappings, &key, ULONG_MAX, XA_PRESENT);
+
+	return map ? max(addr, key_of(base_of(map)) * PAGE_SIZE) : ULONG_MAX;
 }
 
 static unsigned long reclaim(void)

@@ -10,6 +10,7 @@ struct gomem_mspan *gomem_vmem_alloc(struct gomem_class *class, const struct gom
 				     gfp_t gfp, int node);
 void gomem_vmem_free(struct gomem_mspan *span);
 struct gomem_mspan *gomem_vmem_span(const void *p);
+unsigned long gomem_vmem_next(unsigned long addr);
 void gomem_vmem_flush(void);
 unsigned long gomem_vmem_audit(void);
 int gomem_vmem_init(void);
