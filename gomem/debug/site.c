@@ -14,8 +14,6 @@
 #include <linux/module.h>
 #include <linux/sort.h>
 
-#define NAME_SIZE 128
-
 struct tally {
 	s64 live_bytes;
 	s64 live_objects;
@@ -36,7 +34,7 @@ struct site {
 struct stack {
 	struct site site;
 	struct site_key handle;		/* in the depot */
-	char (*names)[NAME_SIZE];	/* of its frames, once their code has gone */
+	char (*names)[GOMEM_FRAME_SIZE];	/* of its frames, once their code has gone */
 };
 
 struct row {
@@ -171,7 +169,7 @@ void gomem_site_add(struct gomem_heap *heap, u32 site, enum gomem_tally_kind kin
 }
 
 /* Print a line to @seq, or to the log at @level if that is NULL. */
-static __printf(3, 4) void print(struct seq_file *seq, int level, const char *fmt, ...)
+void gomem_print_line(struct seq_file *seq, int level, const char *fmt, ...)
 {
 	va_list args;
 	struct va_format line = { fmt, &args };
@@ -186,12 +184,12 @@ static __printf(3, 4) void print(struct seq_file *seq, int level, const char *fm
 	va_end(args);
 }
 
-void gomem_site_print_stack(struct seq_file *seq, int level, u32 site)
+/* Write the name of frame @i of @site, counted from the innermost. False if it has none. */
+bool gomem_site_frame(u32 site, unsigned int i, char name[GOMEM_FRAME_SIZE])
 {
-	char (*names)[NAME_SIZE];
+	char (*names)[GOMEM_FRAME_SIZE];
 	unsigned long flags, ip;
 	struct stack *stack;
-	unsigned int i;
 
 	gomem_lock(&lock, flags);
 	/* A report on a stray pointer may have read anything. */
@@ -199,14 +197,23 @@ void gomem_site_print_stack(struct seq_file *seq, int level, u32 site)
 	names = stack->names;
 	gomem_unlock(&lock, flags);
 
-	if (stack == &unknown)
-		print(seq, level, "    (unknown)");
-	for (i = 0; (ip = gomem_stack_frame(stack->handle.value, i)); i++) {
-		if (names)
-			print(seq, level, "    %s", names[i]);
-		else
-			print(seq, level, "    %pB", (void *)ip);
-	}
+	ip = gomem_stack_frame(stack->handle.value, i);
+	if (ip && names)
+		strscpy(name, names[i], GOMEM_FRAME_SIZE);
+	else if (ip)
+		snprintf(name, GOMEM_FRAME_SIZE, "%pB", (void *)ip);
+	return ip;
+}
+
+void gomem_site_print_stack(struct seq_file *seq, int level, u32 site)
+{
+	char name[GOMEM_FRAME_SIZE];
+	unsigned int i;
+
+	for (i = 0; gomem_site_frame(site, i, name); i++)
+		gomem_print_line(seq, level, "    %s", name);
+	if (!i)
+		gomem_print_line(seq, level, "    (unknown)");
 }
 
 /* Read the site with the lowest number from @id up. */
@@ -252,12 +259,12 @@ int gomem_sites_print(struct seq_file *seq, struct gomem_heap *heap, enum gomem_
 	if (seq)
 		seq_printf(seq, "sites %zu\n\n", n);
 	for (row = rows; row != rows + n; row++) {
-		print(seq, LOGLEVEL_WARNING,
-		      "live_bytes %lld live_objects %lld total_bytes %lld total_objects %lld",
-		      row->tally.live_bytes,
-		      DIV_ROUND_CLOSEST(row->tally.live_objects, GOMEM_ONE_OBJECT),
-		      row->tally.total_bytes,
-		      DIV_ROUND_CLOSEST(row->tally.total_objects, GOMEM_ONE_OBJECT));
+		gomem_print_line(seq, LOGLEVEL_WARNING,
+				 "live_bytes %lld live_objects %lld total_bytes %lld total_objects %lld",
+				 row->tally.live_bytes,
+				 DIV_ROUND_CLOSEST(row->tally.live_objects, GOMEM_ONE_OBJECT),
+				 row->tally.total_bytes,
+				 DIV_ROUND_CLOSEST(row->tally.total_objects, GOMEM_ONE_OBJECT));
 		gomem_site_print_stack(seq, LOGLEVEL_WARNING, row->id);
 		if (seq)
 			seq_putc(seq, '\n');
@@ -285,7 +292,7 @@ static size_t names_bytes(const struct stack *stack)
 
 	while (gomem_stack_frame(stack->handle.value, n))
 		n++;
-	return n * NAME_SIZE;
+	return n * GOMEM_FRAME_SIZE;
 }
 
 static bool calls_through(const struct stack *stack, const struct module *module, bool init_only)
@@ -301,12 +308,13 @@ static bool calls_through(const struct stack *stack, const struct module *module
 
 static void retire(struct stack *stack)
 {
-	char (*names)[NAME_SIZE] = gomem_sysmem_zalloc(names_bytes(stack), GFP_KERNEL | __GFP_NOFAIL);
+	char (*names)[GOMEM_FRAME_SIZE];
 	unsigned long flags, ip;
 	unsigned int i;
 
+	names = gomem_sysmem_zalloc(names_bytes(stack), GFP_KERNEL | __GFP_NOFAIL);
 	for (i = 0; (ip = gomem_stack_frame(stack->handle.value, i)); i++)
-		snprintf(names[i], NAME_SIZE, "%pB", (void *)ip);
+		snprintf(names[i], GOMEM_FRAME_SIZE, "%pB", (void *)ip);
 
 	gomem_lock(&lock, flags);
 	if (!stack->names) {

@@ -20,9 +20,14 @@ enum gomem_tally_kind {
 /* One object in a tally: a sample may stand for a fraction more than a whole number. */
 #define GOMEM_ONE_OBJECT 256
 
+/* Room for the name of a frame. */
+#define GOMEM_FRAME_SIZE 128
+
+__printf(3, 4) void gomem_print_line(struct seq_file *seq, int level, const char *fmt, ...);
 u32 gomem_site_here(struct gomem_heap *heap, unsigned long ip, gfp_t gfp);
 void gomem_site_add(struct gomem_heap *heap, u32 site, enum gomem_tally_kind kind, s64 objects,
 		    s64 bytes);
+bool gomem_site_frame(u32 site, unsigned int i, char name[GOMEM_FRAME_SIZE]);
 void gomem_site_print_stack(struct seq_file *seq, int level, u32 site);
 int gomem_sites_print(struct seq_file *seq, struct gomem_heap *heap, enum gomem_tally_kind kind);
 void gomem_sites_forget(struct gomem_heap *heap);
