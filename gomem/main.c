@@ -15,6 +15,7 @@
 #include "policy/reclaim.h"
 #include "policy/restock.h"
 #include "policy/scavenger.h"
+#include "scan/scan.h"
 
 #include <linux/module.h>
 
@@ -50,6 +51,7 @@ static const struct {
 	{ start_heaps,		stop_heaps },
 	{ gomem_scavenger_init,	gomem_scavenger_exit },
 	{ gomem_handover_init,	gomem_handover_exit },
+	{ gomem_scan_init,	gomem_scan_exit },
 	{ gomem_params_apply,	gomem_params_exit },
 };
 

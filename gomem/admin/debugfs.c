@@ -8,6 +8,7 @@
 #include "debug/profile.h"
 #include "debug/site.h"
 #include "dropin/handover.h"
+#include "scan/report.h"
 
 #include <linux/debugfs.h>
 #include <linux/io.h>
@@ -74,6 +75,8 @@ static int stats_show(struct seq_file *seq, void *unused)
 	SHOW(grows);
 	SHOW(lock_acquisitions);
 	SHOW(handovers);
+	SHOW(unreachable_objects);
+	SHOW(unreachable_bytes);
 	SHOW(limit);		/* last: a reader knows by it that a copy is whole */
 #undef SHOW
 	return 0;
@@ -242,6 +245,20 @@ static int leaks_show(struct seq_file *seq, void *unused)
 	return gomem_sites_print(seq, heap, GOMEM_LEAKS);
 }
 DEFINE_HEAP_FILE(leaks);
+
+static int unreachable_objects_show(struct seq_file *seq, void *unused)
+{
+	gomem_scan_show_unreachable(seq, seq->private);
+	return 0;
+}
+DEFINE_HEAP_FILE(unreachable_objects);
+
+static int holders_show(struct seq_file *seq, void *unused)
+{
+	gomem_scan_show_holders(seq, seq->private);
+	return 0;
+}
+DEFINE_HEAP_FILE(holders);
 DEFINE_SHOW_ATTRIBUTE(gomem_handovers);
 
 static ssize_t trim_write(struct file *file, const char __user *buf, size_t len, loff_t *pos)
@@ -266,6 +283,8 @@ static void create_heap_files(struct dentry *folder, struct gomem_heap *heap)
 	debugfs_create_file_unsafe("usage", 0400, folder, heap, &usage_file_fops);
 	debugfs_create_file_unsafe("profile", 0400, folder, heap, &profile_file_fops);
 	debugfs_create_file_unsafe("leaks", 0400, folder, heap, &leaks_file_fops);
+	debugfs_create_file_unsafe("unreachable", 0400, folder, heap, &unreachable_objects_file_fops);
+	debugfs_create_file_unsafe("holders", 0400, folder, heap, &holders_file_fops);
 }
 
 /* No file of a heap takes gomem_heap_mutex, so its readers can be waited for. */

@@ -316,6 +316,25 @@ static const struct kernel_param_ops trim_ops = { .set = set_trim };
 module_param_cb(trim, &trim_ops, NULL, 0200);
 MODULE_PARM_DESC(trim, "Write 1 to give all unused memory back to the kernel");
 
+static int set_scan(const char *text, const struct kernel_param *kp)
+{
+	int err;
+
+	if (!gomem_says_on(text))
+		return gomem_refuse(kp->name, text, "1");
+	if (!loaded)
+		return 0;
+	/* A scan takes seconds, and nobody could interrupt a wait for this lock. */
+	kernel_param_unlock(THIS_MODULE);
+	err = gomem_scan();
+	kernel_param_lock(THIS_MODULE);
+	return err;
+}
+
+static const struct kernel_param_ops scan_ops = { .set = set_scan };
+module_param_cb(scan, &scan_ops, NULL, 0200);
+MODULE_PARM_DESC(scan, "Write 1 to find the objects that nothing points to");
+
 int __init gomem_params_apply(void)
 {
 	int err;

@@ -132,9 +132,9 @@ static __always_inline void *gomem_alloc_node(size_t size, gfp_t gfp, int node)
  * @size: bytes wanted
  * @gfp: GFP flags
  *
- * Such objects never share a span with structures that hold pointers, and
- * kmemleak does not scan them. Under 16 bytes they are tiny: packed as tightly
- * as pays, and aligned only to the largest power of two that divides @size.
+ * Such objects never share a span with structures that hold pointers, and neither
+ * gomem_scan() nor kmemleak looks into them. Under 16 bytes they are tiny: packed as
+ * tightly as pays, and aligned only to the largest power of two that divides @size.
  *
  * Context: Any context that @gfp allows.
  * Return: as gomem_alloc().
@@ -354,6 +354,8 @@ void gomem_region_destroy(struct gomem_region *region);
  * @lock_acquisitions: times that any of gomem's spinlocks has been taken
  * @limit: the cap in bytes on @sys, or for one heap on @heap_inuse; 0 for none
  * @handovers: objects that reached the kernel's own kfree() or its like
+ * @unreachable_objects: live objects that the last gomem_scan() found no pointer to
+ * @unreachable_bytes: their usable bytes
  */
 struct gomem_stats {
 	u64 mallocs;
@@ -377,11 +379,17 @@ struct gomem_stats {
 	u64 lock_acquisitions;
 	u64 limit;
 	u64 handovers;
+	u64 unreachable_objects;
+	u64 unreachable_bytes;
 };
 
 void gomem_read_stats(struct gomem_stats *stats);
 void gomem_trim(void);
 int gomem_verify(void);
+
+int gomem_scan(void);
+void gomem_not_leak(const void *p);
+void gomem_ignore(const void *p);
 
 /**
  * gomem_this_heap() - the calling module's own heap
@@ -499,5 +507,6 @@ int gomem_heap_track(struct gomem_heap *heap);
 unsigned long gomem_heap_fail_nth(struct gomem_heap *heap, unsigned long n);
 void gomem_heap_read_stats(struct gomem_heap *heap, struct gomem_stats *stats);
 void gomem_heap_print_leaks(struct gomem_heap *heap);
+void gomem_heap_print_unreachable(struct gomem_heap *heap);
 
 #endif /* _LINUX_GOMEM_H */

@@ -103,6 +103,34 @@ static inline int gomem_kunit_init(struct kunit *test)
 	return 0;
 }
 
+/**
+ * gomem_kunit_expect_reachable() - fail a test if a heap has an object that nothing points to
+ * @test: the test
+ * @heap: the heap
+ *
+ * Runs gomem_scan(), so unlike gomem_kunit_check_leaks() it can be called while objects
+ * are in use. The log gets what is unreachable, by stack if gomem_kunit_init() or the like
+ * has turned on ``debug=track``. The test also fails if there can be no scan.
+ *
+ * Context: The test's thread.
+ */
+static inline void gomem_kunit_expect_reachable(struct kunit *test, struct gomem_heap *heap)
+{
+	struct gomem_stats stats;
+	int err = gomem_scan();
+
+	if (err) {
+		KUNIT_FAIL(test, "gomem: cannot scan: %pe", ERR_PTR(err));
+		return;
+	}
+	gomem_heap_read_stats(heap, &stats);
+	if (!stats.unreachable_objects)
+		return;
+	KUNIT_FAIL(test, "gomem: %llu objects (%llu bytes) are unreachable",
+		   stats.unreachable_objects, stats.unreachable_bytes);
+	gomem_heap_print_unreachable(heap);
+}
+
 /* An assertion may end the test while a failure is still to come. */
 static inline void __gomem_kunit_disarm(struct kunit_resource *res)
 {
