@@ -5,6 +5,7 @@
 #include "debug/stray.h"
 #include "pages/sysmem.h"
 #include "policy/late.h"
+#include "scan/report.h"
 
 static struct gomem_bin *bin_of(struct gomem_class *class, int cpu)
 {
@@ -121,6 +122,7 @@ static void finish(struct gomem_stats *stats, struct gomem_heap *heap)
 	stats->corruptions = events(heap, GOMEM_CORRUPTIONS);
 	stats->regions = max(events(heap, GOMEM_REGIONS), 0L);
 	stats->handovers = events(heap, GOMEM_HANDOVERS) + events(heap, GOMEM_STRAY_FREES);
+	gomem_scan_add_stats(stats, heap);
 }
 
 /**
