@@ -150,5 +150,17 @@ __gomem_each_call(__gomem_push)
 #define kmem_cache_init_late __gomem_each_call(__gomem_pop) kmem_cache_init_late
 
 #endif /* _LINUX_SLAB_H */
+
+/* The same for <linux/kmemleak.h>. gomem's scan is told whether the kernel has kmemleak or not. */
+#define kmemleak_not_leak(p)	kmemleak_not_leak(__gomem_tell(__gomem_not_leak, p))
+#define kmemleak_ignore(p)	kmemleak_ignore(__gomem_tell(__gomem_ignore, p))
+#ifndef __KMEMLEAK_H
+__gomem_push("kmemleak_not_leak") __gomem_push("kmemleak_ignore")
+#undef kmemleak_not_leak
+#undef kmemleak_ignore
+#define kmemleak_ignore_phys \
+	__gomem_pop("kmemleak_not_leak") __gomem_pop("kmemleak_ignore") kmemleak_ignore_phys
+#endif
+
 #endif /* __CHECKER__ */
 #endif /* _LINUX_GOMEM_DROPIN_H */

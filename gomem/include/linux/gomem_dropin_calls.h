@@ -29,6 +29,14 @@ void *__gomem_sized_node(size_t size, gfp_t gfp, struct gomem_client *client, in
 void *__gomem_sized_kv(size_t size, gfp_t gfp, struct gomem_client *client, int node)
 	asm("__gomem_kvalloc") __alloc_size(1);
 size_t __gomem_size_roundup(size_t size) asm("gomem_size_roundup");
+void __gomem_not_leak(const void *p) asm("gomem_not_leak");
+void __gomem_ignore(const void *p) asm("gomem_ignore");
+
+static __always_inline const void *__gomem_tell(void (*fn)(const void *p), const void *p)
+{
+	fn(p);
+	return p;
+}
 
 void *__gomem_slub_alloc(size_t size, gfp_t gfp, int node, bool kv) __alloc_size(1);
 
