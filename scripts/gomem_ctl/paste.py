@@ -14,7 +14,7 @@ from .text import Line, Text
 Pieces = dict[str, dict[Optional[str], list[Text]]]
 Piece = tuple[str, Optional[str], list[Line]]
 
-NAMES = "stats|usage|profile|leaks"
+NAMES = "stats|usage|profile|leaks|unreachable|holders"
 PATH = re.compile(rf"(?:\bheaps/([^/ ]{{1,99}})/|[ /])(?:{NAMES})(:| <==)?$")
 # What "make run" prints after a heap's table, which it gives no line "end".
 AFTER_TABLE = re.compile(r"The heap \S+ made |\S*/heaps/\S+/stats:$")
@@ -32,6 +32,8 @@ def begins(words: list[str]) -> Optional[str]:
                 "sites": "leaks"}.get(words[0])
     if words[:3] == ["#", "only", "what"]:
         return "leaks"
+    if words[:2] in (["#", "unreachable:"], ["#", "holders:"]):
+        return words[1][:-1]
     if "object_bytes" in words[1:] and "live_bytes" in words:
         return "usage"
     return None
@@ -52,7 +54,7 @@ def files(lines: list[Line]) -> Iterator[Piece]:
             name = None
 
         new = begins(line.words)
-        if new and not (name in ("profile", "leaks") and len(body) < 4
+        if new and not (name not in (None, "stats", "usage") and len(body) < 4
                         and line.words[0] == "sites"):
             name, body = new, [line]
             yield name, heap, body

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-"""gomemctl profile: export the profile or the leaks."""
+"""gomemctl profile: export the profile, the leaks or a scan's result."""
 
 import argparse
 import os
@@ -32,9 +32,9 @@ def folded(sites: list[Site], shown: str) -> str:
 
 
 def profile(args: argparse.Namespace) -> None:
-    name = "leaks" if args.leaks else "profile"
-    if not args.source.may_have(name) and args.source.may_have("leaks"):
-        name = "leaks"      # the only stacks in the file that was named
+    # Unless one is asked for, take the stacks that a single file has.
+    name = args.file or next(filter(args.source.may_have, (
+        "profile", "leaks", "unreachable")), "profile")
     rate, sites = read_sites(args.source, name)
     sites = tell_apart(sites)
     if args.output == "-" and args.format == "pprof" and os.isatty(1):

@@ -27,6 +27,9 @@ METRICS = {
     "grows": ("grows_total", "Requests to the page allocator"),
     "lock_acquisitions": ("lock_acquisitions_total", "Locks taken"),
     "handovers": ("handovers_total", "Objects that the kernel's frees got"),
+    "unreachable_objects": ("unreachable_objects",
+                            "Live objects that the last scan did not reach"),
+    "unreachable_bytes": ("unreachable_bytes", "Memory in those objects"),
     "limit": ("limit_bytes", "The limit, or 0 for none"),
 }
 

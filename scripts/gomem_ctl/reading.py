@@ -24,10 +24,10 @@ TALLIES = {"total_objects": ("alloc_objects", "count"),
 def is_message(words: list[str]) -> bool:
     """Is this from a kernel's log without time stamps, as in "usb 1-1: ..."?
 
-    Only a frame's file or a cache's name can end in a colon too.
+    Only a frame's file, or the name of a cache, can end in a colon too.
     """
     return (any(word.endswith(":") for word in words[:6])
-            and "+0x" not in words[0]
+            and "+0x" not in words[0] and "(unknown)" not in words
             and not (len(words) >= 7 and all(map(is_number, words[-6:]))))
 
 
@@ -164,16 +164,27 @@ class Frame(NamedTuple):
     function: str
     offset: int
     module: str
+    text: str
 
 
 class Site(NamedTuple):
     tally: dict[str, int]
     stack: list[Frame]      # innermost first
+    chain: list[list[str]]  # in "holders", the words of each line of it
+    roots: int = 0          # in "unreachable"
+    retained_bytes: int = 0
 
 
 HEAD = ("profile_rate", "sites")
+ROOTS = ["roots", "retained_bytes"]
 FRAME = re.compile(r"([^\s+;]+)\+0x([0-9a-f]{1,16})/0x[0-9a-f]+(?: \[(\S+)\])?"
-                   r"|0x[0-9a-f]+|\(unknown\)")
+                   r"|0x[0-9a-f]+|\(unknown\)(?: in (\S+) \[(\S+)\])?")
+
+
+def frame(match: "re.Match[str]") -> Frame:
+    """An untracked object has its class and its heap for a frame."""
+    return Frame(match[1] or match[4] or match[0], int(match[2] or "0", 16),
+                 match[3] or match[5] or "kernel", match.string)
 
 
 def parse_sites(file: File) -> tuple[dict[str, int], list[Site]]:
@@ -184,11 +195,14 @@ def parse_sites(file: File) -> tuple[dict[str, int], list[Site]]:
         if line.words[0] in HEAD and not sites:
             head.update(file.pairs(line, line.words[:1]))
         elif any(word in TALLIES for word in line.words):
-            sites.append(Site(file.pairs(line, list(TALLIES)), []))
+            sites.append(Site(file.pairs(line, list(TALLIES)), [], []))
         elif sites and (match := FRAME.match(" ".join(line.words))):
-            sites[-1].stack.append(Frame(match[1] or match[0],
-                                         int(match[2] or "0", 16),
-                                         match[3] or "kernel"))
+            sites[-1].stack.append(frame(match))
+        elif sites and line.words[0] in ("root", "via"):
+            sites[-1].chain.append(line.words)
+        elif sites and line.words[0] == "roots":
+            roots, size = file.pairs(line, ROOTS).values()
+            sites[-1] = sites[-1]._replace(roots=roots, retained_bytes=size)
         elif not re.match(r"\w+ [^\[]", " ".join(line.words)):     # a new key
             file.malformed(line, "a key and its value, or a frame")
     if "sites" not in head:
@@ -200,7 +214,7 @@ def parse_sites(file: File) -> tuple[dict[str, int], list[Site]]:
 
 
 def read_sites(source: Source, name: str) -> tuple[int, list[Site]]:
-    """The sampling rate and the sites of "profile" or "leaks"."""
+    """The sampling rate and the sites of one of the files of stacks."""
     found = files(source, name)
     parsed = [parse_sites(file) for file in found]
     rate = max(head.get("profile_rate", 0) for head, _ in parsed)
@@ -209,8 +223,11 @@ def read_sites(source: Source, name: str) -> tuple[int, list[Site]]:
     if not sites and name == "profile" and not rate:
         raise Error("profiling is off; run 'echo 512K >"
                     "/sys/module/gomem/parameters/profile_rate' first")
-    if not sites and any(
-            line.words[:2] == ["#", "only"] and "debug=track" in line.words
-            for file in found for line in file.text.lines):
+    comments = "" if sites else "\n".join(
+        " ".join(line.words) for file in found for line in file.text.lines)
+    if re.search("(?m)^# only .*debug=track", comments):
         raise Error("nothing is tracked; load gomem with debug=track")
+    if re.search(r"(?m)^# \w+: no scan", comments):
+        raise Error("there has been no scan; run 'echo 1 >"
+                    "/sys/module/gomem/parameters/scan' first")
     return rate, sites

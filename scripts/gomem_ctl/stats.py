@@ -9,7 +9,7 @@ from .reading import read_heaps, read_stats
 from .writing import human, keep_input, write
 
 SIZES = """heap_alloc heap_inuse heap_idle heap_released meta_sys sys
-    vmalloc_inuse region_inuse cached limit""".split()
+    vmalloc_inuse region_inuse cached unreachable_bytes limit""".split()
 
 
 def stats(args: argparse.Namespace) -> None:
@@ -22,7 +22,7 @@ def stats(args: argparse.Namespace) -> None:
         text = exposition(values, read_heaps(args.source))
     else:
         text = "".join(
-            f"{key:<18} {value:>14}"
+            f"{key:<19} {value:>14}"
             + (f" {human(value):>8}\n" if key in SIZES and value else "\n")
             for key, value in values.items())
     keep_input(args.source.path_of("stats"), args.output)
