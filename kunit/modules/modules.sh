@@ -33,6 +33,22 @@ exercise() {
 	return 1
 }
 
+# scanned_exercise COMMAND LEAKS: scans during and after it report no more than is known to leak.
+scanned_exercise() {
+	local status last=''
+	rm -f /tmp/done
+	while [ -z "$last" ]; do
+		[ ! -e /tmp/done ] || last=1
+		echo 1 >"$PARAMS/scan" && gomem_stat unreachable_objects || echo failed
+	done >/tmp/unreachable &
+	exercise "$1"
+	status=$?
+	touch /tmp/done
+	wait $!
+	log "# unreachable in each scan: $(xargs </tmp/unreachable)"
+	[ $status = 0 ] && awk -v most="$2" '$1 == "failed" || $1 > most { exit 1 }' /tmp/unreachable
+}
+
 # objects_left COUNT
 objects_left() {
 	if [ "$1" = 0 ]; then
@@ -65,7 +81,7 @@ try() {
 	dmesg -c >/dev/null
 	check "$name: gomem loads" load gomem
 	check "$name: loads" load_all "$loads"
-	check "$name: works" exercise "$command"
+	check "$name: works" "${SCAN:+scanned_}exercise" "$command" "$leaks"
 	check "$name: gomem served it" test "$(gomem_stat mallocs)" -gt 0
 	check "$name: unloads" unload_all
 	check "$name: $leaks objects are left" eventually objects_left "$leaks"
