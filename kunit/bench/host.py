@@ -20,6 +20,7 @@ from . import report, traces
 from .boot import Boot, Native, method, time_unit
 from .calls import Everyday, Replay
 from .report import Row
+from .scan import Scan, ScanAndKmemleak
 
 HERE = Path(__file__).parent
 HOST_CPUS = max(2, len(os.sched_getaffinity(0)))
@@ -124,6 +125,8 @@ PARTS = {
     "memory": [Native("memory, on 4 CPUs", "memory", 4)],
     "memory-random": [Native("memory with randomize=1", "memory", 4,
                              gomem_args="randomize=1")],
+    "scan": [Scan("the scan", "size")],
+    "scan-kmemleak": [ScanAndKmemleak("the scan and kmemleak", "kmemleak")],
 }
 
 
