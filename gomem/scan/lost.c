@@ -74,14 +74,19 @@ static u64 visit_from(struct search *search, u32 start)
 	return bytes;
 }
 
-/* In a cycle the first start becomes the root, and a list's head is rarer than its members. */
+/*
+ * In a cycle the first start becomes the root. A list's head is rarer than its members,
+ * or else was allocated before them, which gives its site the lower number.
+ */
 static int rarest_first(const void *a, const void *b, const void *suspects)
 {
-	u64 x = ((const struct gomem_suspect *)suspects)[*(u32 *)a].group->unreachable.objects;
-	u64 y = ((const struct gomem_suspect *)suspects)[*(u32 *)b].group->unreachable.objects;
+	const struct gomem_group *x = ((const struct gomem_suspect *)suspects)[*(u32 *)a].group;
+	const struct gomem_group *y = ((const struct gomem_suspect *)suspects)[*(u32 *)b].group;
 
 	cond_resched();
-	return (x > y) - (x < y);
+	if (x->unreachable.objects != y->unreachable.objects)
+		return x->unreachable.objects < y->unreachable.objects ? -1 : 1;
+	return (x->origin.site > y->origin.site) - (x->origin.site < y->origin.site);
 }
 
 static void search_twice(struct search *search)

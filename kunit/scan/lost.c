@@ -77,12 +77,16 @@ static noinline void lose_member(struct gomem_heap *heap, struct list_head *head
 static noinline void lose_structures(struct gomem_heap *heap, unsigned int n)
 {
 	struct list_head *head;
+	unsigned int i;
 
 	for (; n >= 5; n -= 5) {
 		head = gomem_heap_alloc(heap, sizeof(*head), GFP_TEST);
 		INIT_LIST_HEAD(head);
-		lose_member(heap, head);
-		lose_member(heap, head);
+		/* One call, so that the members have one stack. */
+		for (i = 0; i < 2; i++) {
+			OPTIMIZER_HIDE_VAR(i);
+			lose_member(heap, head);
+		}
 	}
 }
 
