@@ -97,3 +97,43 @@ idle_settings() {
 				" made " made[plain($1)] " allocations."
 		}' /tmp/heaps "$PARAMS/heap"
 }
+
+# Scan, and print "HEAP LOST BYTES POINTED-TO" for each heap that has objects.
+scan_heaps() {
+	local heap
+	[ -n "$OWN" ] && [ "$COMMAND" != test ] && [ -d "$DEBUGFS" ] || return 0
+	[ "$(gomem_stat heap_objects)" != 0 ] && echo 1 2>/dev/null >"$PARAMS/scan" || return 0
+	for heap in "$DEBUGFS"/heaps/*; do
+		[ ! -d "$heap" ] || NAME=${heap##*/} awk '{ n[$1] = $2 } END {
+			lost = n["unreachable_objects"]
+			if (n["heap_objects"])
+				print ENVIRON["NAME"], lost, n["unreachable_bytes"], n["heap_objects"] - lost
+		}' "$heap/stats"
+	done
+}
+
+# show_file HEAP FILE
+show_file() {
+	echo "$DEBUGFS/heaps/$1/$2:"
+	grep . "$DEBUGFS/heaps/$1/$2"
+}
+
+# After EXEC: the leaks of modules that are still loaded.
+scan_loaded() {
+	local heap lost bytes held
+	scan_heaps | while read -r heap lost bytes held; do
+		echo "Scanned $heap while loaded: $lost lost ($bytes bytes), $held still pointed to."
+		[ "$lost" = 0 ] || show_file "$heap" unreachable
+	done
+}
+
+# After unloading: which of the objects that are left may have been handed on.
+scan_unloaded() {
+	local heap lost bytes held
+	scan_heaps | while read -r heap lost bytes held; do
+		echo "Scanned what is left of $heap: $lost lost ($bytes bytes), $held still pointed to."
+		# The report of the unload has the stacks of all of them.
+		[ "$lost" = 0 ] || [ "$held" = 0 ] || show_file "$heap" unreachable
+		[ "$held" = 0 ] || show_file "$heap" holders
+	done
+}

@@ -225,11 +225,13 @@ round() {
 		worked=1
 	fi
 	if [ "$1" = plain ] && [ -n "$worked" ]; then
+		[ -z "$EXEC" ] || scan_loaded | say
 		[ "$COMMAND" = test ] || figures | say
 		list_heaps
 	fi
 	clean_up
 	unload_clients || return
+	[ "$1" != plain ] || scan_unloaded | say
 	[ "$1" != plain ] || [ -z "$worked" ] || idle_settings | say
 }
 
