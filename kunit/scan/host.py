@@ -2,12 +2,14 @@
 """The scan, in guests; and gomemctl on the results that they save."""
 
 import json
+import os
 import re
+import subprocess
 from dataclasses import replace
 from pathlib import Path
 
 from harness.guest import Guest
-from harness.host import BUILD, need
+from harness.host import BUILD, TOP, need
 from harness.modules import Build
 from harness.scenario import Scenario
 
@@ -58,8 +60,34 @@ def answers_who_holds(out: Path) -> None:
     refuses("no site", "holders", "--site", "lose_leaves", out / "tracked")
 
 
+def make_run_scans(out: Path) -> None:
+    """The module loses 200 objects, and hands 100 to the kernel for good."""
+    make = "/sys/module/gomem_loser/parameters/make"
+    text = subprocess.run(
+        ["make", "-s", "run", f"KERNEL={out.name.removeprefix('scan-')}",
+         "CLIENT=kunit/scan", "ARGS=gomem_loser.leave=1",
+         f"EXEC=echo sizes 200 >{make}; echo in_kernel 100 >{make}"],
+        cwd=TOP, env={**os.environ, "PWD": str(TOP)}, text=True, check=True,
+        stdout=subprocess.PIPE).stdout
+    scans = {(heap, bool(loaded)): (int(lost), int(held))
+             for heap, loaded, lost, held in re.findall(
+                 r"(?m)^Scanned .*?(\w+)( while loaded)?: (\d+) lost "
+                 r".*, (\d+) still pointed to", text)}
+    for loaded in True, False:
+        lost, held = scans["sizes", loaded]
+        assert lost >= 180 and lost + held == 200, scans
+    equal(scans["in_kernel", True], (0, 702))
+    lost, held = scans["in_kernel", False]
+    assert held >= 100 and lost + held == 702, scans
+    assert re.search(r"sizes/unreachable:\n.*\n.*\n.*\n"
+                     r" +lose_sizes.* at \S+/lost.c:\d+", text), text
+    assert "lose_sizes" in output("-H", "sizes", "unreachable", "-",
+                                  input=text)
+    assert "held by" in output("-H", "in_kernel", "holders", "-", input=text)
+
+
 TESTS = [exports_the_totals, shows_roots_first, writes_for_pprof,
-         answers_who_holds]
+         answers_who_holds, make_run_scans]
 
 
 def scenario(kernel: str, parts: str, rounds: int = 1) -> Scenario:

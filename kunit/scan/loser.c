@@ -81,12 +81,22 @@ static int drop(const char *text, const struct kernel_param *kp)
 module_param_call(make, make, NULL, NULL, 0200);
 module_param_call(drop, drop, NULL, NULL, 0200);
 
+static bool leave;
+module_param(leave, bool, 0444);
+MODULE_PARM_DESC(leave, "End no scene at unload; not for those with threads");
+
+static void __exit loser_exit(void)
+{
+	if (!leave)
+		end_all();
+}
+
 static int __init loser_init(void)
 {
 	return 0;
 }
 
 module_init(loser_init);
-module_exit(end_all);
+module_exit(loser_exit);
 MODULE_DESCRIPTION("Objects for gomem's scan to find, and others for it to leave alone");
 MODULE_LICENSE("GPL");

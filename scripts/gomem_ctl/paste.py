@@ -17,7 +17,8 @@ Piece = tuple[str, Optional[str], list[Line]]
 NAMES = "stats|usage|profile|leaks|unreachable|holders"
 PATH = re.compile(rf"(?:\bheaps/([^/ ]{{1,99}})/|[ /])(?:{NAMES})(:| <==)?$")
 # What "make run" prints after a heap's table, which it gives no line "end".
-AFTER_TABLE = re.compile(r"The heap \S+ made |\S*/heaps/\S+/stats:$")
+AFTER_TABLE = re.compile(
+    r"The heap \S+ made |The figures of \S+ follow|\S*/heaps/\S+/stats:$")
 
 # The report that gomem logs when a module is unloaded.
 UNLOADED = re.compile(r"gomem: (\S+) unloaded with \d+ live objects "

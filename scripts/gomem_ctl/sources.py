@@ -140,10 +140,11 @@ class Paste(Source):
             raise Error(f"{self.path} has no '{name}' in it, only {others}; "
                         f"copy that file from {LIVE}")
         for _, *more in found:
-            if more:
+            # "make run" scans twice. As in debugfs, the last scan counts.
+            if more and name not in ("unreachable", "holders"):
                 raise Error(f"{self.path}:{more[0].lines[0].number}: "
                             f"'{name}' begins again; keep only one copy")
-        return [copies[0] for copies in found]
+        return [copies[-1] for copies in found]
 
     def heap_names(self) -> list[str]:
         return sorted({heap for by_heap in self.pieces.values()
