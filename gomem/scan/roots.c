@@ -308,6 +308,14 @@ bool gomem_root_is_bookkeeping(struct gomem_root root, unsigned long value)
 		is_vmap_area(record_at(at, struct vmap_area, va_end)));
 }
 
+/* Make "name+0x8/0x10 [module]" "name+0x8 [module]". The size is wrong for a module's variable. */
+static void cut_symbol_size(char *symbol)
+{
+	char *size = strchrnul(symbol, '/'), *rest = strchrnul(size, ' ');
+
+	memmove(size, rest, strlen(rest) + 1);
+}
+
 /* Write the symbol of the variable at @root, or else what kind of memory it is in. */
 void gomem_root_name(char *name, size_t size, struct gomem_root root)
 {
@@ -325,8 +333,10 @@ void gomem_root_name(char *name, size_t size, struct gomem_root root)
 	/* With the symbols of functions alone, a variable would get the name of one. */
 	if (IS_ENABLED(CONFIG_KALLSYMS_ALL) && (in_image || root.kind == GOMEM_ROOT_MODULE)) {
 		snprintf(name, size, "%pS", (void *)(in_image ? image_address(root.addr) : root.addr));
-		if (!str_has_prefix(name, "0x") && !(in_image && strchr(name, '[')))
+		if (!str_has_prefix(name, "0x") && !(in_image && strchr(name, '['))) {
+			cut_symbol_size(name);
 			return;
+		}
 	}
 	strscpy(name, kinds[root.kind], size);
 }

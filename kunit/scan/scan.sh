@@ -75,6 +75,10 @@ heads_come_first() {
 		END { exit !(ok && sites >= 3) }' "$HEAPS/structures/unreachable"
 }
 
+shows_no_address() {
+	! grep -E '[0-9a-f]{12}|0x[0-9a-f]{7}' "$DEBUGFS/unreachable" "$DEBUGFS/holders"
+}
+
 # finding MODE...
 finding() {
 	local heap live
@@ -98,8 +102,7 @@ finding() {
 	check "it frees nothing" test "$(gomem_stat heap_objects)" = "$live"
 	check "heaps and sites add up to the totals" adds_up
 	check "the roots of lost structures come first" heads_come_first
-	check "no address is shown" \
-		test "$(cat "$DEBUGFS/unreachable" "$DEBUGFS/holders" | grep -cE '[0-9a-f]{12}|0x[0-9a-f]{7}')" = 0
+	check "no address is shown" shows_no_address
 	check "the objects that are replaced were reported" finds disguised 950 1000
 	echo 1 >"$LOSER/replace"
 	check "and are not once others have their slots" finds disguised 0 0
@@ -120,7 +123,7 @@ part_stacks() {
 	finding debug=track
 	check "a tracked object is listed by stack" \
 		shows structures/unreachable lose_leaf 'roots 0 retained_bytes 0'
-	[ -z "$VARIABLES" ] || root='root session_table\+0x0/0x[0-9a-f]+ \[gomem_loser\]'
+	[ -z "$VARIABLES" ] || root='root session_table\+0x0 \[gomem_loser\]'
 	check "the chain from a root to a site is shown" shows table/holders hold_buffer \
 		"live_objects 20000 .*\|$root\|via offset [0-9]+ of hold_table.*\|via offset 8 of hold_session"
 	check "what an ignored object points to is reported" \
