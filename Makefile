@@ -46,8 +46,8 @@ test-all: ## run every test on every kernel, with long tortures [ONLY=]
 coverage: ## measure which lines of gomem/ the tests run
 	$(VM) coverage
 
-bench: ## compare gomem with SLUB [PARTS= ROWS= BOOTS= KERNEL= TRACES=<folder> JSON=<file> CHART=<file>]
-	$(VM) bench $(KERNEL:%=--kernel=%) $(PARTS:%=--parts=%) $(if $(ROWS),--rows='$(ROWS)') \
+bench: ## compare gomem with SLUB, also for your module [CLIENT= MODULES= ARGS= EXEC= PARTS= ROWS= BOOTS= KERNEL= TRACES=<folder> JSON=<file> CHART=<file>]
+	$(VM) bench $(CLIENT_OPTIONS) $(PARTS:%=--parts=%) $(if $(ROWS),--rows='$(ROWS)') \
 		$(BOOTS:%=--boots='%') $(JSON:%=--json='%') $(CHART:%=--chart='%') \
 		$(if $(TRACES),--traces=$(call quote,$(TRACES)))
 

@@ -218,6 +218,13 @@ def run_matrix(args: argparse.Namespace) -> None:
     sys.exit(bool(total.failures))
 
 
+def run_bench(args: argparse.Namespace) -> None:
+    bench = matrix.host_side("bench")
+    traces = clients.locate(args.traces, args.caller) if args.traces else None
+    bench.run(read_options(args), bench.Choice(
+        args.parts, args.rows, args.boots, traces, args.json, args.chart))
+
+
 def blame_ourselves(error: Exception) -> str:
     """For a failure that nothing has foreseen."""
     message = f"unexpected {type(error).__name__}: {error}"
@@ -257,17 +264,13 @@ def main() -> None:
     command.add_argument("--only", default="")
     command.set_defaults(action=run_matrix)
 
-    command = commands.add_parser("bench")
-    command.add_argument("--kernel", default="")
-    command.add_argument("--parts", default="")
-    command.add_argument("--rows", default="")
+    command = commands.add_parser("bench", parents=[client])
+    for option in "--parts", "--rows", "--traces":
+        command.add_argument(option, default="")
     command.add_argument("--boots", type=int, default=3)
     command.add_argument("--json", type=Path)
     command.add_argument("--chart", type=Path)
-    command.add_argument("--traces", type=Path)
-    command.set_defaults(action=lambda args: matrix.host_side("bench").run(
-        args.kernel, args.parts, args.rows, args.boots, args.json, args.chart,
-        args.traces))
+    command.set_defaults(action=run_bench)
 
     command = commands.add_parser("coverage")
     command.set_defaults(action=lambda _: coverage.measure(matrix.covering()))

@@ -21,6 +21,9 @@
 extern void **objects;
 extern u32 *sizes;
 
+/* Allocations that failed and do not void the figures, because a row reports them. */
+extern u64 bench_refusals;
+
 static __always_inline void *bench_alloc(bool gomem, size_t size, gfp_t gfp)
 {
 	return gomem ? gomem_alloc(size, gfp) : kmalloc(size, gfp);
@@ -50,9 +53,12 @@ bool bench_wanted(const char *group, const char *row);
 /* Print @gomem and @slub, each divided by @per, and their ratio. @slub may be 0. */
 void bench_report(const char *row, u64 gomem, u64 slub, u64 per, const char *unit);
 
+long bench_free_bytes(void);
+
 int bench_timed(void);
 int bench_speed(void);
 int bench_smp(void);
 int bench_memory(void);
+int bench_heaps(void);
 
 #endif /* GOMEM_BENCH_H */

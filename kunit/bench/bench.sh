@@ -14,8 +14,7 @@ free_pages() {
 sleep 3
 load empty
 before=$(free_pages)
-# shellcheck disable=SC2086
-load gomem ${GOMEM_ARGS:-}
+load gomem "$GOMEM_ARGS"
 sleep 1
 if [ "$ROWS" = memory ]; then
 	log "gomem_bench: unused $(((before - $(free_pages)) * 4)) 0 0 KiB"

@@ -3,16 +3,28 @@
 
 import re
 from dataclasses import dataclass
+from pathlib import Path
 from typing import ClassVar, Iterator
 
-from harness import uml
+from harness import results, uml
 from harness.guest import Guest, have_kvm
+from harness.host import Error
 from harness.modules import Build
 
 from . import report
 from .report import Row
 
 PAIR = re.compile(r"gomem_bench: (\S+) +([\d.]+) +([\d.]+) +[\d.]+ (\S+)")
+COMPLAINT = re.compile(r"gomem_bench: error: (.*)")
+
+
+def run_guest(guest: Guest, log: Path) -> list[str]:
+    """The console's lines, unless something went wrong."""
+    lines = guest.run(log)
+    if problems := (COMPLAINT.findall("\n".join(lines))[:1]
+                    or results.alarms(lines)):
+        raise Error(f"{'; '.join(problems)} (see {log})")
+    return lines
 
 
 def _is_native(guest: Guest) -> bool:
@@ -51,13 +63,14 @@ class Boot:
     script: ClassVar[str] = "bench.sh"
     columns: ClassVar[dict[str, str]] = {
         "gomem": "gomem", "slub": "SLUB", "ratio": "ratio"}
-    varies: ClassVar[bool] = False      # from boot to boot
+    varies: ClassVar[bool] = False      # from boot to boot, unless counted
 
     def usual_kernel(self) -> str:
         return "lean-7.3"
 
     def prepare(self, build: Build, guest: Guest) -> None:
         guest.icount = self.cpus == 1 and not guest.kernel.is_uml
+        guest.env["COUNTED"] = "1" * guest.icount
 
     def read(self, guest: Guest, lines: list[str]) -> Iterator[Row]:
         for match in filter(None, map(PAIR.search, lines)):

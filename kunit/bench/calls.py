@@ -4,13 +4,15 @@
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
+from statistics import median
 from typing import Iterator, Optional
 
-from harness.guest import Guest
-from harness.host import Error
+from harness.guest import Guest, have_kvm
+from harness.host import Error, need
+from harness.intree import with_header
 from harness.modules import Build, update
 
-from . import traces
+from . import recording, traces
 from .boot import Native, time_unit
 from .report import Row
 
@@ -34,13 +36,14 @@ def _ratio(dropin: float, slub: float) -> Optional[float]:
 
 def figures(lines: list[str], figure: str, title: str, per: int,
             unit: str) -> Iterator[Row]:
-    """A row for each value of one figure that both variants have logged."""
-    values: dict[str, dict[str, float]] = {}
+    """The rows of one figure: the median of what each variant has logged."""
+    values: dict[str, dict[str, list[float]]] = {}
     for match in filter(None, map(FIGURE.search, lines)):
         if match[3] == figure:
-            values.setdefault(match[1], {})[match[2]] = int(match[4]) / per
+            values.setdefault(match[1], {"slub": [], "dropin": []})[
+                match[2]].append(int(match[4]) / per)
     for name, value in values.items():
-        slub, dropin = value["slub"], value["dropin"]
+        slub, dropin = median(value["slub"]), median(value["dropin"])
         yield Row(title, name, None, slub, None, unit, dropin,
                   _ratio(dropin, slub))
 
@@ -75,7 +78,7 @@ class Everyday(BothWays):
 
 @dataclass
 class Replay(BothWays):
-    """See replay.h."""
+    """See replay.h. With no files, the traces are of Debian's modules."""
 
     files: dict[str, Path] = field(default_factory=dict)
 
@@ -83,9 +86,11 @@ class Replay(BothWays):
 
     def prepare(self, build: Build, guest: Guest) -> None:
         super().prepare(build, guest)
-        for name in chosen(self.rows, list(self.files), "trace"):
+        names = chosen(self.rows, list(self.files or recording.JOBS), "trace")
+        files = self.files or recording.of_debian(names)
+        for name in names:
             unpacked = build.tree / "traces" / name
-            update(unpacked, traces.read(self.files[name]))
+            update(unpacked, traces.read(files[name]))
             guest.files[f"/traces/{name}"] = unpacked
 
     def read(self, guest: Guest, lines: list[str]) -> Iterator[Row]:
@@ -103,3 +108,33 @@ class Replay(BothWays):
         dropin = sum(row.dropin or 0 for row in rows)
         return [Row(rows[0].part, "sum", None, slub, None, "KiB", dropin,
                     _ratio(dropin, slub), rows[0].kernel)]
+
+
+@dataclass
+class WholeJobs(BothWays):
+    """See whole.sh. The figure is all CPU time, the programs' too."""
+
+    cpus: int = 1
+    init_on_alloc: int = 1
+    kernel: str = recording.KERNEL
+
+    script = "whole.sh"
+    # Each job's modules, by their place in the kernel's source.
+    sources = {"nf_tables": ["net/netfilter/nf_tables"],
+               "ip_set": ["net/netfilter/ipset/ip_set",
+                          "net/netfilter/ipset/ip_set_hash_ip"]}
+
+    def prepare(self, build: Build, guest: Guest) -> None:
+        guest.icount, guest.host_files = not have_kvm(), True
+        table = []
+        for name in chosen(self.rows, list(self.sources), "whole job"):
+            need(recording.JOBS[name].package)
+            guest.modules += with_header(build, *self.sources[name])
+            table.append(" ".join(
+                [name, *(Path(path).name for path in self.sources[name])]))
+        guest.env |= {"TABLE": "\n".join(table), "JOBS": str(HERE / "jobs.sh"),
+                      "ROUNDS": "1" if guest.icount else "7"}
+
+    def read(self, guest: Guest, lines: list[str]) -> Iterator[Row]:
+        unit = "million instructions" if guest.icount else "ms"
+        return figures(lines, "ns", self.title, 1_000_000, unit)

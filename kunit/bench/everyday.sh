@@ -4,8 +4,8 @@
 set -e
 . /lib.sh
 
-load prefault
-load gomem
+[ -n "$COUNTED" ] || load prefault
+load gomem "$GOMEM_ARGS"
 for row in $(echo "$ROWS" | tr , ' '); do
 	for variant in slub dropin; do
 		load "everyday_$variant" "row=$row" "rounds=$ROUNDS"

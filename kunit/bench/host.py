@@ -5,20 +5,23 @@ import json
 import os
 import re
 import shutil
+import textwrap
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from statistics import median
 from typing import Iterator, Optional
 
-from harness import kernels, results, uml
+from harness import kernels, uml
 from harness.guest import Guest, have_kvm
-from harness.host import Error, say
+from harness.host import Error, debian_mirrors, say
 from harness.modules import Build
 from harness.scenario import Scenario
+from harness.trial import Options, parameters
 
-from . import report, traces
-from .boot import Boot, Native, method, time_unit
-from .calls import Everyday, Replay
+from . import recording, report, traces
+from .boot import Boot, Native, method, run_guest, time_unit
+from .calls import Everyday, Replay, WholeJobs
+from .check import Machinery
 from .report import Row
 from .scan import Scan, ScanAndKmemleak
 
@@ -28,7 +31,6 @@ HOST_CPUS = max(2, len(os.sched_getaffinity(0)))
 TRIPLE = re.compile(
     r"gomem_bench: (\S+) +SLUB +(\d+) by-name +(\d+) drop-in +(\d+) ps")
 JOB = re.compile(r"^job: (slub|dropin) (\d+)$", re.M)
-COMPLAINT = re.compile(r"gomem_bench: error: (.*)")
 
 
 @dataclass
@@ -101,9 +103,31 @@ class Job(Timed):
                   time_unit(guest, "ms"), dropin / 1e6, dropin / slub)
 
 
+class NearLimit(Timed):
+    """See limit.sh: gomem by name against itself."""
+
+    script = "limit.sh"
+    columns = {"slub": "no limit", "gomem": "limit", "ratio": "ratio"}
+
+    def read(self, guest: Guest, lines: list[str]) -> Iterator[Row]:
+        turns: dict[tuple[str, str], list[float]] = {}
+        for row in Boot.read(self, guest, lines):
+            turns.setdefault((row.name, row.unit), []).append(row.gomem)
+        for (name, unit), values in turns.items():
+            free, limited = median(values[::2]), median(values[1::2])
+            yield Row(self.title, name, limited, free,
+                      limited / free if free else None, unit)
+
+
+# One CPU has its instructions counted. Debian turns init_on_alloc on.
+COUNTED_ON_STOCK = {"cpus": 1, "kernel": "stock-6.12", "init_on_alloc": 1}
+
 PARTS = {
     "traces": [Replay("traces", "")],
     "everyday": [Everyday("everyday calls", "")],
+    "traces-counted": [Replay("traces", "", **COUNTED_ON_STOCK)],
+    "everyday-counted": [Everyday("everyday calls", "", **COUNTED_ON_STOCK)],
+    "jobs": [WholeJobs("whole jobs", "")],
     "time": [Timed("time", "main")],
     "time-other": [Timed("time, other sizes and counts", "other")],
     "time-profile": [Switched("time with profile_rate=512K", "churn",
@@ -127,6 +151,8 @@ PARTS = {
                              gomem_args="randomize=1")],
     "scan": [Scan("the scan", "size")],
     "scan-kmemleak": [ScanAndKmemleak("the scan and kmemleak", "kmemleak")],
+    "heaps": [Native("1,000 heaps of 2.5 KB, on 2 CPUs", "many-heaps", 2)],
+    "limit": [NearLimit("churn with 85% or 90% of 16 MiB live", "near-limit")],
 }
 
 
@@ -134,31 +160,28 @@ def _median(boots: tuple[Row, ...]) -> Row:
     """Of each figure by itself: a ratio holds only within a boot."""
     return replace(boots[0], **{
         key: round(median(getattr(row, key) for row in boots), 3)
-        for key, value in asdict(boots[0]).items()
-        if isinstance(value, float)})
+        for key in asdict(boots[0])
+        if all(isinstance(getattr(row, key), float) for row in boots)})
 
 
 def _boot(scenario: Scenario, guest: Guest, boot: Boot) -> list[Row]:
-    lines = guest.run(scenario.log)
-    if problems := (COMPLAINT.findall("\n".join(lines))[:1]
-                    or results.alarms(lines)):
-        raise Error(f"{'; '.join(problems)} (see {scenario.log})")
-    if rows := list(boot.read(guest, lines)):
+    if rows := list(boot.read(guest, run_guest(guest, scenario.log))):
         return rows
     raise Error(f"'{boot.title}' has no such row as {boot.rows}")
 
 
 def _measure(part: str, boot: Boot, kernel: str, boots: int) -> list[Row]:
     kernel = boot.kernel or kernel or boot.usual_kernel()
+    most = uml.MAX_MEMORY if kernels.get(kernel).is_uml else 2048
     scenario = Scenario(
         HERE / boot.script, kernel, f"{part}-{boot.cpus}",
         clients=["kunit/bench"], prepare=boot.prepare,
-        env={"ROWS": boot.rows, "GOMEM_ARGS": boot.gomem_args},
+        env={"ROWS": boot.rows, "GOMEM_ARGS": boot.gomem_args,
+             "COUNTED": ""},
         append=f"init_on_alloc={boot.init_on_alloc}", cpus=boot.cpus,
-        memory=boot.memory or (uml.MAX_MEMORY if kernel == "uml" else 2048),
-        timeout=1800)
+        memory=boot.memory or most, timeout=1800)
     guest = scenario.guest()
-    boots = boots if boot.varies else 1
+    boots = boots if boot.varies and not guest.icount else 1
 
     say(f"measuring: {boot.title}")
     samples = [_boot(scenario, guest, boot) for _ in range(boots)]
@@ -174,34 +197,85 @@ def _measure(part: str, boot: Boot, kernel: str, boots: int) -> list[Row]:
     return printed
 
 
-def run(kernel: str, parts: str, only: str, boots: int,
-        json_file: Optional[Path], chart_file: Optional[Path],
-        trace_folder: Optional[Path]) -> None:
-    """With only some rows and no parts named, the rows are timed ones."""
-    parts = parts or ("traces" if trace_folder else "")
-    names = parts.split(",") if parts else ["time"] if only else [
-        part for part in PARTS if part != "traces"]
+def _verdict(name: str, calls: int, rows: list[Row]) -> str:
+    """What the rows of one trace mean for the module that made it."""
+    time, mean, peak = rows[:3]
+    unit = {"ns": "ms", "instructions": "million instructions"}.get(
+        time.unit, "emulated ms")
+    return "\n" + textwrap.fill(
+        f"{name} made {calls:,} allocations and frees. Through the drop-in "
+        f"header they would take {time.dropin * calls / 1e6:.3g} {unit} "
+        f"instead of {time.slub * calls / 1e6:.3g}. It would hold "
+        f"{mean.dropin:,.0f} KiB on average instead of {mean.slub:,.0f}, and "
+        f"{peak.dropin:,.0f} KiB at its peak instead of {peak.slub:,.0f}.", 79)
+
+
+@dataclass
+class Choice:
+    """The variables of "make bench", besides those of "make run"."""
+
+    parts: str
+    rows: str
+    boots: int
+    traces: Optional[Path]
+    json: Optional[Path]
+    chart: Optional[Path]
+
+
+def _parts(options: Options, choice: Choice) -> list[str]:
+    """Check the options, and name the parts that they ask for."""
+    replays = choice.traces or options.folders
+    names = (choice.parts.split(",") if choice.parts else
+             ["traces"] if replays else ["time"] if choice.rows else
+             list(PARTS))
     for part in names:
         if part not in PARTS:
             raise Error(f"no part is called '{part}'; "
                         f"choose from {', '.join(PARTS)}")
-    if only and not re.fullmatch(r"[\w/-]+(,[\w/-]+)*", only):
-        raise Error(f"ROWS takes names with commas between them, not '{only}'")
-    if boots < 1:
-        raise Error(f"BOOTS must be at least 1, not {boots}")
+        if options.folders and not isinstance(PARTS[part][0], Replay):
+            raise Error(f"the part {part} does not run a CLIENT; "
+                        "traces and traces-counted do")
+    if choice.rows and not re.fullmatch(r"[\w/-]+(,[\w/-]+)*", choice.rows):
+        raise Error("ROWS takes names with commas between them, "
+                    f"not '{choice.rows}'")
+    if choice.boots < 1:
+        raise Error(f"BOOTS must be at least 1, not {choice.boots}")
+    if choice.traces and options.folders:
+        raise Error("give either CLIENT, to record a trace, or TRACES")
+    if options.exec and not options.folders:
+        raise Error("EXEC needs CLIENT=<folder>")
+    if len(parameters(options.args)) > 1 and not options.folders:
+        raise Error("ARGS names a module, and there is no CLIENT")
+    return names
 
-    given = traces.in_folder(trace_folder) if trace_folder else {}
 
+def run(options: Options, choice: Choice) -> None:
+    names, args = _parts(options, choice), parameters(options.args)
+    files = traces.in_folder(choice.traces) if choice.traces else {}
+    if options.folders:
+        trace = recording.of_clients(options)
+        files = {trace.stem: trace}
+
+    kernel = options.kernel
+    if not kernel and options.folders and (have_kvm() or not debian_mirrors()):
+        kernel = kernels.default()      # which need not be built first
     rows = []
     for part in names:
         for boot in PARTS[part]:
-            boot = replace(boot, rows=only or boot.rows)
-            if isinstance(boot, Replay):
-                boot.files = given
-            rows += _measure(part, boot, kernel, boots)
-    if json_file:
-        json_file.write_text(json.dumps(
-            {"kernel": kernel or rows[0].kernel, "kvm": have_kvm(),
+            boot = replace(boot, rows=choice.rows or boot.rows,
+                           gomem_args=f"{boot.gomem_args} {args['gomem']}")
+            if isinstance(boot, Replay) and files:
+                boot = replace(boot, files=files, memory=0)
+            rows += _measure(part, boot, kernel, choice.boots)
+    if options.folders:
+        print(_verdict(trace.stem, traces.length(trace), rows))
+    if choice.json:
+        choice.json.write_text(json.dumps(
+            {"kernel": options.kernel or rows[0].kernel, "kvm": have_kvm(),
              "rows": [asdict(row) for row in rows]}, indent=1) + "\n")
-    if chart_file:
-        chart_file.write_text(report.chart(rows))
+    if choice.chart:
+        choice.chart.write_text(report.chart(rows))
+
+
+def stock() -> list[Machinery]:
+    return [Machinery()]

@@ -28,7 +28,7 @@ run() {
 
 # Printing the suite's results is no part of the job.
 dmesg -n 5
-load gomem
+load gomem "$GOMEM_ARGS"
 for _ in $(seq $TURNS); do
 	before=$(gomem_stat mallocs)
 	run slub

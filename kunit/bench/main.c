@@ -10,7 +10,7 @@
 static char *rows[64] = { "main" };
 static unsigned int nr_rows = 1;
 module_param_array(rows, charp, &nr_rows, 0444);
-MODULE_PARM_DESC(rows, "Names of rows, or of the groups main, more, other, smp and memory");
+MODULE_PARM_DESC(rows, "Names of rows, or of the groups main, more, other, smp, memory, heaps and near-limit");
 
 static bool timed;
 module_param(timed, bool, 0444);
@@ -18,6 +18,7 @@ MODULE_PARM_DESC(timed, "Run the rows that use their objects, in the groups main
 
 void **objects;
 u32 *sizes;
+u64 bench_refusals;
 
 static struct rnd_state random_state;
 static DECLARE_BITMAP(rows_found, ARRAY_SIZE(rows));
@@ -77,12 +78,13 @@ static int __init bench_init(void)
 	objects = vcalloc(MAX_OBJECTS, sizeof(*objects));
 	sizes = vcalloc(MAX_OBJECTS, sizeof(*sizes));
 	if (objects && sizes)
-		err = timed ? bench_timed() : bench_speed() ?: bench_smp() ?: bench_memory();
+		err = timed ? bench_timed() :
+			      bench_speed() ?: bench_smp() ?: bench_memory() ?: bench_heaps();
 	vfree(sizes);
 	vfree(objects);
 	gomem_read_stats(&after);
 
-	if (err == -ENOMEM || after.alloc_failures != before.alloc_failures) {
+	if (err == -ENOMEM || after.alloc_failures - before.alloc_failures > bench_refusals) {
 		pr_err("error: out of memory; the figures are void\n");
 		return -ENOMEM;
 	}

@@ -20,8 +20,8 @@ struct row {
 	u32 next_low, next_high;
 };
 
-/* With what waits on the per-CPU lists, which can be many megabytes. */
-static long free_bytes(void)
+/* Free memory, with what waits on the per-CPU lists, which can be many megabytes. */
+long bench_free_bytes(void)
 {
 	struct zone *zone;
 	int node, cpu;
@@ -183,9 +183,9 @@ static int measure(bool gomem, const struct row *row, long *held, size_t *live)
 
 	bench_seed();
 	gomem_trim();
-	*held = free_bytes();
+	*held = bench_free_bytes();
 	err = row->run(gomem, row, &left);
-	*held -= free_bytes();
+	*held -= bench_free_bytes();
 	*live = left;
 	thin(gomem, &left, 100);
 	return err;

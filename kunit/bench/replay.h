@@ -11,18 +11,9 @@
 #include <linux/vmalloc.h>
 #include <linux/vmstat.h>
 
+#include "record.h"
+
 #define SAMPLES		200
-
-#define RECORD_ZERO		BIT(0)
-#define RECORD_RECLAIMABLE	BIT(1)
-
-/* Little-endian, as are all machines that the benchmark runs on. */
-struct record {
-	u32 slot;	/* names the object, and is used again after its free */
-	u32 size;	/* 0 for a free */
-	u16 cache;	/* 0 for kmalloc() */
-	u16 flags;
-};
 
 static char *trace = "";
 module_param(trace, charp, 0444);

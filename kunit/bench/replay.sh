@@ -4,18 +4,18 @@
 set -e
 . /lib.sh
 
-load prefault
+[ -n "$COUNTED" ] || load prefault
 for trace in /traces/*; do
 	load replay_slub "trace=$trace" "rounds=$ROUNDS"
 	rmmod replay_slub
 
-	load gomem
+	load gomem "$GOMEM_ARGS"
 	load replay_dropin "trace=$trace" "rounds=$ROUNDS"
 	peak_at=$(cat /sys/module/replay_dropin/parameters/peak_at)
 	rmmod replay_dropin gomem
 
 	# Reading the files would disturb the measurement, so go to the peak once more.
-	load gomem
+	load gomem "$GOMEM_ARGS"
 	load replay_dropin "trace=$trace" "stop_at=$peak_at"
 	awk 'NR == 1 || $6' "$DEBUGFS/usage" | while IFS= read -r line; do
 		log "${trace##*/}: $line"

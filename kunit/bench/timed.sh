@@ -4,8 +4,8 @@
 set -e
 . /lib.sh
 
-load prefault
-load gomem
+[ -n "$COUNTED" ] || load prefault
+load gomem "$GOMEM_ARGS"
 for value in ${VALUES:-0}; do
 	echo "$value" >"$PARAMS/${PARAMETER:-profile_rate}"
 	load gomem_bench timed=1 "rows=$ROWS"

@@ -1,14 +1,13 @@
 # SPDX-License-Identifier: GPL-2.0
 """Traces of allocations and frees, as files.
 
-A file is xz of little-endian records of 12 bytes: see Record.
+A file is xz of little-endian records of 12 bytes: see record.h.
 """
 
 import lzma
 import re
 import struct
 from pathlib import Path
-from typing import Iterable, NamedTuple
 
 from harness.host import Error
 
@@ -19,19 +18,11 @@ MAX_RECORDS = 10_000_000
 MAX_SIZE = 4 << 20      # kmalloc's
 
 
-class Record(NamedTuple):
-    slot: int       # names the object, and is used again after its free
-    size: int       # the bytes asked for; 0 for a free
-    cache: int      # 0 for kmalloc, or the number of a named cache
-    flags: int      # ZERO and RECLAIMABLE
-
-
-def write(path: Path, records: Iterable[Record]) -> None:
+def write(path: Path, data: bytes) -> None:
     """A run that is interrupted leaves no part of a file."""
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_suffix(".tmp")
-    partial.write_bytes(lzma.compress(
-        b"".join(LAYOUT.pack(*record) for record in records), preset=1))
+    partial.write_bytes(lzma.compress(data, preset=1))
     partial.rename(path)
 
 
@@ -74,6 +65,11 @@ def read(path: Path) -> bytes:
     except (lzma.LZMAError, EOFError, ValueError) as error:
         raise Error(f"{path} is not a trace: {error}")
     return data
+
+
+def length(path: Path) -> int:
+    """The number of records."""
+    return len(lzma.decompress(path.read_bytes())) // LAYOUT.size
 
 
 def in_folder(folder: Path) -> dict[str, Path]:
