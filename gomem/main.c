@@ -3,7 +3,8 @@
 #include "admin/debugfs.h"
 #include "admin/params.h"
 #include "api/free.h"
-#include "caches/drain.h"
+#include "caches/hotplug.h"
+#include "caches/reserve.h"
 #include "debug/checkers.h"
 #include "debug/profile.h"
 #include "debug/report.h"
@@ -11,17 +12,22 @@
 #include "pages/shuffle.h"
 #include "pages/sysmem.h"
 #include "pages/vmem.h"
-#include "policy/late.h"
+#include "policy/deferred.h"
 #include "policy/reclaim.h"
-#include "policy/restock.h"
 #include "policy/scavenger.h"
 #include "scan/scan.h"
 
 #include <linux/module.h>
 
-static int __init start_late_frees(void)
+static void stop_pages(void)
 {
-	return gomem_late_init(gomem_free_claimed);
+	gomem_vmem_exit();
+	gomem_mheaps_exit();
+}
+
+static int __init start_deferred_frees(void)
+{
+	return gomem_deferred_init(gomem_free_claimed);
 }
 
 static int __init start_heaps(void)
@@ -31,8 +37,8 @@ static int __init start_heaps(void)
 
 static void stop_heaps(void)
 {
-	gomem_restock_wait(NULL);
-	gomem_settle(NULL);
+	gomem_reserves_wait(NULL);
+	gomem_reclaim(GOMEM_SCOPE(), GOMEM_RECLAIM_ALL, SIZE_MAX);
 	gomem_heaps_exit();
 }
 
@@ -41,13 +47,12 @@ static const struct {
 	int (*start)(void);
 	void (*stop)(void);
 } stages[] __refconst = {
-	{ gomem_mheaps_init,	gomem_mheaps_exit },
-	{ gomem_vmem_init,	gomem_vmem_exit },
+	{ gomem_mheaps_init,	stop_pages },
 	{ gomem_sites_init,	gomem_sites_exit },
 	{ gomem_registry_init,	gomem_registry_exit },
 	{ gomem_hotplug_init,	gomem_hotplug_exit },
 	{ gomem_debugfs_init,	gomem_debugfs_exit },
-	{ start_late_frees,	gomem_late_exit },
+	{ start_deferred_frees,	gomem_deferred_exit },
 	{ start_heaps,		stop_heaps },
 	{ gomem_scavenger_init,	gomem_scavenger_exit },
 	{ gomem_handover_init,	gomem_handover_exit },
@@ -73,7 +78,7 @@ static int __init gomem_init(void)
 	gomem_shuffle_init();
 	gomem_checkers_init();
 	if (want_init_on_free())
-		atomic_inc(&gomem_global_hooks);
+		atomic_inc(&gomem_instrument_all);
 
 	for (n = 0; n < ARRAY_SIZE(stages); n++) {
 		err = stages[n].start();

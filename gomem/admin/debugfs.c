@@ -127,12 +127,12 @@ static void slabinfo_row(struct seq_file *seq, const struct gomem_row *row)
 	if (!row->size)
 		return;
 	/* In usual spans, so that readers who multiply get the true size. */
-	spans = DIV_ROUND_UP(max(row->counts.n[GOMEM_SPAN_BYTES], 0L), row->usual.bytes);
+	spans = DIV_ROUND_UP(max(row->counts.n[GOMEM_SPAN_BYTES], 0L), row->span_bytes);
 	seq_printf(seq, "%-22s %6ld %6ld %6u %4u %4lu", row->name, live,
-		   max(row->counts.n[GOMEM_SLOTS], live), row->stride, row->usual.nelems,
-		   DIV_ROUND_UP(row->usual.bytes, PAGE_SIZE));
+		   max(row->counts.n[GOMEM_SLOTS], live), row->stride, row->span_bytes / row->stride,
+		   DIV_ROUND_UP(row->span_bytes, PAGE_SIZE));
 	seq_printf(seq, " : tunables %4u %4u %4u : slabdata %6ld %6ld %6u\n", row->capacity,
-		   DIV_ROUND_UP(row->capacity, 2), 0, spans, spans, 0);
+		   gomem_bin_batch(row->capacity), 0, spans, spans, 0);
 }
 
 static int slabinfo_show(struct seq_file *seq, void *unused)
@@ -204,7 +204,7 @@ static int arenas_show(struct seq_file *seq, void *unused)
 {
 	static const char *const kinds[GOMEM_MHEAP_KINDS] = {
 		"normal", "reclaimable", "dma", "dma32",
-		"reserve", "reclaimable-reserve", "dma-reserve", "dma32-reserve",
+		"reserve", "reclaimable-reserve", "dma-reserve", "dma32-reserve", "charged",
 	};
 	unsigned long from, owned, idle;
 	struct gomem_arena_info info;

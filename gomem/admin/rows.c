@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "admin/rows.h"
-#include "caches/budget.h"
+#include "caches/bin.h"
 #include "caches/registry.h"
 
 #include <linux/sort.h>
@@ -11,7 +11,7 @@ static void describe(struct gomem_row *row, const struct gomem_class *class)
 	row->order = class->flags & GOMEM_NAMED ? GOMEM_NR_IDS : class->id;
 	row->size = class->flags & GOMEM_LARGE ? 0 : class->size;
 	row->stride = class->stride;
-	row->usual = class->shapes[GOMEM_USUAL];
+	row->span_bytes = class->span_bytes;
 	row->capacity = class->size ? gomem_usual_capacity(class) : 0;
 }
 

@@ -11,7 +11,7 @@ struct gomem_row {
 	u32 size;			/* the largest; 0 for rows of objects of any size */
 	u32 stride;
 	u32 capacity;			/* of a usual bin */
-	struct gomem_shape usual;
+	u32 span_bytes;			/* of a usual span */
 	struct gomem_counts counts;
 	long live_bytes;
 };

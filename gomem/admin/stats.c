@@ -4,32 +4,12 @@
 #include "caches/registry.h"
 #include "debug/stray.h"
 #include "pages/sysmem.h"
-#include "policy/late.h"
+#include "policy/deferred.h"
 #include "scan/report.h"
-
-static struct gomem_bin *bin_of(struct gomem_class *class, int cpu)
-{
-	return rcu_dereference_check(class->bins[gomem_lane_of(cpu)],
-				     lockdep_is_held(&gomem_class_mutex));
-}
 
 static unsigned long cached_bytes(struct gomem_class *class, struct gomem_bin *bin)
 {
-	struct gomem_mspan *span;
-	unsigned long slots;
-
-	rcu_read_lock();
-	span = gomem_peek(bin->span);
-	slots = span ? (u16)(gomem_peek(span->nelems) - gomem_peek(span->alloc_count)) : 0;
-	rcu_read_unlock();
-	slots = min_t(unsigned long, slots, class->shapes[GOMEM_WIDE].nelems);
-	return (slots + (gomem_peek(bin->top) - bin->slots) + gomem_peek(bin->parcels.nr)) *
-	       class->stride;
-}
-
-static unsigned long page_bytes(int cpu)
-{
-	return hweight64(gomem_peek(per_cpu(gomem_mcaches, cpu).pages.cache.free)) * GOMEM_PAGE_SIZE;
+	return (unsigned long)gomem_racy_read(bin->nr) * class->stride;
 }
 
 void gomem_read_cpu_stats(int cpu, struct gomem_cpu_stats *stats)
@@ -40,16 +20,14 @@ void gomem_read_cpu_stats(int cpu, struct gomem_cpu_stats *stats)
 
 	mutex_lock(&gomem_class_mutex);
 	*stats = (struct gomem_cpu_stats) { mc->hits, mc->refills, mc->frees };
-	stats->page_bytes = page_bytes(cpu);
-	stats->cached_bytes = stats->page_bytes;
 	gomem_for_each_heap(heap) {
 		gomem_for_each_class(class, heap) {
-			struct gomem_bin *bin = bin_of(class, cpu);
-			unsigned long refills = gomem_peek(bin->refills);
+			struct gomem_bin *bin = gomem_bin_of(class, cpu);
+			unsigned long refills = gomem_racy_read(bin->refills);
 
 			stats->refills += refills;
 			stats->hits += max_t(long, gomem_bin_allocs(bin) - refills, 0);
-			stats->frees += gomem_peek(bin->frees);
+			stats->frees += gomem_racy_read(bin->frees);
 			stats->cached_bytes += cached_bytes(class, bin);
 		}
 	}
@@ -80,7 +58,7 @@ static void add_class(struct gomem_stats *stats, struct gomem_class *class)
 	add_traffic(stats, &counts, class->flags);
 	bytes = gomem_counts_bytes(&counts, class->size);
 	for_each_cpu(cpu, &gomem_cpus) {
-		struct gomem_bin *bin = bin_of(class, cpu);
+		struct gomem_bin *bin = gomem_bin_of(class, cpu);
 
 		stats->cached += cached_bytes(class, bin);
 		rcu_read_lock();
@@ -94,9 +72,9 @@ static void add_class(struct gomem_stats *stats, struct gomem_class *class)
 		stats->heap_alloc += bytes;
 	if (class->flags & GOMEM_VMALLOC)
 		stats->vmalloc_inuse += max(counts.n[GOMEM_SPAN_BYTES], 0L);
-	/* A slot takes a state byte and two bits. */
+	/* A slot takes a state byte and a bit. */
 	stats->meta_sys += gomem_class_bytes() + counts.n[GOMEM_SPANS] * gomem_mspan_size(1) +
-			   counts.n[GOMEM_SLOTS] * 5 / 4;
+			   counts.n[GOMEM_SLOTS] * 9 / 8;
 }
 
 static void add_heap(struct gomem_stats *stats, struct gomem_heap *heap)
@@ -139,7 +117,7 @@ static void finish(struct gomem_stats *stats, struct gomem_heap *heap)
 void gomem_heap_read_stats(struct gomem_heap *heap, struct gomem_stats *stats)
 {
 	gomem_strays_report();
-	gomem_late_finish();
+	gomem_deferred_finish();
 	*stats = (struct gomem_stats) { .meta_sys = sizeof(*heap), .limit = READ_ONCE(heap->limit) };
 	mutex_lock(&gomem_class_mutex);
 	add_traffic(stats, &heap->retired, 0);
@@ -175,18 +153,14 @@ void gomem_read_stats(struct gomem_stats *stats)
 	struct gomem_mheap *mheap;
 	struct gomem_heap *heap;
 	u64 heap_sys;
-	int cpu;
 
 	gomem_strays_report();
-	gomem_late_finish();
+	gomem_deferred_finish();
 	*stats = (struct gomem_stats) {};
 	mutex_lock(&gomem_class_mutex);
 	add_retired(stats);
 	gomem_for_each_heap(heap)
 		add_heap(stats, heap);
-	for_each_cpu(cpu, &gomem_cpus)
-		stats->heap_idle += page_bytes(cpu);
-	stats->cached += stats->heap_idle;
 	gomem_for_each_mheap(mheap)
 		stats->heap_idle += gomem_mheap_idle_bytes(mheap);
 	heap_sys = gomem_sysmem_bytes(GOMEM_SYS_HEAP);

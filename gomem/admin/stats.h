@@ -10,7 +10,6 @@ struct gomem_cpu_stats {
 	unsigned long refills;
 	unsigned long frees;
 	unsigned long cached_bytes;
-	unsigned long page_bytes;	/* of those, in idle pages */
 };
 
 void gomem_read_cpu_stats(int cpu, struct gomem_cpu_stats *stats);

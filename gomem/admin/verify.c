@@ -2,18 +2,16 @@
 /* Each layer checks its own invariants; this checks that the layers agree. */
 #include "caches/mcache.h"
 #include "caches/registry.h"
-#include "caches/stash.h"
+#include "caches/reserve.h"
 #include "objects/object.h"
 #include "pages/arena.h"
 #include "pages/sysmem.h"
-#include "pages/vmem.h"
-#include "policy/late.h"
-#include "policy/restock.h"
+#include "policy/deferred.h"
 #include "policy/scavenger.h"
 
 #include <linux/gomem.h>
 
-/* Count free slots that a bin or a parcel holds as not taken. */
+/* Count free slots that a cache holds as not taken. */
 static int verify_slots(struct gomem_mcentral *central, const struct gomem_slot *slot, size_t n,
 			struct gomem_census *found)
 {
@@ -26,61 +24,40 @@ static int verify_slots(struct gomem_mcentral *central, const struct gomem_slot 
 			return 1;
 		broken += gomem_broken(obj.span->mheap == central->mheap);
 		broken += gomem_broken(obj.slot.state == slot->state && *slot->state <= GOMEM_FREED);
-		broken += gomem_broken(test_bit(obj.index, gomem_mspan_alloc_bits(obj.span)) &&
-				       !test_bit(obj.index, gomem_mspan_free_bits(obj.span)));
+		broken += gomem_broken(!test_bit(obj.index, gomem_mspan_free_bits(obj.span)));
 		found->taken--;
 	}
 	return broken;
 }
 
-static int verify_parcels(struct gomem_mcentral *central, struct gomem_parcels *parcels,
-			  struct gomem_census *found)
+static int verify_transfer_cache(struct gomem_mcentral *central, struct gomem_census *found)
 {
-	struct gomem_parcel *parcel;
-	unsigned long nr = 0;
+	struct gomem_magazine *magazine;
+	unsigned int nr = 0;
 	int broken = 0;
 
-	list_for_each_entry(parcel, &parcels->filled, list) {
-		broken += verify_slots(central, parcel->slots, parcel->nr, found);
-		nr += parcel->nr;
+	for (magazine = central->cache.top; magazine; magazine = magazine->next) {
+		broken += verify_slots(central, magazine->slots, magazine->nr, found);
+		nr += magazine->nr;
 	}
-	return broken + gomem_broken(nr == parcels->nr);
+	return broken + gomem_broken(nr == central->cache.nr && nr <= central->capacity);
 }
 
-static int verify_bin(struct gomem_bin *bin, struct gomem_census *found)
-{
-	struct gomem_mcentral *central = bin->central;
-	struct gomem_mspan *span = bin->span;
-	int broken = 0;
-
-	if (gomem_broken(bin->top >= bin->slots && bin->top <= bin->end && !bin->floor.addr))
-		return 1;
-	broken += gomem_broken(bin->top - bin->slots + bin->parcels.nr <= bin->capacity);
-	broken += verify_slots(central, bin->slots, bin->top - bin->slots, found);
-	broken += verify_parcels(central, &bin->parcels, found);
-	if (span) {
-		broken += gomem_broken(span->class == central->class && span->mheap == central->mheap);
-		broken += gomem_broken(span->list_index == GOMEM_NO_LIST);
-		broken += gomem_mspan_verify(span, found);
-	}
-	return broken;
-}
-
-static int verify_stash(struct gomem_stash *stash, struct gomem_census *found)
+static int verify_reserve(struct gomem_reserve *reserve, struct gomem_census *found)
 {
 	struct gomem_object obj;
 	int i, nr = 0, broken = 0;
 
-	for (i = 0; i < GOMEM_STASH_SLOTS; i++) {
-		if (!stash->entries[i])
+	for (i = 0; i < GOMEM_RESERVE_SLOTS; i++) {
+		if (!reserve->entries[i])
 			continue;
-		gomem_object_find(stash->entries[i], &obj);
-		if (gomem_broken(obj.class == stash->class))
+		gomem_object_find(reserve->entries[i], &obj);
+		if (gomem_broken(obj.class == reserve->class))
 			return 1;
 		broken += verify_slots(gomem_mcentral_of(obj.class, obj.span->mheap), &obj.slot, 1, found);
 		nr++;
 	}
-	return broken + gomem_broken(nr == atomic_read(&stash->nr));
+	return broken + gomem_broken(nr == atomic_read(&reserve->nr));
 }
 
 static int verify_class(struct gomem_class *class, struct gomem_census *found)
@@ -92,16 +69,16 @@ static int verify_class(struct gomem_class *class, struct gomem_census *found)
 
 	gomem_for_each_mcentral(central, i, class) {
 		broken += gomem_mcentral_verify(central, found);
-		broken += verify_parcels(central, &central->parcels, found);
+		broken += verify_transfer_cache(central, found);
 	}
 	for_each_cpu(i, &gomem_cpus) {
-		struct gomem_bin *bin = rcu_dereference_raw(class->bins[gomem_lane_of(i)]);
+		struct gomem_bin *bin = gomem_bin_of(class, i);
 
-		if (bin != &gomem_closed_bin)
-			broken += verify_bin(bin, found);
+		broken += gomem_broken(bin->nr <= bin->capacity) ?:
+			  verify_slots(bin->central, bin->slots, bin->nr, found);
 	}
-	if (rcu_access_pointer(class->stash))
-		broken += verify_stash(rcu_dereference_raw(class->stash), found);
+	if (rcu_access_pointer(class->reserve))
+		broken += verify_reserve(rcu_dereference_raw(class->reserve), found);
 
 	gomem_class_totals(class, &counts);
 	broken += gomem_broken(counts.n[GOMEM_ALLOCS] >= counts.n[GOMEM_FREES]);
@@ -148,12 +125,9 @@ static int verify_pages(size_t span_bytes)
 		idle_bytes += gomem_mheap_idle_bytes(mheap);
 		gomem_unlock(&mheap->lock, flags);
 	}
-	for_each_cpu(cpu, &gomem_cpus) {
-		struct gomem_mcache *mc = per_cpu_ptr(&gomem_mcaches, cpu);
-
-		idle_bytes += hweight64(mc->pages.cache.free) * GOMEM_PAGE_SIZE;
-		broken += gomem_broken(atomic_long_read(&mc->reserved) <= GOMEM_CPU_BYTES);
-	}
+	for_each_cpu(cpu, &gomem_cpus)
+		broken += gomem_broken(atomic_long_read(&per_cpu(gomem_mcaches, cpu).capacity_bytes) <=
+				       GOMEM_CPU_BYTES);
 
 	rcu_read_lock();
 	broken += gomem_arena_verify(&gomem_arenas, &mapped_idle, &mapped_spans);
@@ -181,11 +155,9 @@ int gomem_verify(void)
 	int broken = 0;
 
 	mutex_lock(&gomem_scavenger_mutex);
-	gomem_restock_wait(NULL);
-	gomem_late_wait();
-	rcu_barrier();		/* gomem_free_rcu() */
-	rcu_barrier();		/* and the type-safe spans that it emptied */
-	gomem_vmem_flush();
+	gomem_reserves_wait(NULL);
+	rcu_barrier();		/* the clients' own callbacks may free objects too */
+	gomem_deferred_flush();
 
 	mutex_lock(&gomem_class_mutex);
 	gomem_for_each_heap(heap)

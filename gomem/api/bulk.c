@@ -1,29 +1,29 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Many objects in one call, through one section. */
+/* Many objects in one call, in one critical section. */
 #include "api/free.h"
 #include "api/malloc.h"
 
-/* Pop up to @n objects, if hits are possible at all, and return how many. */
+/* Pop up to @n objects from this CPU's bin, and return how many. */
 static __always_inline size_t pop_many(struct gomem_class *class, gfp_t gfp, size_t n, void **array,
 				       bool zero)
 {
 	struct gomem_slot *slot;
 	struct gomem_bin *bin;
-	unsigned long lane;
+	unsigned long index;
 	size_t i;
 
-	if (unlikely(gfp & GOMEM_GFP_PLACEMENT & ~__GFP_RECLAIMABLE))
+	if (!gomem_bin_serves(class->asked, gfp, NUMA_NO_NODE))
 		return 0;
 
-	lane = gomem_mcache_enter();
-	bin = gomem_bin(class, lane);
-	slot = bin->top;
-	n = min_t(size_t, n, slot - bin->slots);
-	if (unlikely(n * class->asked > bin->distance))
-		n = bin->distance / class->asked;
+	index = gomem_mcache_enter();
+	bin = gomem_bin(class, index);
+	n = min_t(size_t, n, bin->nr);
+	if (unlikely(n * class->asked > bin->until_sample))
+		n = bin->until_sample / class->asked;
 	if (likely(n)) {
-		bin->top -= n;
-		bin->distance -= n * class->asked;
+		slot = bin->slots + bin->nr;
+		bin->nr -= n;
+		bin->until_sample -= n * class->asked;
 		for (i = 0; i < n; i++) {
 			slot--;
 			/* Zeroing waits until preemption is on; bit 0 marks those that are zero. */
@@ -31,13 +31,13 @@ static __always_inline size_t pop_many(struct gomem_class *class, gfp_t gfp, siz
 			*slot->state = GOMEM_LIVE;
 		}
 	}
-	gomem_mcache_leave(lane);
+	gomem_mcache_leave(index);
 
 	for (i = 0; zero && i < n; i++) {
 		if ((unsigned long)array[i] & 1)
 			array[i]--;
 		else
-			memset(array[i], 0, class->size);
+			gomem_clear(array[i], class->size);
 	}
 	return n;
 }
@@ -55,7 +55,7 @@ static noinline int alloc_bulk_slow(struct gomem_cache *cache, gfp_t gfp, size_t
 		if (done == n)
 			return n;
 
-		array[done] = n <= INT_MAX ? gomem_cache_alloc_for(class, gfp, NUMA_NO_NODE, ip) : NULL;
+		array[done] = n <= INT_MAX ? gomem_cache_alloc_slow(class, gfp, NUMA_NO_NODE, ip) : NULL;
 		if (unlikely(!array[done])) {
 			gomem_cache_free_bulk(cache, done, array);
 			return 0;
@@ -85,53 +85,45 @@ int gomem_cache_alloc_bulk(struct gomem_cache *cache, gfp_t gfp, size_t n, void 
 }
 EXPORT_SYMBOL_GPL(gomem_cache_alloc_bulk);
 
-/* Push objects for as long as they are hits, and return the first that is not. */
-static __always_inline void **push_many(struct gomem_class *class, void **p, void **end)
+/* Free objects of @class from the start of @array while they are hits; return how many. */
+size_t gomem_free_bulk_hits(struct gomem_class *class, size_t n, void **array)
 {
-	unsigned long lane = gomem_mcache_enter();
-	struct gomem_bin *bin = gomem_bin(class, lane);
-	struct gomem_slot *top = bin->top;
+	unsigned long index = gomem_mcache_enter();
+	struct gomem_bin *bin = gomem_bin(class, index);
+	struct gomem_mspan *span = &gomem_no_span;
+	struct gomem_slot *slots = bin->slots + bin->nr;
+	size_t i, slot, bytes = 0;
+	void *base = NULL;
+	u32 magic = 0;
 
-	end = p + min(end - p, bin->end - top);
-	while (p != end) {
-		struct gomem_mspan *span = gomem_near_span(*p);
-		void *base = span->base, *addr = *p;
-		size_t bytes = span->bytes, offset = addr - base;
-		u32 magic = span->magic;
-		u8 *state;
+	n = min_t(size_t, n, bin->capacity - bin->nr);
+	for (i = 0; i < n; i++) {
+		void *p = array[i];
 
-		if (span->class != class || span->mheap != bin->mheap)
+		/* Objects that were allocated together are mostly in one span. */
+		if (unlikely((size_t)(p - base) >= bytes)) {
+			span = gomem_near_span(p);
+			if (span->class != class || span->mheap != bin->mheap)
+				break;
+			base = span->base;
+			bytes = span->bytes;
+			magic = span->magic;
+		}
+		if (unlikely(!gomem_magic_divide(magic, p - base, &slot)))
 			break;
-		do {
-			if (!gomem_is_plain(span, magic, offset, &state))
-				goto out;
-			*top++ = (struct gomem_slot) { addr, state };
-			*state = GOMEM_FREED;
-			if (++p == end)
-				goto out;
-			addr = *p;
-			offset = addr - base;
-			OPTIMIZER_HIDE_VAR(offset);	/* or gcc computes it twice */
-		} while (offset < bytes);
+		/* Only a bad free races with anything here. */
+		if (unlikely(data_race(span->state[slot]) != GOMEM_LIVE))
+			break;
+		debug_check_no_locks_freed(p, class->size);
+		span->state[slot] = GOMEM_FREED;
+		slots[i] = (struct gomem_slot) { p, &span->state[slot] };
 	}
-out:
-	if (top != bin->top) {
-		bin->frees += top - bin->top;
-		bin->top = top;
+	if (likely(i)) {
+		bin->nr += i;
+		bin->frees += i;
 	}
-	gomem_mcache_leave(lane);
-	return p;
-}
-
-/* The first of these objects is not a hit. */
-static noinline void free_bulk_slow(struct gomem_class *class, void **p, void **end,
-				    unsigned long ip)
-{
-	while (p != end) {
-		gomem_free_fast(*p++, class, class, ip);
-		if (class)
-			p = push_many(class, p, end);
-	}
+	gomem_mcache_leave(index);
+	return i;
 }
 
 /**
@@ -145,11 +137,13 @@ static noinline void free_bulk_slow(struct gomem_class *class, void **p, void **
 void gomem_cache_free_bulk(struct gomem_cache *cache, size_t n, void **array)
 {
 	struct gomem_class *class = gomem_cache_class(cache);
-	void **end = array + n;
+	size_t i;
 
-	if (likely(class))
-		array = push_many(class, array, end);
-	if (unlikely(array != end))
-		free_bulk_slow(class, array, end, _RET_IP_);
+	for (i = 0; i < n; i++) {
+		if (likely(class))
+			i += gomem_free_bulk_hits(class, n - i, array + i);
+		if (unlikely(i < n))
+			gomem_free_inline(array[i], class, class, 0);
+	}
 }
 EXPORT_SYMBOL_GPL(gomem_cache_free_bulk);

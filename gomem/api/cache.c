@@ -2,11 +2,11 @@
 /* The life of a named cache. Its objects take the paths in malloc.c and free.c. */
 #include "api/cache.h"
 #include "api/heap.h"
-#include "base/chore.h"
-#include "caches/drain.h"
+#include "base/work.h"
+#include "caches/mcentral.h"
 #include "caches/registry.h"
 #include "debug/report.h"
-#include "policy/quarantine.h"
+#include "policy/deferred.h"
 #include "policy/reclaim.h"
 
 /* gomem_class_mutex guards both. */
@@ -14,7 +14,7 @@ static struct rb_root caches;	/* by address, to know a second destroy from a fir
 static LIST_HEAD(zombies);	/* destroyed, and waiting for their last objects */
 
 /* Flags that ask for nothing that gomem does not do anyway, or that a module cannot do. */
-#define SLAB_HINTS	(SLAB_ACCOUNT | SLAB_NO_MERGE | SLAB_MEM_SPREAD | \
+#define SLAB_HINTS	(SLAB_NO_MERGE | SLAB_MEM_SPREAD | \
 			 SLAB_CONSISTENCY_CHECKS | SLAB_DEBUG_OBJECTS | \
 			 SLAB_SKIP_KFENCE | SLAB_NO_USER_FLAGS | SLAB_NO_SHEAVES)
 
@@ -27,6 +27,7 @@ static const struct {
 	{ SLAB_RED_ZONE,	GOMEM_REDZONE },
 	{ SLAB_POISON,		GOMEM_POISON },
 	{ SLAB_STORE_USER,	GOMEM_TRACK },
+	{ SLAB_ACCOUNT,		GOMEM_ACCOUNT },
 	{ SLAB_FAILSLAB,	GOMEM_FAILSLAB },
 };
 
@@ -110,12 +111,7 @@ EXPORT_SYMBOL_GPL(__gomem_cache_create);
 
 static void drain_cache(struct gomem_class *class)
 {
-	if (class->flags & GOMEM_QUARANTINE) {
-		gomem_quarantine_flush();
-		synchronize_rcu();	/* objects that other CPUs are letting go */
-	}
-	gomem_drain_class(class);
-	gomem_harvest_class(class, GOMEM_HARVEST_EMPTY);
+	gomem_reclaim(GOMEM_SCOPE(class->heap, class), GOMEM_RECLAIM_CACHES, SIZE_MAX);
 	if (class->flags & GOMEM_TYPESAFE)
 		rcu_barrier();
 }
@@ -156,7 +152,7 @@ void gomem_heap_forget_caches(struct gomem_heap *heap)
 
 	gomem_for_each_class(class, heap) {
 		if (class->destroyed)
-			list_del(&class->grave);
+			list_del(&class->zombie);
 		else if (class->flags & GOMEM_NAMED)
 			rb_erase(&class->node, &caches);
 	}
@@ -169,9 +165,9 @@ void gomem_caches_reap(void)
 
 	lockdep_assert_held(&gomem_heap_mutex);
 	mutex_lock(&gomem_class_mutex);
-	list_for_each_entry_safe(class, next, &zombies, grave) {
+	list_for_each_entry_safe(class, next, &zombies, zombie) {
 		if (!gomem_class_spans(class)) {
-			list_del(&class->grave);
+			list_del(&class->zombie);
 			gomem_class_destroy(class);
 		}
 	}
@@ -223,7 +219,7 @@ void gomem_cache_destroy(struct gomem_cache *cache)
 	gomem_heap_hold(heap);
 	if (gomem_class_live(class)) {
 		rcu_barrier();
-		gomem_wait_for_frees();
+		gomem_deferred_flush();
 	}
 	WRITE_ONCE(class->destroyed, true);
 	drain_cache(class);
@@ -236,10 +232,10 @@ void gomem_cache_destroy(struct gomem_cache *cache)
 		dump_stack();
 	}
 	if (READ_ONCE(heap->state) != GOMEM_HEAP_OPEN)
-		gomem_chore_ask(&gomem_housekeeping);
+		gomem_work_queue(&gomem_cleanup_work);
 	mutex_lock(&gomem_class_mutex);
 	if (gomem_class_spans(class))
-		list_add(&class->grave, &zombies);
+		list_add(&class->zombie, &zombies);
 	else
 		gomem_class_destroy(class);
 	mutex_unlock(&gomem_class_mutex);

@@ -12,7 +12,7 @@
 #include "api/client.h"
 #include "api/heap.h"
 #include "api/leaks.h"
-#include "base/chore.h"
+#include "base/work.h"
 #include "compat/module.h"
 #include "pages/sysmem.h"
 
@@ -98,7 +98,7 @@ struct gomem_heap *gomem_bind(struct gomem_client *client, gfp_t gfp)
 	heap = bind_to(client, new);
 	if (heap != new)
 		gomem_sysmem_zfree(new, sizeof(*new));
-	gomem_chore_ask(&gomem_housekeeping);
+	gomem_work_queue(&gomem_cleanup_work);
 	return heap;
 }
 
@@ -113,6 +113,16 @@ struct gomem_heap *gomem_bind_nolock(struct gomem_client *client)
 	smp_store_release(&client->heap, heap);
 	return heap;
 }
+
+/* Allocate from SLUB on behalf of a drop-in client. */
+void *__gomem_slub_alloc(size_t size, gfp_t gfp, int node, bool kv)
+{
+	/* An array that overflowed, which kmalloc_array() fails with no warning. */
+	if (unlikely(size == SIZE_MAX))
+		return NULL;
+	return kv ? kvmalloc_node(size, gfp, node) : kmalloc_node_track_caller(size, gfp, node);
+}
+EXPORT_SYMBOL_GPL(__gomem_slub_alloc);
 
 /* Send the clients that need the hooks to SLUB, or let their next allocation bind them again. */
 void gomem_clients_divert(bool hooks_missing)
@@ -216,7 +226,7 @@ static void module_gone(const char *name)
 		}
 	}
 	mutex_unlock(&gomem_heap_mutex);
-	gomem_housekeep();
+	gomem_heaps_cleanup();
 }
 
 static int unload_release(struct inode *inode, struct file *file)
@@ -243,7 +253,7 @@ static bool unload_matters(struct module *module)
 
 	rcu_read_lock();
 	gomem_for_each_heap(heap)
-		matters |= READ_ONCE(heap->self.module) == module || gomem_peek(heap->life.pins_gomem);
+		matters |= READ_ONCE(heap->self.module) == module || gomem_racy_read(heap->life.pins_gomem);
 	rcu_read_unlock();
 	return matters;
 }
@@ -304,8 +314,8 @@ static int module_coming(struct notifier_block *nb, unsigned long state, void *m
 		return NOTIFY_DONE;
 	if (!gomem_bind(&client, GFP_KERNEL | __GFP_NOFAIL))
 		return notifier_from_errno(-ENOMEM);
-	WRITE_ONCE(client.heap->stocked, gomem_module_imports(module, "__gomem_alloc_nolock"));
-	gomem_housekeep();
+	WRITE_ONCE(client.heap->has_reserves, gomem_module_imports(module, "__gomem_alloc_nolock"));
+	gomem_heaps_cleanup();
 	return NOTIFY_OK;
 }
 

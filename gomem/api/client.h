@@ -5,6 +5,8 @@
 
 #include "objects/heap.h"
 
+#include <linux/gomem_dropin_calls.h>
+
 /* For the heap of a module whose objects the kernel's own functions may free. */
 struct gomem_handover_ops {
 	void (*flush)(void);	/* finish deferred frees before leaks are counted; may sleep */
@@ -26,10 +28,16 @@ static __always_inline struct gomem_heap *gomem_heap_of(struct gomem_client *cli
 	return likely(heap != &__gomem_no_heap) ? heap : gomem_bind(client, gfp);
 }
 
-/* Must @client allocate from SLUB? Such a client has no heap, so only slow paths need ask. */
-static __always_inline bool gomem_client_diverted(const struct gomem_client *client)
+/*
+ * Must this allocation of a drop-in client go to SLUB? All must while a hook is missing; the
+ * client then has no heap, so only slow paths need ask. A @size that is too large goes there
+ * too, to fail with the kernel's own warning. @kv: the call is of the kvmalloc() family.
+ */
+static __always_inline bool gomem_client_uses_slub(const struct gomem_client *client, size_t size,
+						   bool kv)
 {
-	return unlikely(READ_ONCE(gomem_hooks_missing) && client->needs_hooks);
+	return unlikely(READ_ONCE(gomem_hooks_missing) && client->needs_hooks) ||
+	       unlikely(size > (kv ? INT_MAX : KMALLOC_MAX_SIZE) && client->dropin);
 }
 
 void gomem_clients_divert(bool hooks_missing);

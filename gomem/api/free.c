@@ -1,25 +1,27 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Every call that frees, and those that only ask about a pointer. See malloc.c for the map. */
 #include "api/free.h"
-#include "api/hooks.h"
+#include "api/instrument.h"
+#include "api/malloc.h"
 #include "debug/checkers.h"
 #include "debug/profile.h"
 #include "debug/report.h"
 #include "policy/quarantine.h"
 
 /*
- * Find the object that @p may free, of @class if that is set; or else report why
- * not. It is then the caller's to give to gomem_free_claimed() or gomem_unclaim().
+ * Find the live object at @p, which must be of @class unless that is NULL, and mark it as
+ * dying. The caller then passes it to gomem_free_claimed() or gomem_unclaim(). If there
+ * is no such object, report the bad free and return false.
  */
 bool gomem_claim(const void *p, const struct gomem_class *class, struct gomem_object *obj,
 		 unsigned long ip)
 {
 	enum gomem_fault fault;
 
-	/* Not even preemption: the descriptor could be reused between check and claim. */
+	/* If the task were preempted, the descriptor could be reused between check and claim. */
 	preempt_disable();
 	fault = gomem_object_find(p, obj);
-	if (obj->class && gomem_doomed(obj->class)) {
+	if (obj->class && gomem_heap_destroying(obj->class)) {
 		preempt_enable();
 		return false;
 	}
@@ -41,12 +43,13 @@ void gomem_unclaim(const struct gomem_object *obj)
 		WRITE_ONCE(*obj->slot.state, *obj->slot.state & ~GOMEM_DYING);
 }
 
-static __always_inline bool needs_general_path(const struct gomem_class *class)
+/* Must a free in @class take the whole path, from gomem_claim() on? */
+static __always_inline bool needs_claim(const struct gomem_class *class)
 {
-	return gomem_class_hooked(class) || gomem_doomed(class);
+	return gomem_class_instrumented(class) || gomem_heap_destroying(class);
 }
 
-/* Called with preemption off, and turns it on. */
+/* Free a slot that has passed all checks. Called with preemption off, and turns it on. */
 static __always_inline void free_checked(struct gomem_mspan *span, struct gomem_slot slot)
 {
 	rcu_read_lock();
@@ -55,17 +58,17 @@ static __always_inline void free_checked(struct gomem_mspan *span, struct gomem_
 	rcu_read_unlock();
 }
 
-/* With preemption off. */
+/* Count the free of a tiny object. Call with preemption off. */
 static __always_inline void count_tiny_free(struct gomem_class *class)
 {
-	unsigned long lane = __gomem_mcache_enter();
-	struct gomem_bin *bin = gomem_bin(class, lane);
+	unsigned long index = __gomem_mcache_enter();
+	struct gomem_bin *bin = gomem_bin(class, index);
 
 	if (likely(bin != &gomem_closed_bin))
 		bin->packed_frees++;
 	else
 		gomem_class_count(class, GOMEM_PACKED_FREES, 1);
-	__gomem_mcache_leave(lane);
+	__gomem_mcache_leave(index);
 }
 
 /*
@@ -97,14 +100,17 @@ static __always_inline bool free_tiny(struct gomem_mspan *span, const void *p)
 	return true;
 }
 
+/* Finish the free of an object from gomem_claim(). Call under rcu_read_lock(). */
 void gomem_free_claimed(const struct gomem_object *obj, unsigned long ip)
 {
 	struct gomem_class *class = obj->class;
 
 	if (unlikely(READ_ONCE(*obj->slot.state) & GOMEM_SAMPLED))
 		gomem_profile_free(class->heap, obj->slot.addr);
-	if (gomem_class_hooked(class))
-		gomem_hook_free(obj, ip);
+	if (gomem_class_instrumented(class))
+		gomem_instrument_free(obj, ip);
+	else
+		debug_check_no_locks_freed(obj->slot.addr, obj->size);
 
 	if ((class->flags & GOMEM_QUARANTINE) && !gomem_class_dying(class)) {
 		gomem_quarantine_add(obj);
@@ -117,7 +123,7 @@ void gomem_free_claimed(const struct gomem_object *obj, unsigned long ip)
 	}
 }
 
-/* debugobjects may sleep to cancel a work item, so let it look before RCU is taken. */
+/* Let debugobjects look at @p before the free enters RCU: it may sleep to cancel a work item. */
 static __always_inline void stop_work_in(const void *p)
 {
 	struct gomem_object obj;
@@ -132,7 +138,7 @@ static __always_inline void stop_work_in(const void *p)
 		gomem_check_no_obj_freed(p, obj.size);
 }
 
-/* The whole path, for any value of @p. */
+/* Free @p with every check. Any value is safe. */
 static noinline void free_general(const void *p, const struct gomem_class *class, unsigned long ip)
 {
 	struct gomem_object obj;
@@ -148,17 +154,17 @@ static noinline void free_general(const void *p, const struct gomem_class *class
 
 static noinline void free_miss_tiny(const void *p, struct gomem_mspan *span, unsigned long ip)
 {
-	unsigned long lane = __gomem_mcache_enter();
-	struct gomem_bin *bin = gomem_bin(span->class, lane);
+	unsigned long index = __gomem_mcache_enter();
+	struct gomem_bin *bin = gomem_bin(span->class, index);
 	bool open = bin->mheap;
 
 	if (open && gomem_tiny_take_back(&bin->tiny, p)) {
 		bin->packed_frees++;
-		gomem_mcache_leave(lane);
+		gomem_mcache_leave(index);
 		return;
 	}
-	__gomem_mcache_leave(lane);
-	if (!open && needs_general_path(span->class))
+	__gomem_mcache_leave(index);
+	if (!open && needs_claim(span->class))
 		preempt_enable();
 	else if (free_tiny(span, p))
 		return;
@@ -166,8 +172,8 @@ static noinline void free_miss_tiny(const void *p, struct gomem_mspan *span, uns
 }
 
 /*
- * The way on from a free that was no hit. It takes over the fast path's disabled
- * preemption, which protects @span and spares it a second look-up.
+ * Free @p after the fast path has missed. Called with preemption still off, which keeps
+ * @span valid and so saves a second look-up; turns preemption on.
  */
 noinline void gomem_free_miss(const void *p, const struct gomem_class *class, unsigned long ip,
 			      struct gomem_mspan *span)
@@ -176,8 +182,8 @@ noinline void gomem_free_miss(const void *p, const struct gomem_class *class, un
 
 	if (!class && span->class && (span->class->flags & GOMEM_TINY))
 		return free_miss_tiny(p, span, ip);
-	state = gomem_mspan_plain(span, p);
-	if (state && (!class || class == span->class) && !needs_general_path(span->class)) {
+	if (gomem_slot_is(span, p, GOMEM_LIVE, &state) && (!class || class == span->class) &&
+	    !needs_claim(span->class)) {
 		*state = GOMEM_FREED;
 		free_checked(span, (struct gomem_slot) { (void *)p, state });
 	} else {
@@ -196,7 +202,8 @@ noinline void gomem_free_miss(const void *p, const struct gomem_class *class, un
  */
 void gomem_free(const void *p)
 {
-	gomem_free_fast(p, NULL, false, 0);
+	if (likely(p))
+		gomem_free_inline(p, NULL, false, 0);
 }
 EXPORT_SYMBOL_GPL(gomem_free);
 
@@ -211,9 +218,38 @@ EXPORT_SYMBOL_GPL(gomem_free);
  */
 void gomem_cache_free(struct gomem_cache *cache, void *p)
 {
-	gomem_free_fast(p, gomem_cache_class(cache), true, 0);
+	gomem_free_inline(p, gomem_cache_class(cache), true, 0);
 }
 EXPORT_SYMBOL_GPL(gomem_cache_free);
+
+/* The fast path of gomem_free_sensitive(). Returns false, having done nothing, for any unusual @p. */
+bool gomem_free_sensitive_hit(const void *p)
+{
+	struct gomem_class *class;
+	size_t size = gomem_plain_size(p, &class);
+
+	/* debugobjects must see the object as its user left it. */
+	if (!size || IS_ENABLED(CONFIG_DEBUG_OBJECTS_FREE))
+		return false;
+	barrier_data(gomem_clear((void *)p, size));
+	gomem_free_inline(p, NULL, false, 0);
+	return true;
+}
+
+/* Clear and free @p with every check. Any value is safe. */
+noinline void gomem_free_sensitive_slow(const void *p, unsigned long ip)
+{
+	struct gomem_object obj;
+
+	stop_work_in(p);
+	rcu_read_lock();
+	if (!ZERO_OR_NULL_PTR(p) && gomem_claim(p, NULL, &obj, ip)) {
+		gomem_instrument_resize(&obj, obj.size, false);
+		memzero_explicit(obj.slot.addr, obj.size);
+		gomem_free_claimed(&obj, ip);
+	}
+	rcu_read_unlock();
+}
 
 /**
  * gomem_free_sensitive() - clear an object and free it
@@ -223,48 +259,10 @@ EXPORT_SYMBOL_GPL(gomem_cache_free);
  */
 void gomem_free_sensitive(const void *p)
 {
-	struct gomem_object obj;
-
-	stop_work_in(p);
-	rcu_read_lock();
-	if (!ZERO_OR_NULL_PTR(p) && gomem_claim(p, NULL, &obj, _RET_IP_)) {
-		gomem_hook_resize(&obj, obj.size, false);
-		memzero_explicit(obj.slot.addr, obj.size);
-		gomem_free_claimed(&obj, _RET_IP_);
-	}
-	rcu_read_unlock();
+	if (!gomem_free_sensitive_hit(p))
+		gomem_free_sensitive_slow(p, _RET_IP_);
 }
 EXPORT_SYMBOL_GPL(gomem_free_sensitive);
-
-static void free_after_grace(struct rcu_head *head)
-{
-	struct gomem_object obj;
-
-	gomem_object_find(head, &obj);
-	gomem_free_claimed(&obj, _RET_IP_);
-	gomem_count(GOMEM_RCU_PENDING, -1);
-}
-
-void __gomem_free_rcu(const void *p, struct rcu_head *head)
-{
-	struct gomem_object obj;
-
-	rcu_read_lock();
-	if (ZERO_OR_NULL_PTR(p) || !gomem_claim(p, NULL, &obj, _RET_IP_))
-		goto out;
-	if (unlikely((size_t)((void *)(head + 1) - p) > obj.size)) {
-		/* The object is too small to be of the type that the caller says. */
-		gomem_unclaim(&obj);
-		gomem_report_bad_free(GOMEM_FOREIGN, head, &obj, NULL, _RET_IP_);
-		goto out;
-	}
-	/* The claim catches a second free now, before it corrupts RCU's lists. */
-	gomem_count(GOMEM_RCU_PENDING, 1);
-	call_rcu(head, free_after_grace);
-out:
-	rcu_read_unlock();
-}
-EXPORT_SYMBOL_GPL(__gomem_free_rcu);
 
 /**
  * gomem_size() - the usable size of an object
@@ -277,11 +275,15 @@ EXPORT_SYMBOL_GPL(__gomem_free_rcu);
  */
 size_t gomem_size(const void *p)
 {
-	/* Callers share an object without a lock, and only one may move its redzone. */
+	/* Several CPUs may ask about one object at once, and only one may move its redzone. */
 	static DEFINE_RAW_SPINLOCK(lock);
 	struct gomem_object obj;
 	unsigned long flags;
 	bool live;
+
+	obj.size = gomem_plain_size(p, &obj.class);
+	if (likely(obj.size))
+		return obj.size;
 
 	rcu_read_lock();
 	live = !gomem_object_find(p, &obj);
@@ -290,10 +292,10 @@ size_t gomem_size(const void *p)
 		return 0;
 	if (obj.class->flags & GOMEM_DEBUG) {
 		gomem_lock(&lock, flags);
-		gomem_hook_resize(&obj, obj.size, false);
+		gomem_instrument_resize(&obj, obj.size, false);
 		gomem_unlock(&lock, flags);
 	} else if (GOMEM_KASAN) {
-		gomem_hook_resize(&obj, obj.size, false);
+		gomem_instrument_resize(&obj, obj.size, false);
 	}
 	return obj.size;
 }

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The free path, for the calls that are built on it. */
+/* The free fast path, for all calls that free. malloc.c has the map. */
 #ifndef GOMEM_FREE_H
 #define GOMEM_FREE_H
 
@@ -7,46 +7,55 @@
 #include "objects/object.h"
 #include "pages/arena.h"
 
+#include <linux/debug_locks.h>
+
 bool gomem_claim(const void *p, const struct gomem_class *class, struct gomem_object *obj,
 		 unsigned long ip);
 void gomem_unclaim(const struct gomem_object *obj);
 void gomem_free_claimed(const struct gomem_object *obj, unsigned long ip);
 void gomem_free_miss(const void *p, const struct gomem_class *class, unsigned long ip,
 		     struct gomem_mspan *span);
+bool gomem_free_sensitive_hit(const void *p);
+void gomem_free_sensitive_slow(const void *p, unsigned long ip);
+size_t gomem_free_bulk_hits(struct gomem_class *class, size_t n, void **array);
 
 /*
- * A free is one RCU reader from this test to its end, so gomem_heap_destroy() can
- * wait for those that have passed it. Later ones leave the object to the destroyer.
+ * Is gomem_heap_destroy() freeing the objects of @class? A free is one RCU reader from this
+ * test to its end, so the destroyer can wait for the frees that have passed it. Later
+ * frees leave their object to the destroyer.
  */
-static __always_inline bool gomem_doomed(const struct gomem_class *class)
+static __always_inline bool gomem_heap_destroying(const struct gomem_class *class)
 {
-	return unlikely(READ_ONCE(class->heap->state) == GOMEM_HEAP_DOOMED);
+	return unlikely(READ_ONCE(class->heap->state) == GOMEM_HEAP_DESTROYING);
 }
 
-/* Off the fast path a free can take long. Of two that race, only one may win. */
+/* Mark a live object as dying. A slow free takes long, and of two that race only one may win. */
 static inline bool gomem_claim_found(const struct gomem_object *obj)
 {
-	u8 live = GOMEM_LIVE | (READ_ONCE(*obj->slot.state) & (GOMEM_SAMPLED | GOMEM_UNSEEN));
+	u8 live = GOMEM_LIVE | (READ_ONCE(*obj->slot.state) & (GOMEM_SAMPLED | GOMEM_NOLOCK));
 
 	/* A tiny object has no state of its own; its free is one atomic anyway. */
 	return (obj->class->flags & GOMEM_TINY) ||
 	       gomem_cmpxchg_small(obj->slot.state, live, live | GOMEM_DYING) == live;
 }
 
-/* Is the slot at @offset in @span a live object that needs only to be pushed on a bin? */
-static __always_inline bool gomem_is_plain(struct gomem_mspan *span, u32 magic, size_t offset,
-					   u8 **state)
+/*
+ * Is @p the start of a slot of @span whose state is exactly @expected? If so, set *@state to
+ * the address of that state. Never true of the arena map's placeholders, or of a huge object.
+ */
+static __always_inline bool gomem_slot_is(struct gomem_mspan *span, const void *p, u8 expected,
+					  u8 **state)
 {
 	size_t index;
 
-	if (unlikely(!gomem_magic_divide(magic, offset, &index)))
+	if (unlikely(!gomem_mspan_locate(span, p, &index)))
 		return false;
 	*state = &span->state[index];
 	/* Only a bad free races with anything here. */
-	return likely(data_race(**state) == GOMEM_LIVE);
+	return likely(data_race(**state) == expected);
 }
 
-/* Like gomem_arena_span(), but memory outside the flat array is left to the general path. */
+/* gomem_arena_span() for the fast path: memory outside the flat array seems not to be gomem's. */
 static __always_inline struct gomem_mspan *gomem_near_span(const void *p)
 {
 	struct gomem_leaf *leaf = gomem_arena_near(&gomem_arenas, p);
@@ -54,27 +63,37 @@ static __always_inline struct gomem_mspan *gomem_near_span(const void *p)
 	return likely(leaf) ? READ_ONCE(*gomem_leaf_entry(leaf, p)) : &gomem_no_span;
 }
 
-/* As gomem_owns(), given what gomem_near_span() has said of @p. */
+/* gomem_owns(), given that gomem_near_span() has returned @span for @p. */
 static __always_inline bool gomem_is_ours(const void *p, const struct gomem_mspan *span)
 {
 	return span != &gomem_no_span || (!gomem_arena_near(&gomem_arenas, p) && gomem_owns(p));
 }
 
-/* With preemption off, free @p, which is in @span or a stand-in, if that is a hit. */
-static __always_inline bool gomem_free_hit(const void *p, struct gomem_mspan *span)
+/* With preemption off, push @p on this CPU's bin, if it is a slot of @span in state @expected. */
+static __always_inline bool gomem_push_if(const void *p, struct gomem_mspan *span, u8 expected)
 {
 	struct gomem_slot slot = { .addr = (void *)p };
 
-	return gomem_is_plain(span, span->magic, p - span->base, &slot.state) &&
-	       gomem_mcache_push(span, slot);
+	if (!gomem_slot_is(span, p, expected, &slot.state))
+		return false;
+	/* An instrumented class checks this on its slow path. */
+	if (IS_ENABLED(CONFIG_LOCKDEP) && !gomem_class_instrumented(span->class))
+		debug_check_no_locks_freed(p, span->class->size);
+	return gomem_mcache_push(span, slot);
+}
+
+/* The fast path, with preemption off. @span is what gomem_near_span() has returned for @p. */
+static __always_inline bool gomem_free_hit(const void *p, struct gomem_mspan *span)
+{
+	return gomem_push_if(p, span, GOMEM_LIVE);
 }
 
 /*
- * @named: @class must match. @ip is the user's call site, or 0 if that is the
- * caller of the function that this is inlined in; fetching it late saves an instruction.
+ * Free @p, which must be of @class if @named. @ip is the user's call site, or 0 for the
+ * caller of the function that this is inlined in, which only a miss then has to fetch.
  */
-static __always_inline void gomem_free_fast(const void *p, struct gomem_class *class, bool named,
-					    unsigned long ip)
+static __always_inline void gomem_free_inline(const void *p, struct gomem_class *class, bool named,
+					      unsigned long ip)
 {
 	struct gomem_mspan *span;
 
@@ -84,6 +103,27 @@ static __always_inline void gomem_free_fast(const void *p, struct gomem_class *c
 		preempt_enable();
 	else
 		gomem_free_miss(p, class, ip ?: _RET_IP_, span);
+}
+
+/*
+ * The usable size of @p, if it is a live object that no check or profile has a record of,
+ * so that the caller may touch all of it. Otherwise 0.
+ */
+static __always_inline size_t gomem_plain_size(const void *p, struct gomem_class **class)
+{
+	struct gomem_mspan *span;
+	size_t size = 0;
+	u8 *state;
+
+	preempt_disable();
+	span = gomem_near_span(p);
+	if (!GOMEM_KASAN && gomem_slot_is(span, p, GOMEM_LIVE, &state) &&
+	    likely(!(span->class->flags & GOMEM_DEBUG))) {
+		*class = span->class;
+		size = span->class->size;
+	}
+	preempt_enable();
+	return size;
 }
 
 #endif /* GOMEM_FREE_H */

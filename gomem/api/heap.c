@@ -2,20 +2,20 @@
 /*
  * Creating, closing and freeing heaps. client.c decides when a module's own heap is made
  * and closed. A heap may come, or lose its last object, where nobody may sleep, so a work
- * item, the housekeeping, gives new heaps their debugfs directory and frees unused ones.
+ * item, gomem_cleanup_work, gives new heaps their debugfs directory and frees unused ones.
  */
 #include "api/heap.h"
 #include "api/cache.h"
-#include "api/hooks.h"
+#include "api/instrument.h"
 #include "api/leaks.h"
 #include "api/region.h"
 #include "api/settings.h"
-#include "base/chore.h"
-#include "caches/drain.h"
+#include "base/work.h"
+#include "caches/mcentral.h"
+#include "caches/reserve.h"
 #include "pages/sysmem.h"
-#include "policy/quarantine.h"
+#include "policy/deferred.h"
 #include "policy/reclaim.h"
-#include "policy/restock.h"
 
 DEFINE_MUTEX(gomem_heap_mutex);
 
@@ -32,7 +32,7 @@ void gomem_heap_register(struct gomem_heap *heap)
 	lockdep_assert_held(&gomem_heaps_lock);
 	heap->serial = ++serial;
 	gomem_settings_inherit(heap);
-	gomem_restock_init(heap);
+	gomem_reserves_init(heap);
 	list_add_tail_rcu(&heap->list, &gomem_heap_list);
 }
 
@@ -100,7 +100,7 @@ static bool is_unused(struct gomem_heap *heap)
 }
 
 /* Show the heaps that are new, and free the heaps and caches that can go. May sleep. */
-void gomem_housekeep(void)
+void gomem_heaps_cleanup(void)
 {
 	struct gomem_heap *heap;
 
@@ -118,46 +118,25 @@ again:
 	mutex_unlock(&gomem_heap_mutex);
 }
 
-static bool has_quarantine(struct gomem_heap *heap)
-{
-	struct gomem_class *class;
-	bool found = false;
-
-	rcu_read_lock();
-	gomem_for_each_class(class, heap)
-		found |= class->flags & GOMEM_QUARANTINE;
-	rcu_read_unlock();
-	return found;
-}
-
 /*
  * Put @heap in @state, empty its caches, and wait for the frees that may still fill
  * them. From then on it caches nothing. The caller has called gomem_heap_hold().
  */
 void gomem_heap_close(struct gomem_heap *heap, enum gomem_heap_state state)
 {
-	struct gomem_class *class;
 	unsigned long flags;
 
 	gomem_lock(&gomem_heaps_lock, flags);
 	WRITE_ONCE(heap->state, state);
 	gomem_unlock(&gomem_heaps_lock, flags);
-	if (READ_ONCE(heap->stocked))
-		gomem_restock_wait(heap);
+	if (READ_ONCE(heap->has_reserves))
+		gomem_reserves_wait(heap);
 	if (list_empty(&heap->class_list))
 		return;
 
-	gomem_drain_heap(heap);
 	synchronize_rcu_expedited();
-	gomem_wait_for_frees();
-	if (has_quarantine(heap)) {
-		gomem_quarantine_flush();
-		synchronize_rcu_expedited();	/* objects that other CPUs are letting go */
-	}
-	mutex_lock(&gomem_heap_mutex);
-	gomem_for_each_class_locked(class, heap)
-		gomem_harvest_class(class, GOMEM_HARVEST_EMPTY);
-	mutex_unlock(&gomem_heap_mutex);
+	gomem_deferred_flush();
+	gomem_reclaim(GOMEM_SCOPE(heap), GOMEM_RECLAIM_CACHES, SIZE_MAX);
 }
 
 /* Is any object of @heap live? Under gomem_heap_mutex. */
@@ -171,9 +150,9 @@ bool gomem_heap_has_objects(struct gomem_heap *heap)
 	return false;
 }
 
-static void free_hooked(const struct gomem_object *obj)
+static void free_instrumented(const struct gomem_object *obj)
 {
-	gomem_hook_free(obj, _RET_IP_);
+	gomem_instrument_free(obj, _RET_IP_);
 	if (!(obj->class->flags & GOMEM_TINY))
 		*obj->slot.state = GOMEM_FREED;
 }
@@ -197,10 +176,10 @@ static void free_spans(struct gomem_class *class)
 
 	gomem_for_each_mcentral(central, i, class) {
 		while ((span = gomem_mcentral_evict(central))) {
-			if (gomem_class_hooked(class))
-				gomem_span_each_live(span, free_hooked);
+			if (gomem_class_instrumented(class))
+				gomem_span_each_live(span, free_instrumented);
 			list_add(&span->list, &spans);
-			gomem_spans_retire(&spans);
+			gomem_spans_free(&spans);
 			cond_resched();
 		}
 	}
@@ -241,7 +220,7 @@ void gomem_heap_destroy(struct gomem_heap *heap)
 	/* The owner's RCU callbacks may still use the objects. */
 	if (has_objects)
 		rcu_barrier();
-	gomem_heap_close(heap, GOMEM_HEAP_DOOMED);
+	gomem_heap_close(heap, GOMEM_HEAP_DESTROYING);
 	gomem_heap_unhold(heap);
 
 	gomem_regions_destroy(heap, true);
@@ -267,7 +246,7 @@ int __init gomem_heaps_init(const struct gomem_heap_observer *heap_observer)
 	fallback = gomem_heap_new(KBUILD_MODNAME, GFP_KERNEL);
 	if (!fallback)
 		return -ENOMEM;
-	err = gomem_chore_start(&gomem_housekeeping, "gomem_heaps", gomem_housekeep, 0, 0);
+	err = gomem_work_start(&gomem_cleanup_work, "gomem_heaps", gomem_heaps_cleanup, 0, 0);
 	if (err) {
 		gomem_sysmem_zfree(fallback, sizeof(*fallback));
 		return err;
@@ -285,7 +264,7 @@ void gomem_heaps_exit(void)
 	struct gomem_heap *heap, *next;
 
 	gomem_clients_exit();
-	gomem_chore_stop(&gomem_housekeeping);
+	gomem_work_stop(&gomem_cleanup_work);
 
 	mutex_lock(&gomem_heap_mutex);
 	gomem_leaks_at_exit();

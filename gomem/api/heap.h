@@ -41,7 +41,7 @@ static inline void gomem_heap_unhold(struct gomem_heap *heap)
 void gomem_heap_register(struct gomem_heap *heap);
 void gomem_heap_close(struct gomem_heap *heap, enum gomem_heap_state state);
 bool gomem_heap_has_objects(struct gomem_heap *heap);
-void gomem_housekeep(void);
+void gomem_heaps_cleanup(void);
 int gomem_heaps_init(const struct gomem_heap_observer *observer);
 void gomem_heaps_exit(void);
 

@@ -6,79 +6,74 @@
  * and probes, see nolock.c.
  *
  *	heap page	4 KiB of the direct map.
- *	mspan		a run of heap pages, cut into equal slots.
+ *	mspan		a run of heap pages, cut into equal slots; like a slab.
  *	class		slots of one size and kind: a size class or a named cache.
  *	heap		one client's classes.
- *	mcache		what a CPU keeps to itself; for each class in use, a bin.
- *	parcel		a batch of free objects outside a bin's array.
- *	mcentral	a class's parcels and spans that no CPU is allocating from.
- *	stash		a class's free objects for callers that may take no lock.
- *	mheap		a node's pages, for all heaps; pagealloc knows which are free.
+ *	mcache		one CPU's bins. A bin is a stack of free objects of one class.
+ *	mcentral	a class's spans, and its transfer cache of free objects.
+ *	mheap		a node's pages, for all heaps; pagealloc knows which are idle.
  *	arena map	the span of any address.
  *	sysmem		the kernel's page allocator, counted and capped.
  *
- * Allocating an object of up to 512 KiB:
+ * An allocation goes down until one step succeeds:
  *
- *	1. Find its class in the heap's table, and pop this CPU's bin. No lock, no atomic.
- *	2. If that is empty, refill it from its parcels or from the span that it owns.
- *	3. If those have run out, take a parcel or another span from the mcentral.
- *	4. If no span has room, make one from the CPU's pages or the mheap's.
- *	5. If no pages are idle, grow the mheap (policy/supply.c has the details).
+ *	1. gomem_alloc_hit()		pop this CPU's bin. No lock, no atomic.
+ *	2. gomem_slowpath_alloc()	choose a node and a kind of memory.
+ *	3. gomem_mcache_alloc()		refill the bin with a batch from the mcentral.
+ *	4. gomem_mcentral_alloc()	take it from the transfer cache, or from spans.
+ *	5. gomem_span_create()		make a new span.
+ *	6. gomem_mheap_alloc()		take idle pages for the span, or grow.
+ *	7. gomem_sysmem_alloc()		ask the kernel.
  *
- * A larger object is a span of its own, and starts at 3. The tiniest noscan
- * objects share a 16-byte block.
+ * If all fail, step 2 calls gomem_reclaim() and goes the same way down again. An object
+ * above 512 KiB is a span of its own, and is not cached. The tiniest noscan objects share
+ * a 16-byte block; see noscan.c.
  *
- * Freeing:
+ * A free goes down until one step has room:
  *
- *	1. Find the span in the arena map, and check that the slot is live.
- *	2. Push it on this CPU's bin. No lock, no atomic.
- *	3. If that is full, make a parcel of half, which it keeps if it has the capacity.
- *	4. Otherwise the mcentral keeps it for another CPU, or returns it to the spans.
- *	5. Spans that fall empty go back to the mheap when it needs them, or after a moment.
- *	6. The scavenger returns pages that stay idle to the kernel.
+ *	1. gomem_free_hit()		check that the slot is live, and push it on this CPU's bin.
+ *	2. gomem_mcache_free()		flush a batch from the full bin to the mcentral.
+ *	3. gomem_mcentral_free()	put it in the transfer cache, or back in its spans.
+ *	4. gomem_spans_free()		give the pages of empty spans to the mheap.
+ *	5. gomem_mheap_limit_idle()	give idle pages to the kernel.
+ *
+ * Bins, transfer caches and idle pages follow one rule: each starts small, and doubles
+ * when it runs empty after it has overflowed. So only a load that repeats is cached.
  *
  * Lock order:
  *
  *	gomem_heap_mutex, cpu_hotplug_lock, oom_lock or gomem_scavenger_mutex
  *	  gomem_class_mutex
- *	    this CPU's mcache (preemption off, lane 0)
- *	      mcache->lock
- *	      mcentral->lock, or a CPU's pages->lock
- *	        mheap->spares_lock
- *	        mheap->lock
- *	          fixalloc->lock
+ *	    gomem_heaps_lock, or a critical section on this CPU's bins
+ *	      heap->lock
+ *	    mcentral->lock
+ *	      mheap->lock
+ *	        fixalloc->lock, which a critical section may take too
  *
- *	gomem_heaps_lock
- *	  heap->lock
- *
- * All other locks belong to one file each. They are taken outside the mcache,
- * with none of the spinlocks above.
+ * All other locks belong to one file each. They are taken outside critical
+ * sections, with none of the spinlocks above.
  */
 #include "api/malloc.h"
-#include "api/hooks.h"
-#include "caches/registry.h"
-#include "debug/profile.h"
-#include "pages/arena.h"
+#include "api/instrument.h"
+#include "caches/reserve.h"
+#include "compat/vmalloc.h"
 #include "pages/vmem.h"
-#include "policy/restock.h"
 
-#include <linux/gomem_dropin_calls.h>
-
-/* Architectures clear whole pages faster than memset() can. */
+/* The out-of-line part of gomem_clear(). Architectures clear whole pages faster than memset(). */
 void *gomem_clear_large(void *p, size_t size)
 {
 	size_t done;
 
-	if (!PAGE_ALIGNED((unsigned long)p | size))
+	if (size <= GOMEM_MAX_SMALL || !PAGE_ALIGNED((unsigned long)p | size))
 		return memset(p, 0, size);
 	for (done = 0; done < size; done += PAGE_SIZE)
 		clear_page(p + done);
 	return p;
 }
 
-/* Returns the usable size, or 0. */
-static size_t get_large(struct gomem_class *class, size_t size, gfp_t gfp, int node,
-			struct gomem_slot *slot)
+/* Allocate a slot of a class without a fixed size. Returns its usable size, or 0. */
+static size_t alloc_huge(struct gomem_class *class, size_t size, gfp_t gfp, int node,
+			 struct gomem_slot *slot)
 {
 	size_t max = class->flags & GOMEM_VMALLOC ? INT_MAX : KMALLOC_MAX_SIZE;
 	size_t bytes = size;
@@ -88,332 +83,130 @@ static size_t get_large(struct gomem_class *class, size_t size, gfp_t gfp, int n
 		return 0;
 	if (unlikely(class->flags & GOMEM_REDZONE))
 		bytes = min(size + GOMEM_REDZONE_MIN, max);
-	span = gomem_supply_large(class, round_up(bytes, GOMEM_SPAN_UNIT),
-				  gomem_natural_align(size), gfp, node);
+	span = gomem_slowpath_alloc_span(class, round_up(bytes, GOMEM_SPAN_UNIT),
+					 gomem_natural_align(size), gfp, node);
 	if (!span)
 		return 0;
 	*slot = (struct gomem_slot) { span->base, span->state };
-	return class->flags & GOMEM_REDZONE ? round_up(size, GOMEM_SPAN_UNIT) : span->bytes;
+	return round_up(size, GOMEM_SPAN_UNIT);
 }
 
-/* How far into an object of @size bytes a sample point lies, or 0. @class counts them off. */
-static __always_inline long sample_point(struct gomem_heap *heap, struct gomem_class *class,
-					 size_t size)
+/*
+ * Allocate an object of @size bytes from @class by the slow path, and make it live.
+ * @class may be NULL, which fails. @sample is the result of gomem_sample_point().
+ */
+void *gomem_alloc_from(struct gomem_class *class, size_t size, gfp_t gfp, int node, long sample,
+		       unsigned long ip)
 {
-	return unlikely(gomem_profile_rate_of(heap)) ? gomem_mcache_sample(heap, class, size) : 0;
-}
-
-/* One attempt down the whole path. @point is as from sample_point(). */
-static __always_inline void *attempt(struct gomem_class *class, size_t size, gfp_t gfp, int node,
-				     long point, unsigned long ip)
-{
-	struct gomem_class *own = class;
 	struct gomem_slot slot;
 	size_t usable;
 
 	if (unlikely(!class))
 		return NULL;
-	if (class->size) {
-		class = gomem_supply_small(class, gfp, node, &slot);
-		usable = class ? class->size : 0;
-	} else {
-		usable = get_large(class, size, gfp, node, &slot);
-	}
+	if (likely(class->size))
+		usable = gomem_slowpath_alloc(class, gfp, node, &slot) ? class->size : 0;
+	else
+		usable = alloc_huge(class, size, gfp, node, &slot);
 	if (unlikely(!usable))
 		return NULL;
-	if (unlikely(READ_ONCE(own->heap->stocked)))
-		gomem_restock_in_passing(own, gfp);
+	if (unlikely(READ_ONCE(class->heap->has_reserves)))
+		gomem_reserve_prepare(class, gfp);
 
-	if (gomem_class_hooked(class))
-		gomem_hook_alloc(slot.addr, size, usable, gfp, node, ip);
+	if (gomem_class_instrumented(class))
+		gomem_instrument_alloc(slot.addr, size, usable, gfp, node, ip);
 	else if (gomem_wants_zero(class, gfp))
 		gomem_make_zeroed(slot, usable);
 	else
 		gomem_make_live(slot);
-	if (unlikely(point)) {
-		/* A tiny sample has a slot to itself; the objects it stands for do not. */
+	if (unlikely(sample)) {
+		/* A tiny sample has a slot to itself; the objects that it stands for do not. */
 		bool packed = (class->flags & GOMEM_TINY_ALONE) && gomem_packs(class->heap, size);
 
-		gomem_profile_sample(class->heap, slot, point, size, packed ? size : usable, gfp, ip);
+		gomem_profile_sample(class->heap, slot, sample, size, packed ? size : usable, gfp, ip);
 	}
 	return slot.addr;
 }
 
-/* The class that the fast path tries for @id, which may be gomem_no_class. */
-static __always_inline struct gomem_class *fast_class(struct gomem_heap *heap, unsigned int id)
+/* Allocate @size bytes, which is not 0, by the slow path. No failure is injected or counted. */
+void *gomem_try_alloc(struct gomem_heap *heap, size_t size, gfp_t gfp, unsigned int how, int node,
+		      unsigned long ip)
 {
-	if (gomem_id_is_small(id))
-		return READ_ONCE(heap->serving[id / GOMEM_ID_NOSCAN][id % GOMEM_ID_NOSCAN]);
-	return READ_ONCE(heap->classes[id]);
-}
-
-/* For a @size above 0, with no failure injected or counted. @kv: vmalloc memory will do. */
-void *gomem_try_alloc(struct gomem_heap *heap, size_t size, gfp_t gfp, bool noscan, bool kv,
-		      int node, unsigned long ip)
-{
-	unsigned int id = gomem_id_for(size, noscan);
-	long point = sample_point(heap, fast_class(heap, id), size);
-	gfp_t first = gfp;
+	unsigned int id = gomem_id_for(size, how & GOMEM_ALLOC_NOSCAN);
+	bool kv = (how & GOMEM_ALLOC_KV) && size > PAGE_SIZE;
+	gfp_t first = kv ? gomem_kvmalloc_first_gfp(gfp) : gfp;
+	long sample;
 	void *p;
 
-	gomem_might_alloc(gfp);
-	kv = kv && size > PAGE_SIZE && gomem_vmem_serves(gfp) &&
-	     !(gfp & GOMEM_GFP_PLACEMENT & ~__GFP_RECLAIMABLE);
-	if (kv) {
-		first = (gfp & ~__GFP_NOFAIL) | __GFP_NOWARN;
-		if (!(gfp & __GFP_RETRY_MAYFAIL))
-			first |= __GFP_NORETRY;
-	}
-	p = attempt(gomem_supply_class(heap, id, first), size, first, node, point, ip);
-	if (p || !kv)
+	if ((gfp & __GFP_RECLAIMABLE) && !(how & GOMEM_ALLOC_NOSCAN))
+		id += GOMEM_ID_RECLAIMABLE;
+	sample = gomem_sample_point(heap, gomem_heap_class(heap, id), size);
+	p = gomem_alloc_from(gomem_slowpath_class(heap, id, first), size, first, node, sample, ip);
+	if (p || !kv || !gomem_vmem_serves(gfp))
 		return p;
-	return attempt(gomem_supply_class(heap, GOMEM_ID_VMALLOC, gfp), size, gfp, node, point, ip);
+	return gomem_alloc_from(gomem_slowpath_class(heap, GOMEM_ID_VMALLOC, gfp), size, gfp, node,
+				sample, ip);
 }
 
-static __always_inline void *alloc_general(struct gomem_client *client, size_t size, gfp_t gfp,
-					   bool noscan, bool kv, int node, unsigned long ip)
+/* Allocate any @size after a miss. The first arguments are in the fast path's registers. */
+noinline void *gomem_alloc_slow(size_t size, gfp_t gfp, struct gomem_client *client, int node,
+				unsigned int how, unsigned long ip)
 {
 	struct gomem_heap *heap;
 	void *p = NULL;
 
 	if (!size)
 		return ZERO_SIZE_PTR;
-	if (gomem_client_diverted(client))
-		return __gomem_slub_alloc(size, gfp, node, kv);
+	if (gomem_client_uses_slub(client, size, how & GOMEM_ALLOC_KV))
+		return __gomem_slub_alloc(size, gfp, node, how & GOMEM_ALLOC_KV);
 	heap = gomem_heap_of(client, gfp);
 	if (heap && gomem_may_alloc(heap, size, gfp))
-		p = gomem_try_alloc(heap, size, gfp, noscan, kv, node, ip);
+		p = gomem_try_alloc(heap, size, gfp, how, node, ip);
 	return p ?: gomem_alloc_failed(heap);
-}
-
-/* gomem_alloc_node() or gomem_kvalloc() on behalf of the call site @ip, with no fast path. */
-noinline void *gomem_alloc_for(struct gomem_client *client, size_t size, gfp_t gfp, bool kv,
-			       int node, unsigned long ip)
-{
-	return alloc_general(client, size, gfp, false, kv, node, ip);
-}
-
-/* The class that the fast path tries for any @size; gomem_no_class if there is none. */
-static __always_inline struct gomem_class *class_for(struct gomem_client *client, size_t size,
-						     bool noscan)
-{
-	/* Both pair with the releases that publish a heap and a class. */
-	struct gomem_heap *heap = READ_ONCE(client->heap);
-	struct gomem_class **entry = &gomem_no_class;
-
-	if (likely(size - 1 < 1024) || likely(size - 1 < GOMEM_MAX_SMALL))
-		return READ_ONCE(*(heap->serving[noscan] + gomem_size_ids[gomem_size_index(size)]));
-	if (size - 1 < GOMEM_MAX_SIZED)
-		entry = &heap->classes[gomem_large_id(size) + noscan * GOMEM_ID_NOSCAN];
-	return READ_ONCE(*entry);
-}
-
-/* The arguments are in the order of the callers', which so need move none before a hit. */
-static noinline void *alloc_miss(size_t size, gfp_t gfp, struct gomem_client *client, int node,
-				 unsigned long ip)
-{
-	void *p;
-
-	if (gomem_alloc_unpacked(class_for(client, size, false), size, gfp, node, &p))
-		return p;
-	return gomem_alloc_for(client, size, gfp, false, node, ip);
-}
-
-static noinline void *alloc_flagged(size_t size, gfp_t gfp, struct gomem_client *client, int node,
-				    struct gomem_class *class, unsigned long ip)
-{
-	void *p;
-
-	if (likely(gomem_alloc_flagged(class, size, gfp, node, &p)))
-		return p;
-	return alloc_miss(size, gfp, client, node, ip);
-}
-
-/* The same with no node: every allocation's way under init_on_alloc. */
-static noinline void *alloc_zeroed(size_t size, gfp_t gfp, struct gomem_client *client,
-				   struct gomem_class *class, unsigned long ip)
-{
-	void *p;
-
-	if (likely(gomem_alloc_flagged(class, size, gfp, NUMA_NO_NODE, &p)))
-		return p;
-	return alloc_miss(size, gfp, client, NUMA_NO_NODE, ip);
-}
-
-static __always_inline void *alloc_size(size_t size, gfp_t gfp, struct gomem_client *client,
-					bool by_node, int node)
-{
-	struct gomem_class *class = class_for(client, size, false);
-	void *p;
-
-	gomem_might_alloc(gfp);
-	if (!gomem_plain_gfp(gfp))
-		return by_node ? alloc_flagged(size, gfp, client, node, class, _RET_IP_) :
-				 alloc_zeroed(size, gfp, client, class, _RET_IP_);
-	if (likely(gomem_alloc_plain(class, size, by_node, node, &p)))
-		return p;
-	return alloc_miss(size, gfp, client, node, _RET_IP_);
 }
 
 void *__gomem_alloc(size_t size, gfp_t gfp, struct gomem_client *client)
 {
-	return alloc_size(size, gfp, client, false, NUMA_NO_NODE);
+	return gomem_alloc_inline(client, size, gfp, false, NUMA_NO_NODE, 0);
 }
 EXPORT_SYMBOL_GPL(__gomem_alloc);
 
 void *__gomem_alloc_node(size_t size, gfp_t gfp, struct gomem_client *client, int node)
 {
-	return alloc_size(size, gfp, client, true, node);
+	return gomem_alloc_inline(client, size, gfp, false, node, 0);
 }
 EXPORT_SYMBOL_GPL(__gomem_alloc_node);
 
 void *__gomem_kvalloc(size_t size, gfp_t gfp, struct gomem_client *client, int node)
 {
-	void *p;
-
-	gomem_might_alloc(gfp);
-	if (likely(gomem_alloc_flagged(class_for(client, size, false), size, gfp, node, &p)))
-		return p;
-	return gomem_alloc_for(client, size, gfp, true, node, _RET_IP_);
+	return gomem_alloc_inline(client, size, gfp, true, node, 0);
 }
 EXPORT_SYMBOL_GPL(__gomem_kvalloc);
 
-static __always_inline void *open_block(struct gomem_tiny *tiny, struct gomem_slot block,
-					unsigned int size)
+/* The fast path for a call whose class and flags were known when the client was compiled. */
+static __always_inline void *alloc_known(size_t size, gfp_t gfp, struct gomem_client *client,
+					 size_t id, bool zero)
 {
-	struct gomem_mspan *span = gomem_arena_span(&gomem_arenas, block.addr);
-
-	gomem_tiny_open(tiny, block, gomem_tiny_marks(span, block.addr), size);
-	return block.addr;
-}
-
-/* In a section: pack @size bytes into the bin's block, or into the next that it has. */
-static __always_inline bool pack(struct gomem_bin *bin, unsigned int size, void **p)
-{
-	struct gomem_slot block;
-
-	if (!gomem_tiny_alloc(&bin->tiny, size, p)) {
-		/* If all that was in the old block has been freed, it is the new one. */
-		block = gomem_tiny_close(&bin->tiny);
-		if (!block.addr && unlikely(!gomem_bin_pop(bin, &block)))
-			return false;
-		*p = open_block(&bin->tiny, block, size);
-	}
-	bin->packed_allocs++;
-	return true;
-}
-
-static void *pack_slowly(struct gomem_class *class, unsigned int size, gfp_t gfp)
-{
-	unsigned long lane = gomem_mcache_enter();
-	struct gomem_bin *bin = gomem_bin(class, lane);
-	struct gomem_slot block;
-	struct gomem_tiny tiny;
-	void *p = NULL;
-	bool done = bin != &gomem_closed_bin && pack(bin, size, &p);
-
-	gomem_mcache_leave(lane);
-	if (done)
-		return p;
-	if (!gomem_supply_small(class, gfp, NUMA_NO_NODE, &block))
-		return NULL;
-
-	lane = gomem_mcache_enter();
-	bin = gomem_bin(class, lane);
-	p = open_block(&tiny, block, size);
-	if (bin != &gomem_closed_bin && !bin->tiny.next &&
-	    bin->central->mheap == gomem_arena_span(&gomem_arenas, p)->mheap) {
-		bin->tiny = tiny;
-		bin->packed_allocs++;
-	} else {
-		gomem_tiny_close(&tiny);
-		gomem_class_count(class, GOMEM_PACKED_ALLOCS, 1);
-	}
-	gomem_mcache_leave(lane);
-	return p;
-}
-
-static noinline void *alloc_noscan_slow(size_t size, gfp_t gfp, struct gomem_client *client,
-					unsigned long ip)
-{
-	struct gomem_heap *heap = size ? gomem_heap_of(client, gfp) : NULL;
-	struct gomem_class *class;
-	long point;
-	void *p;
-
-	if (!heap || !gomem_packs(heap, size) || (gfp & GOMEM_GFP_PLACEMENT))
-		return alloc_general(client, size, gfp, true, false, NUMA_NO_NODE, ip);
+	struct gomem_class *class = READ_ONCE(READ_ONCE(client->heap)->classes[id]);
+	struct gomem_slot slot;
 
 	gomem_might_alloc(gfp);
-	class = gomem_may_alloc(heap, size, gfp) ? gomem_supply_class(heap, GOMEM_ID_TINY, gfp) : NULL;
-	if (!class)
-		return gomem_alloc_failed(heap);
-
-	/* An object that is to be sampled needs a state of its own. */
-	point = sample_point(heap, class, size);
-	if (point) {
-		p = attempt(gomem_supply_class(heap, GOMEM_ID_ALONE, gfp), size, gfp, NUMA_NO_NODE,
-			    point, ip);
-	} else {
-		p = pack_slowly(class, size, gfp);
-		if (p && gomem_class_hooked(class))
-			gomem_hook_alloc(p, size, size, gfp, NUMA_NO_NODE, ip);
-	}
-	return p ?: gomem_alloc_failed(heap);
+	if (unlikely(!gomem_hit(class, size, NUMA_NO_NODE, &slot)))
+		return gomem_alloc_slow(size, gfp, client, NUMA_NO_NODE, 0, _RET_IP_);
+	return zero || want_init_on_alloc(0) ? gomem_make_zeroed(slot, class->size) :
+					       gomem_make_live(slot);
 }
 
-/* A heap that may not pack has no class of blocks. */
-static __always_inline bool pack_fast(size_t size, gfp_t gfp, struct gomem_heap *heap, void **p)
+void *__gomem_alloc_known(size_t size, gfp_t gfp, struct gomem_client *client, size_t id)
 {
-	unsigned long lane = gomem_mcache_enter();
-	struct gomem_bin *bin = gomem_bin(READ_ONCE(heap->classes[GOMEM_ID_TINY]), lane);
-	bool hit = likely(bin->distance >= size) && likely(!(gfp & GOMEM_GFP_PLACEMENT)) &&
-		   pack(bin, size, p);
-
-	if (likely(hit))
-		bin->distance -= size;
-	gomem_mcache_leave(lane);
-	return hit;
+	return alloc_known(size, gfp, client, id, false);
 }
+EXPORT_SYMBOL_GPL(__gomem_alloc_known);
 
-static noinline void *alloc_packed(size_t size, gfp_t gfp, struct gomem_client *client,
-				   unsigned long ip)
+void *__gomem_zalloc_known(size_t size, gfp_t gfp, struct gomem_client *client, size_t id)
 {
-	void *p;
-
-	if (likely(pack_fast(size, gfp, READ_ONCE(client->heap), &p)))
-		return p;
-	return alloc_noscan_slow(size, gfp, client, ip);
+	return alloc_known(size, gfp, client, id, true);
 }
-
-static noinline void *alloc_noscan_miss(size_t size, gfp_t gfp, struct gomem_client *client,
-					struct gomem_class *class, unsigned long ip)
-{
-	void *p;
-
-	if (gomem_alloc_flagged(class, size, gfp, NUMA_NO_NODE, &p) ||
-	    gomem_alloc_unpacked(class, size, gfp, NUMA_NO_NODE, &p))
-		return p;
-	return alloc_noscan_slow(size, gfp, client, ip);
-}
-
-void *__gomem_alloc_noscan(size_t size, gfp_t gfp, struct gomem_client *client)
-{
-	struct gomem_class *class;
-	void *p;
-
-	gomem_might_alloc(gfp);
-	if (size - 1 < GOMEM_MAX_PACKED)
-		return alloc_packed(size, gfp, client, _RET_IP_);
-	if (size - 1 < GOMEM_TINY_BLOCK - 1)
-		class = READ_ONCE(READ_ONCE(client->heap)->classes[gomem_alone_id(size)]);
-	else
-		class = class_for(client, size, true);
-	if (gomem_plain_gfp(gfp) && likely(gomem_alloc_plain(class, size, false, 0, &p)))
-		return p;
-	return alloc_noscan_miss(size, gfp, client, class, _RET_IP_);
-}
-EXPORT_SYMBOL_GPL(__gomem_alloc_noscan);
+EXPORT_SYMBOL_GPL(__gomem_zalloc_known);
 
 /**
  * gomem_size_roundup() - the size that gomem_alloc() would really give
@@ -431,30 +224,24 @@ size_t gomem_size_roundup(size_t size)
 }
 EXPORT_SYMBOL_GPL(gomem_size_roundup);
 
-noinline void *gomem_cache_alloc_miss(struct gomem_class *class, gfp_t gfp, int node,
+/* Allocate from a named cache after a miss. */
+noinline void *gomem_cache_alloc_slow(struct gomem_class *class, gfp_t gfp, int node,
 				      unsigned long ip)
 {
 	struct gomem_heap *heap = class->heap;
 	void *p = NULL;
 
-	if (gomem_alloc_unpacked(class, class->asked, gfp, node, &p))
-		return p;
-	if (gomem_cache_may_alloc(class, gfp))
-		p = attempt(class, class->asked, gfp, node, sample_point(heap, class, class->asked), ip);
-	return p ?: gomem_alloc_failed(heap);
-}
-
-/* gomem_cache_alloc_node() on behalf of the call site @ip. */
-noinline void *gomem_cache_alloc_for(struct gomem_class *class, gfp_t gfp, int node,
-				     unsigned long ip)
-{
-	void *p;
-
-	/* As by SLUB, a cache's flags say whether its objects are reclaimable, not the call's. */
+	if (unlikely(class->ctor && (gfp & __GFP_ZERO)) && !READ_ONCE(class->warned)) {
+		WRITE_ONCE(class->warned, true);
+		WARN(1, "gomem: __GFP_ZERO undoes the work of the constructor of %s\n", class->name);
+	}
+	/* As in SLUB, the cache's flags say whether its objects are reclaimable, not the call's. */
 	gfp &= ~__GFP_RECLAIMABLE;
-	if (likely(gomem_alloc_flagged(class, class->asked, gfp, node, &p)))
-		return p;
-	return gomem_cache_alloc_miss(class, gfp, node, ip);
+	if (!gomem_failslab(class->asked, class->flags & GOMEM_FAILSLAB, gfp) &&
+	    !gomem_must_fail(heap, gfp))
+		p = gomem_alloc_from(class, class->asked, gfp, node,
+				     gomem_sample_point(heap, class, class->asked), ip);
+	return p ?: gomem_alloc_failed(heap);
 }
 
 /**
@@ -467,7 +254,7 @@ noinline void *gomem_cache_alloc_for(struct gomem_class *class, gfp_t gfp, int n
  */
 void *gomem_cache_alloc(struct gomem_cache *cache, gfp_t gfp)
 {
-	return gomem_cache_alloc_inline(gomem_cache_class(cache), gfp, false, NUMA_NO_NODE);
+	return gomem_cache_alloc_inline(gomem_cache_class(cache), gfp, NUMA_NO_NODE);
 }
 EXPORT_SYMBOL_GPL(gomem_cache_alloc);
 
@@ -482,6 +269,6 @@ EXPORT_SYMBOL_GPL(gomem_cache_alloc);
  */
 void *gomem_cache_alloc_node(struct gomem_cache *cache, gfp_t gfp, int node)
 {
-	return gomem_cache_alloc_inline(gomem_cache_class(cache), gfp, true, node);
+	return gomem_cache_alloc_inline(gomem_cache_class(cache), gfp, node);
 }
 EXPORT_SYMBOL_GPL(gomem_cache_alloc_node);

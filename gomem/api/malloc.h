@@ -1,40 +1,32 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The allocation path, for the calls that are built on it. */
+/* The allocation fast path, for all calls that allocate. malloc.c has the map. */
 #ifndef GOMEM_MALLOC_H
 #define GOMEM_MALLOC_H
 
 #include "api/heap.h"
 #include "caches/mcache.h"
-#include "compat/mempolicy.h"
-#include "policy/supply.h"
+#include "debug/profile.h"
+#include "policy/slowpath.h"
 
 #include <linux/sched/mm.h>
 
-/* By gomem's own injection, which takes no lock. */
+/* Flags that may ask for other memory than a bin holds. */
+#define GOMEM_GFP_PLACEMENT (__GFP_DMA | __GFP_DMA32 | __GFP_HIGHMEM | __GFP_THISNODE | __GFP_ACCOUNT)
+
+/* Does gomem's own failure injection refuse this allocation? Takes no lock. */
 static __always_inline bool gomem_must_fail(struct gomem_heap *heap, gfp_t gfp)
 {
 	return (unlikely(gomem_inject_armed(&heap->inject)) && gomem_inject_alloc(&heap->inject, gfp)) ||
 	       (unlikely(gomem_inject_armed(&gomem_inject)) && gomem_inject_alloc(&gomem_inject, gfp));
 }
 
-static __always_inline bool __gomem_may_alloc(struct gomem_heap *heap, size_t size, u32 flags,
-					      gfp_t gfp)
-{
-	return !gomem_failslab(size, flags & GOMEM_FAILSLAB, gfp) && !gomem_must_fail(heap, gfp);
-}
-
-/* Ask once for each call by a user, however many attempts it makes. */
+/* Does failure injection let this allocation pass? Ask once for each call by a user. */
 static __always_inline bool gomem_may_alloc(struct gomem_heap *heap, size_t size, gfp_t gfp)
 {
-	return __gomem_may_alloc(heap, size, 0, gfp);
+	return !gomem_failslab(size, false, gfp) && !gomem_must_fail(heap, gfp);
 }
 
-static __always_inline bool gomem_cache_may_alloc(struct gomem_class *class, gfp_t gfp)
-{
-	return __gomem_may_alloc(class->heap, class->asked, class->flags, gfp);
-}
-
-/* @heap is NULL if not even that could be had. */
+/* Count a failed allocation, and return NULL. @heap is NULL if the heap could not be made. */
 static inline void *gomem_alloc_failed(struct gomem_heap *heap)
 {
 	gomem_heap_count(heap, GOMEM_ALLOC_FAILURES, 1);
@@ -48,109 +40,142 @@ static __always_inline void gomem_might_alloc(gfp_t gfp)
 		might_alloc(gfp);
 }
 
+void *gomem_clear_large(void *p, size_t size);
+
+/* Clear a slot, and return @p. Up to this size, plain stores beat the start-up of memset(). */
+#define GOMEM_MAX_INLINE_CLEAR 512
+
+static __always_inline void *gomem_clear(void *p, size_t size)
+{
+	u64 *word = p, *last = p + size - 2 * sizeof(*word);
+
+	if (unlikely(size - 2 * sizeof(*word) > GOMEM_MAX_INLINE_CLEAR))
+		return gomem_clear_large(p, size);
+	for (; word < last; word += 2) {
+		word[0] = 0;
+		word[1] = 0;
+		barrier();	/* or the compiler makes the loop a memset() again */
+	}
+	last[0] = 0;
+	last[1] = 0;
+	return p;
+}
+
 static __always_inline void *gomem_make_live(struct gomem_slot slot)
 {
 	*slot.state = GOMEM_LIVE;
 	return slot.addr;
 }
 
-void *gomem_clear_large(void *p, size_t size);
-
 static __always_inline void *gomem_make_zeroed(struct gomem_slot slot, size_t size)
 {
-	bool clean = *slot.state == GOMEM_ZEROED;
+	/* Waiting for the state to load would cost a small object more than it can save. */
+	bool zeroed = size > GOMEM_MAX_INLINE_CLEAR && *slot.state == GOMEM_ZEROED;
 
 	gomem_make_live(slot);
-	if (clean)
-		return slot.addr;
-	if (unlikely(size > GOMEM_MAX_SMALL))
-		return gomem_clear_large(slot.addr, size);
-	return memset(slot.addr, 0, size);
+	return zeroed ? slot.addr : gomem_clear(slot.addr, size);
 }
 
-/* Flags that a hit can ignore: all of these are off. */
-static __always_inline bool gomem_plain_gfp(gfp_t gfp)
-{
-	return likely(!(gfp & (GOMEM_GFP_PLACEMENT | __GFP_ZERO))) && !want_init_on_alloc(0);
-}
-
-/* Pop from this CPU's bin; with @by_node, only if it serves @node. */
-static __always_inline bool gomem_hit(struct gomem_class *class, size_t size, bool by_node, int node,
+/* Pop from this CPU's bin for @class, if that serves @node. */
+static __always_inline bool gomem_hit(struct gomem_class *class, size_t size, int node,
 				      struct gomem_slot *slot)
 {
-	unsigned long lane = gomem_mcache_enter();
-	struct gomem_bin *bin = gomem_bin(class, lane);
+	unsigned long index = gomem_mcache_enter();
+	struct gomem_bin *bin = gomem_bin(class, index);
 
-	if ((by_node && node != NUMA_NO_NODE && bin->node != node) ||
-	    unlikely(!gomem_bin_hit(bin, size, slot))) {
-		gomem_mcache_leave(lane);
+	if ((node != NUMA_NO_NODE && bin->node != node) || unlikely(!gomem_bin_hit(bin, size, slot))) {
+		gomem_mcache_leave(index);
 		return false;
 	}
-	gomem_mcache_leave(lane);
+	gomem_mcache_leave(index);
 	return true;
 }
 
-/*
- * The fast path comes in three steps, each a function of its own that ends in a jump
- * to the next, so that none saves a register for the sake of another. This is the
- * first, for gomem_plain_gfp() flags.
- */
-static __always_inline bool gomem_alloc_plain(struct gomem_class *class, size_t size, bool by_node,
-					      int node, void **p)
+/* May a bin serve an object of @size bytes with @gfp, for a caller that has named @node? */
+static __always_inline bool gomem_bin_serves(size_t size, gfp_t gfp, int node)
 {
-	struct gomem_slot slot;
-
-	if (unlikely(!gomem_hit(class, size, by_node, node, &slot)))
-		return false;
-	*p = gomem_make_live(slot);
-	return true;
+	if (likely(!(gfp & GOMEM_GFP_PLACEMENT)))
+		return true;
+	/* Less than a page cannot be charged, and a hit is on the node that was named. */
+	if (size < PAGE_SIZE)
+		gfp &= ~__GFP_ACCOUNT;
+	if (node != NUMA_NO_NODE)
+		gfp &= ~__GFP_THISNODE;
+	return !(gfp & GOMEM_GFP_PLACEMENT);
 }
 
-/* The second, for any flags. */
-static __always_inline bool gomem_alloc_flagged(struct gomem_class *class, size_t size, gfp_t gfp,
-						int node, void **p)
+/* The fast path: allocate from this CPU's bin for @class into *@p, or return false. */
+static __always_inline bool gomem_alloc_hit(struct gomem_class *class, size_t size, gfp_t gfp,
+					    int node, void **p)
 {
 	struct gomem_slot slot;
 
-	/* A hit is on the node that was named, so it cannot mind %__GFP_THISNODE. */
-	if (unlikely(gfp & GOMEM_GFP_PLACEMENT) &&
-	    ((gfp & GOMEM_GFP_PLACEMENT) != __GFP_THISNODE || node == NUMA_NO_NODE))
-		return false;
-	if (unlikely(!gomem_hit(class, size, true, node, &slot)))
+	if (!gomem_bin_serves(size, gfp, node) || unlikely(!gomem_hit(class, size, node, &slot)))
 		return false;
 	*p = gomem_wants_zero(class, gfp) ? gomem_make_zeroed(slot, class->size) :
 					    gomem_make_live(slot);
 	return true;
 }
 
-/* The third, after a miss: the bin may have a parcel. */
-static __always_inline bool gomem_alloc_unpacked(struct gomem_class *class, size_t size, gfp_t gfp,
-						 int node, void **p)
+/* The class that the fast path tries for any @size; gomem_no_class if there is none. */
+static __always_inline struct gomem_class *gomem_fast_class(struct gomem_heap *heap, size_t size,
+							    gfp_t gfp)
 {
-	return !gomem_task_policy() && gomem_mcache_unpack(class) &&
-	       gomem_alloc_flagged(class, size, gfp, node, p);
+	if (unlikely(size - 1 >= 1024) && unlikely(size - 1 >= GOMEM_MAX_SIZED))
+		return gomem_no_class;
+	if (unlikely(gfp & __GFP_RECLAIMABLE))
+		return READ_ONCE(READ_ONCE(heap->more_classes)[gomem_size_id(size) + GOMEM_ID_RECLAIMABLE -
+							       GOMEM_NR_SIZE_IDS]);
+	return READ_ONCE(heap->classes[gomem_size_id(size)]);
 }
 
-void *gomem_try_alloc(struct gomem_heap *heap, size_t size, gfp_t gfp, bool noscan, bool kv,
-		      int node, unsigned long ip);
-void *gomem_alloc_for(struct gomem_client *client, size_t size, gfp_t gfp, bool kv, int node,
-		      unsigned long ip);
-void *gomem_cache_alloc_for(struct gomem_class *class, gfp_t gfp, int node, unsigned long ip);
-void *gomem_cache_alloc_miss(struct gomem_class *class, gfp_t gfp, int node, unsigned long ip);
-void *gomem_realloc_for(const void *p, size_t size, gfp_t gfp, bool kv, unsigned long ip);
+/* How to allocate, beyond what the GFP flags say. */
+#define GOMEM_ALLOC_KV		BIT(0)	/* vmalloc memory will do */
+#define GOMEM_ALLOC_NOSCAN	BIT(1)
 
-/* Inlined, so _RET_IP_ is the user's call site. */
-static __always_inline void *gomem_cache_alloc_inline(struct gomem_class *class, gfp_t gfp,
-						      bool by_node, int node)
+void *gomem_try_alloc(struct gomem_heap *heap, size_t size, gfp_t gfp, unsigned int how, int node,
+		      unsigned long ip);
+void *gomem_alloc_slow(size_t size, gfp_t gfp, struct gomem_client *client, int node,
+		       unsigned int how, unsigned long ip);
+void *gomem_cache_alloc_slow(struct gomem_class *class, gfp_t gfp, int node, unsigned long ip);
+void *gomem_alloc_from(struct gomem_class *class, size_t size, gfp_t gfp, int node, long sample,
+		       unsigned long ip);
+void *gomem_realloc_hit(const void *p, size_t size, gfp_t gfp);
+void *gomem_realloc_slow(const void *p, size_t size, gfp_t gfp, bool kv, unsigned long ip);
+
+/*
+ * gomem_alloc_node() or gomem_kvalloc(), on behalf of the call site @ip. An @ip of 0 means
+ * the caller of the function that this is inlined in, which only a miss then has to fetch.
+ */
+static __always_inline void *gomem_alloc_inline(struct gomem_client *client, size_t size, gfp_t gfp,
+						bool kv, int node, unsigned long ip)
+{
+	/* Pairs with the release in gomem_bind(). */
+	struct gomem_class *class = gomem_fast_class(READ_ONCE(client->heap), size, gfp);
+	void *p;
+
+	gomem_might_alloc(gfp);
+	if (likely(gomem_alloc_hit(class, size, gfp, node, &p)))
+		return p;
+	return gomem_alloc_slow(size, gfp, client, node, kv ? GOMEM_ALLOC_KV : 0, ip ?: _RET_IP_);
+}
+
+/* gomem_cache_alloc_node(), on behalf of the caller of the function that this is inlined in. */
+static __always_inline void *gomem_cache_alloc_inline(struct gomem_class *class, gfp_t gfp, int node)
 {
 	void *p;
 
 	gomem_might_alloc(gfp);
-	if (!gomem_plain_gfp(gfp))
-		return gomem_cache_alloc_for(class, gfp, node, _RET_IP_);
-	if (likely(gomem_alloc_plain(class, class->asked, by_node, node, &p)))
+	if (likely(gomem_alloc_hit(class, class->asked, gfp, node, &p)))
 		return p;
-	return gomem_cache_alloc_miss(class, gfp, node, _RET_IP_);
+	return gomem_cache_alloc_slow(class, gfp, node, _RET_IP_);
+}
+
+/* Count @size bytes against the profile, in the bin of @class; see gomem_mcache_sample(). */
+static __always_inline long gomem_sample_point(struct gomem_heap *heap, struct gomem_class *class,
+					       size_t size)
+{
+	return unlikely(gomem_profile_rate_of(heap)) ? gomem_mcache_sample(heap, class, size) : 0;
 }
 
 #endif /* GOMEM_MALLOC_H */

@@ -2,45 +2,28 @@
 /*
  * The calls for NMIs, tracepoints and kprobes. They take no lock, not even by trying.
  *
- * An allocation uses this CPU's bin unless it has interrupted that, and otherwise the
- * class's stash. A free goes the same ways; what neither has room for, or what has
- * hooks that take a lock, is left to a worker. An object that is allocated and freed
- * here never is, so a probe on the worker's own path does not keep it going.
+ * An allocation uses this CPU's bin, unless it has interrupted a use of that bin, and
+ * otherwise the class's reserve. A free goes the same ways. It is deferred to a worker if
+ * neither has room, or if the object needs instrumentation that takes a lock.
  */
 #include "api/free.h"
-#include "api/hooks.h"
+#include "api/instrument.h"
 #include "api/malloc.h"
-#include "caches/stash.h"
-#include "policy/late.h"
-#include "policy/restock.h"
-
-static void *take(struct gomem_heap *heap, unsigned int id)
-{
-	struct gomem_class *class = READ_ONCE(heap->classes[id]);
-	struct gomem_stash *stash = gomem_stash_of(class);
-	struct gomem_slot slot;
-
-	if (stash && !READ_ONCE(stash->used))
-		WRITE_ONCE(stash->used, true);
-	if (!gomem_mcache_alloc_nolock(class, &slot))
-		slot.addr = stash ? gomem_stash_take(stash) : NULL;
-	if (gomem_stash_is_low(stash))
-		gomem_restock_ask(heap, id);
-	return slot.addr;
-}
+#include "caches/reserve.h"
+#include "policy/deferred.h"
 
 static void *make_live(void *p, size_t size, gfp_t gfp)
 {
 	struct gomem_object obj;
 
 	gomem_object_find(p, &obj);
-	if (!gomem_class_hooked(obj.class))
+	if (!gomem_class_instrumented(obj.class))
 		return gomem_wants_zero(obj.class, gfp) ? gomem_make_zeroed(obj.slot, obj.size) :
 							  gomem_make_live(obj.slot);
-	if (gomem_hook_alloc_nolock(&obj, size, gfp))
+	if (gomem_instrument_alloc_nolock(&obj, size, gfp))
 		return p;
 	/* The worker reports the damage. */
-	gomem_late_put(obj.slot);
+	gomem_deferred_put(obj.slot);
 	return NULL;
 }
 
@@ -58,7 +41,7 @@ void *__gomem_alloc_nolock(size_t size, gfp_t gfp, struct gomem_client *client)
 	if (unlikely(heap == &__gomem_no_heap))
 		heap = gomem_bind_nolock(client);
 	if (heap && size <= GOMEM_MAX_SIZED && !gomem_must_fail(heap, gfp))
-		p = take(heap, gomem_id_for(size, false));
+		p = gomem_reserve_alloc(heap, gomem_size_id(size));
 	if (p)
 		p = make_live(p, size, gfp);
 	preempt_enable();
@@ -68,26 +51,19 @@ EXPORT_SYMBOL_GPL(__gomem_alloc_nolock);
 
 static void put(struct gomem_mspan *span, struct gomem_slot slot)
 {
-	struct gomem_class *class = span->class;
-	struct gomem_stash *stash = gomem_stash_of(class);
-
 	WRITE_ONCE(*slot.state, GOMEM_FREED);
-	if (gomem_mcache_free_nolock(span, slot))
-		return;
-	if (stash && span->mheap->kind == class->kind && gomem_stash_put(stash, slot.addr))
-		gomem_class_count(class, GOMEM_FREES, 1);
-	else
-		gomem_late_put(slot);
+	if (!gomem_mcache_free_nolock(span, slot) && !gomem_reserve_free(span, slot.addr))
+		gomem_deferred_put(slot);
 }
 
-/* No hook that takes a lock keeps a record of a tiny object. */
+/* No instrumentation that takes a lock has a record of a tiny object, so this never defers. */
 static enum gomem_fault free_tiny(const struct gomem_object *obj)
 {
 	void *p = obj->slot.addr;
 	unsigned int offset = gomem_tiny_offset(p);
 	enum gomem_tiny_result result;
 
-	gomem_hook_free_nolock(obj);
+	gomem_instrument_free_nolock(obj);
 	result = gomem_tiny_free(gomem_tiny_marks(obj->span, p), offset);
 	if (result == GOMEM_TINY_TWICE)
 		return GOMEM_DOUBLE_FREE;
@@ -107,11 +83,12 @@ static enum gomem_fault free_found(const struct gomem_object *obj)
 		return GOMEM_DOUBLE_FREE;
 
 	state = *obj->slot.state;
-	if (state & GOMEM_UNSEEN ? gomem_hook_free_nolock(obj) :
-				   !(state & GOMEM_SAMPLED) && !gomem_class_hooked(obj->class))
+	debug_check_no_locks_freed(obj->slot.addr, obj->size);
+	if (state & GOMEM_NOLOCK ? gomem_instrument_free_nolock(obj) :
+				   !(state & GOMEM_SAMPLED) && !gomem_class_instrumented(obj->class))
 		put(obj->span, obj->slot);
 	else
-		gomem_late_free(obj);
+		gomem_deferred_free(obj);
 	return GOMEM_OK;
 }
 
@@ -134,10 +111,10 @@ void gomem_free_nolock(const void *p)
 	preempt_disable();
 	if (!gomem_free_hit(p, gomem_near_span(p))) {
 		fault = gomem_object_find(p, &obj);
-		if (!obj.class || !gomem_doomed(obj.class)) {
+		if (!obj.class || !gomem_heap_destroying(obj.class)) {
 			fault = fault ?: free_found(&obj);
 			if (unlikely(fault))
-				gomem_late_report(fault, p, &obj, _RET_IP_);
+				gomem_deferred_report(fault, p, &obj, _RET_IP_);
 		}
 	}
 	preempt_enable();

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The calls that allocate and copy. */
 #include "api/free.h"
-#include "api/hooks.h"
+#include "api/instrument.h"
 #include "api/malloc.h"
 #include "pages/arena.h"
 #include "pages/mheap.h"
@@ -15,10 +15,10 @@ static bool can_stay(const struct gomem_object *obj, size_t size, gfp_t gfp, boo
 	if (unlikely(obj->class->flags & GOMEM_VMALLOC))
 		return kv;
 	return !(gfp & __GFP_DMA) ||
-	       obj->span->mheap->kind % GOMEM_MHEAP_RESERVE == GOMEM_MHEAP_DMA;
+	       gomem_base_kind(obj->span->mheap->kind) == GOMEM_MHEAP_DMA;
 }
 
-/* And is it as good as a new one? */
+/* Would an object that can stay serve @size bytes as well as a new one? */
 static bool should_stay(const struct gomem_object *obj, size_t size)
 {
 	/* gomem_size() moves a redzone under a lock, so do not let one grow huge. */
@@ -32,7 +32,7 @@ static bool should_stay(const struct gomem_object *obj, size_t size)
 static void *stay(const struct gomem_object *obj, size_t size, gfp_t gfp)
 {
 	/* What lies past the end must be zero for when the object grows again. */
-	gomem_hook_resize(obj, size, gomem_wants_zero(obj->class, gfp));
+	gomem_instrument_resize(obj, size, gomem_wants_zero(obj->class, gfp));
 	gomem_unclaim(obj);
 	return obj->slot.addr;
 }
@@ -40,8 +40,10 @@ static void *stay(const struct gomem_object *obj, size_t size, gfp_t gfp)
 static void *alloc_like(const struct gomem_object *old, size_t size, gfp_t gfp, bool kv,
 			unsigned long ip)
 {
-	return gomem_try_alloc(old->class->heap, size, gfp, old->class->flags & GOMEM_NOSCAN, kv,
-			       NUMA_NO_NODE, ip);
+	unsigned int how = (old->class->flags & GOMEM_NOSCAN ? GOMEM_ALLOC_NOSCAN : 0) |
+			   (kv ? GOMEM_ALLOC_KV : 0);
+
+	return gomem_try_alloc(old->class->heap, size, gfp, how, NUMA_NO_NODE, ip);
 }
 
 /*
@@ -70,21 +72,31 @@ static void *alloc_roomy(const struct gomem_object *old, size_t size, gfp_t gfp,
 
 	if (p) {
 		gomem_object_find(p, &obj);
-		gomem_hook_resize(&obj, size, false);
+		gomem_instrument_resize(&obj, size, false);
 	}
 	return p;
 }
 
-static noinline void *reallocate(const void *p, size_t size, gfp_t gfp, bool kv, unsigned long ip)
+static void free_old(const struct gomem_object *old, unsigned long ip)
+{
+	rcu_read_lock();
+	gomem_free_claimed(old, ip);
+	rcu_read_unlock();
+}
+
+/* Resize the object @p with every check, on behalf of the call site @ip. */
+noinline void *gomem_realloc_slow(const void *p, size_t size, gfp_t gfp, bool kv,
+				  unsigned long ip)
 {
 	struct gomem_object old;
 	struct gomem_heap *heap;
 	void *new = NULL;
 
+	gomem_might_alloc(gfp);
 	if (!gomem_claim(p, NULL, &old, ip))
 		return NULL;
 	if (!size) {
-		gomem_free_claimed(&old, ip);
+		free_old(&old, ip);
 		return ZERO_SIZE_PTR;
 	}
 
@@ -104,55 +116,59 @@ static noinline void *reallocate(const void *p, size_t size, gfp_t gfp, bool kv,
 		return NULL;
 	}
 
-	if (gomem_class_hooked(old.class))
-		gomem_hook_resize(&old, old.size, false);
+	if (gomem_class_instrumented(old.class))
+		gomem_instrument_resize(&old, old.size, false);
 	memcpy(new, p, min(size, old.size));
-	gomem_free_claimed(&old, ip);
+	free_old(&old, ip);
 	return new;
 }
 
-/* The usual case, without the cost of describing the object: it is plain, and it fits. */
-static __always_inline bool resize_in_place(const void *p, size_t size, gfp_t gfp)
+/* Move @p, which has outgrown its @usable bytes, if this CPU's bin has the new object. */
+static noinline void *move_hit(const void *p, size_t size, gfp_t gfp, struct gomem_class *class,
+			       size_t usable)
 {
-	struct gomem_mspan *span;
-	size_t usable = 0;
+	/* See alloc_roomy(). */
+	size_t roomy = size <= 2 * usable ? roundup_pow_of_two(size) : size;
+	void *new;
 
-	if ((gfp & __GFP_DMA) || !IS_ALIGNED((unsigned long)p, gomem_natural_align(size)) ||
-	    !size)
-		return false;
-
-	preempt_disable();
-	span = gomem_arena_span(&gomem_arenas, p);
-	/* Of all hooks, only these care about the size. */
-	if (gomem_mspan_plain(span, p) && !GOMEM_KASAN && !(span->class->flags & GOMEM_DEBUG))
-		usable = span->class->size ?: span->bytes;
-	preempt_enable();
-	if (size > usable)
-		return false;
-	if (gomem_wants_zero(span->class, gfp))
-		memset((void *)p + size, 0, usable - size);
-	return true;
+	gomem_might_alloc(gfp);
+	if ((class->flags & GOMEM_NOSCAN) ||
+	    !gomem_alloc_hit(gomem_fast_class(class->heap, roomy, gfp), roomy, gfp, NUMA_NO_NODE, &new))
+		return NULL;
+	memcpy(new, p, usable);
+	gomem_free_inline(p, NULL, false, 0);
+	return new;
 }
 
-/* Resize the object @p, which is not NULL, on behalf of the call site @ip. */
-void *gomem_realloc_for(const void *p, size_t size, gfp_t gfp, bool kv, unsigned long ip)
+/* The fast path of a resize. Returns NULL, having done nothing, for any unusual call. */
+void *gomem_realloc_hit(const void *p, size_t size, gfp_t gfp)
 {
-	return resize_in_place(p, size, gfp) ? (void *)p : reallocate(p, size, gfp, kv, ip);
+	struct gomem_class *class;
+	size_t usable = gomem_plain_size(p, &class);
+
+	if (unlikely(!usable || !size || (gfp & __GFP_DMA)))
+		return NULL;
+	if (size > usable)
+		return move_hit(p, size, gfp, class, usable);
+	if (unlikely(!IS_ALIGNED((unsigned long)p, gomem_natural_align(size))))
+		return NULL;
+	/* What lies past the end must be zero for when the object grows again. */
+	if (gomem_wants_zero(class, gfp))
+		memset((void *)p + size, 0, usable - size);
+	return (void *)p;
 }
 
 void *__gomem_realloc(const void *p, size_t size, gfp_t gfp, bool kv, struct gomem_client *client)
 {
-	if (resize_in_place(p, size, gfp))
-		return (void *)p;
 	if (ZERO_OR_NULL_PTR(p))
-		return gomem_alloc_for(client, size, gfp, kv, NUMA_NO_NODE, _RET_IP_);
-	return reallocate(p, size, gfp, kv, _RET_IP_);
+		return gomem_alloc_inline(client, size, gfp, kv, NUMA_NO_NODE, 0);
+	return gomem_realloc_hit(p, size, gfp) ?: gomem_realloc_slow(p, size, gfp, kv, _RET_IP_);
 }
 EXPORT_SYMBOL_GPL(__gomem_realloc);
 
 void *__gomem_memdup(const void *src, size_t size, gfp_t gfp, struct gomem_client *client)
 {
-	void *p = gomem_alloc_for(client, size, gfp, false, NUMA_NO_NODE, _RET_IP_);
+	void *p = gomem_alloc_inline(client, size, gfp, false, NUMA_NO_NODE, 0);
 
 	return ZERO_OR_NULL_PTR(p) ? p : memcpy(p, src, size);
 }
@@ -166,7 +182,7 @@ char *__gomem_strdup(const char *s, gfp_t gfp, struct gomem_client *client)
 	if (!s)
 		return NULL;
 	len = strlen(s);
-	p = gomem_alloc_for(client, len + 1, gfp, false, NUMA_NO_NODE, _RET_IP_);
+	p = gomem_alloc_inline(client, len + 1, gfp, false, NUMA_NO_NODE, 0);
 	if (p) {
 		memcpy(p, s, len);
 		p[len] = '\0';

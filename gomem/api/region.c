@@ -5,7 +5,7 @@
  */
 #include "api/region.h"
 #include "api/malloc.h"
-#include "base/chore.h"
+#include "base/work.h"
 #include "caches/registry.h"
 #include "compat/kasan.h"
 #include "debug/checkers.h"
@@ -63,7 +63,7 @@ static void forget(struct gomem_region *region)
 	list_del(&region->list);
 	gomem_heap_count(heap, GOMEM_REGIONS, -1);
 	if (READ_ONCE(heap->state) != GOMEM_HEAP_OPEN)
-		gomem_chore_ask(&gomem_housekeeping);
+		gomem_work_queue(&gomem_cleanup_work);
 	gomem_unlock(&heap->lock, flags);
 	gomem_sysmem_zfree(region, sizeof(*region));
 }
@@ -71,10 +71,10 @@ static void forget(struct gomem_region *region)
 static struct gomem_mspan *add_span(struct gomem_region *region, size_t bytes, size_t align,
 				    gfp_t gfp)
 {
-	struct gomem_class *class = gomem_supply_class(region->heap, GOMEM_ID_REGION, gfp);
+	struct gomem_class *class = gomem_slowpath_class(region->heap, GOMEM_ID_REGION, gfp);
 	struct gomem_mspan *span;
 
-	span = class ? gomem_supply_large(class, bytes, align, gfp, NUMA_NO_NODE) : NULL;
+	span = class ? gomem_slowpath_alloc_span(class, bytes, align, gfp, NUMA_NO_NODE) : NULL;
 	if (!span)
 		return NULL;
 	span->aux = region->spans;
@@ -121,7 +121,7 @@ static noinline void *alloc_slow(struct gomem_region *region, size_t size, size_
 	/* Go on with whichever span has more room left. */
 	end = (unsigned long)span->base + span->bytes;
 	next = min((unsigned long)span->base + gomem_kasan_footprint(size), end);
-	if (shared && !(span->mheap->kind & GOMEM_MHEAP_RESERVE) &&
+	if (shared && span->mheap->kind < GOMEM_MHEAP_EMERGENCY &&
 	    end - next >= region->end - region->next) {
 		region->next = next;
 		region->end = end;
@@ -184,7 +184,9 @@ void gomem_region_reset(struct gomem_region *region)
 			memset(span->base, 0, span->bytes);
 		}
 		gomem_kasan_mark(span->base, span->bytes, GOMEM_KASAN_FREE);
+		rcu_read_lock();
 		gomem_mcache_free(span, (struct gomem_slot) { span->base, span->state });
+		rcu_read_unlock();
 	}
 	make_empty(region);
 }

@@ -9,7 +9,7 @@
 #include <linux/tracepoint.h>
 #include <trace/events/mmflags.h>
 
-#include "api/hooks.h"
+#include "api/instrument.h"
 
 TRACE_EVENT_FN(gomem_alloc,
 	TP_PROTO(unsigned long call_site, const void *ptr, size_t bytes_req,

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "api/heap.h"
+#include "caches/reserve.h"
 #include "policy/reclaim.h"
-#include "policy/restock.h"
 
 /**
  * gomem_trim() - give all unused memory back to the kernel
@@ -15,10 +15,10 @@
 void gomem_trim(void)
 {
 	might_sleep();
-	gomem_restock_wait(NULL);
-	gomem_settle(NULL);
-	gomem_housekeep();
-	gomem_release(NUMA_NO_NODE, SIZE_MAX, true);
+	gomem_reserves_wait(NULL);
+	gomem_reclaim(GOMEM_SCOPE(), GOMEM_RECLAIM_ALL, SIZE_MAX);
+	gomem_heaps_cleanup();
+	gomem_reclaim(GOMEM_SCOPE(), GOMEM_RECLAIM_IDLE | GOMEM_RECLAIM_THOROUGH, SIZE_MAX);
 	rcu_barrier();		/* pages of metadata */
 }
 EXPORT_SYMBOL_GPL(gomem_trim);

@@ -40,7 +40,7 @@ enum {
 };
 
 /* Read what another CPU owns, for a statistic or a hint that may be a little off. */
-#define gomem_peek(x) data_race(READ_ONCE(x))
+#define gomem_racy_read(x) data_race(READ_ONCE(x))
 
 /* For the verifier: log a broken invariant, and evaluate to 1 if it is. */
 #define gomem_broken(invariant)							\

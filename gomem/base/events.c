@@ -13,6 +13,6 @@ unsigned long gomem_events_sum(enum gomem_event event)
 	int cpu;
 
 	for_each_possible_cpu(cpu)
-		sum += gomem_peek(per_cpu(gomem_events, cpu)[event]);
+		sum += gomem_racy_read(per_cpu(gomem_events, cpu)[event]);
 	return sum;
 }

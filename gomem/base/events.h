@@ -21,7 +21,7 @@ enum gomem_event {
 	GOMEM_LOCKS = GOMEM_NR_HEAP_EVENTS,
 	GOMEM_GROWS,
 	GOMEM_RELEASED_BYTES,
-	GOMEM_RCU_PENDING,	/* objects and spans that wait for a grace period */
+	GOMEM_RCU_PENDING,	/* RCU callbacks that will free objects or spans */
 	GOMEM_NR_EVENTS
 };
 

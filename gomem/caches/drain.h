@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Taking CPUs' bins away from any CPU, without disturbing their owners. May sleep. */
+/* Emptying any CPU's bins into the mcentrals, without disturbing that CPU. All may sleep. */
 #ifndef GOMEM_DRAIN_H
 #define GOMEM_DRAIN_H
 
@@ -7,9 +7,7 @@
 
 void gomem_drain_heap(struct gomem_heap *heap);
 void gomem_drain_class(struct gomem_class *class);
+void gomem_drain_cpu(unsigned int cpu);
 bool gomem_drain_idle(void);
-bool gomem_others_cache(struct gomem_heap *heap);
-int gomem_hotplug_init(void);
-void gomem_hotplug_exit(void);
 
 #endif /* GOMEM_DRAIN_H */

@@ -9,8 +9,8 @@
 #include <linux/rculist.h>
 
 /*
- * Keeps heaps, classes and bins from going away; they may come at any time. For
- * heaps and classes RCU does too. Reclaim takes it: never allocate under it.
+ * Keeps heaps, classes and bins from being freed; new ones may appear at any time. RCU
+ * keeps heaps and classes too. Reclaim takes this mutex, so never allocate under it.
  */
 extern struct mutex gomem_class_mutex;
 extern struct list_head gomem_heap_list;
@@ -35,13 +35,12 @@ void gomem_class_totals(struct gomem_class *class, struct gomem_counts *sum);
 long gomem_class_live(struct gomem_class *class);
 size_t gomem_class_bytes(void);
 
-/* The class @id of @heap, made if need be; or NULL. */
+/* Return the class @id of @heap, made if need be, and let it serve @id; or NULL. */
 static inline struct gomem_class *gomem_class_get(struct gomem_heap *heap, unsigned int id, gfp_t gfp)
 {
-	/* Pairs with the release in gomem_class_make(). */
-	struct gomem_class *class = READ_ONCE(heap->classes[id]);
+	struct gomem_class *class = gomem_heap_class(heap, id);
 
-	return likely(class != gomem_no_class) ? class : gomem_class_make(heap, id, gfp);
+	return likely(class->id == id) ? class : gomem_class_make(heap, id, gfp);
 }
 
 struct gomem_heap *gomem_heap_new(const char *name, gfp_t gfp);

@@ -52,19 +52,17 @@ static inline void shrinker_free(struct shrinker *shrinker)
 
 typedef unsigned long gomem_shrink_fn(struct shrinker *self, struct shrink_control *sc);
 
-/* Register a shrinker for idle pages, or return NULL. A @batch of 0 is the kernel's default. */
-static inline struct shrinker *
-gomem_shrinker_start(const char *name, unsigned int flags, long batch, gomem_shrink_fn *count,
-		     gomem_shrink_fn *scan)
+/* Register a NUMA-aware shrinker for idle pages, or return NULL. */
+static inline struct shrinker *gomem_shrinker_start(const char *name, gomem_shrink_fn *count,
+						    gomem_shrink_fn *scan)
 {
-	struct shrinker *shrinker = shrinker_alloc(flags, "%s", name);
+	struct shrinker *shrinker = shrinker_alloc(SHRINKER_NUMA_AWARE, "%s", name);
 
 	if (!shrinker)
 		return NULL;
 	shrinker->count_objects = count;
 	shrinker->scan_objects = scan;
 	shrinker->seeks = 0;	/* an idle page costs nothing to make again */
-	shrinker->batch = batch;
 	if (gomem_shrinker_register(shrinker)) {
 		shrinker_free(shrinker);
 		return NULL;

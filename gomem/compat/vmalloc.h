@@ -10,7 +10,25 @@
 
 #define GOMEM_VMALLOC_NONBLOCKING (LINUX_VERSION_CODE >= KERNEL_VERSION(6, 19, 0))
 
-/* vmalloc_node() takes no flags. */
+/*
+ * The flags to pass on. Newer kernels' vmalloc warns of others, which kvmalloc() lets pass
+ * by a way that is not exported.
+ */
+#define GOMEM_VMALLOC_GFP (GFP_KERNEL_ACCOUNT | __GFP_HIGH | __GFP_NOWARN | __GFP_NOFAIL | \
+			   __GFP_NORETRY | __GFP_RETRY_MAYFAIL | __GFP_NOLOCKDEP)
+
+/* The flags for kvmalloc()'s first attempt, at contiguous memory, which must not disrupt. */
+static inline gfp_t gomem_kvmalloc_first_gfp(gfp_t gfp)
+{
+	gfp = (gfp & ~__GFP_NOFAIL) | __GFP_NOWARN;
+	if (gfp & __GFP_RETRY_MAYFAIL)
+		return gfp;
+	if (LINUX_VERSION_CODE >= KERNEL_VERSION(6, 15, 0))
+		gfp &= ~__GFP_DIRECT_RECLAIM;
+	return gfp | __GFP_NORETRY;
+}
+
+/* vmalloc_node(), which takes no flags, within the limits that @gfp sets on reclaim. */
 static inline void *gomem_vmalloc_node_scoped(size_t size, gfp_t gfp, int node)
 {
 	unsigned int flags = 0;

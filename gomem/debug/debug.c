@@ -96,7 +96,7 @@ void gomem_debug_free(const struct gomem_object *obj, unsigned long ip)
 
 	check_redzone(obj);
 	if ((obj->class->flags & GOMEM_TRACK) && ip) {
-		if (!(*obj->slot.state & GOMEM_UNSEEN))
+		if (!(*obj->slot.state & GOMEM_NOLOCK))
 			gomem_site_add(obj->class->heap, track->alloc_site, GOMEM_LEAKS,
 				       -GOMEM_ONE_OBJECT, -(s64)obj->size);
 		track->free_site = gomem_site_here(NULL, ip, 0);

@@ -243,7 +243,7 @@ static int larger_first(const void *a, const void *b)
 int gomem_sites_print(struct seq_file *seq, struct gomem_heap *heap, enum gomem_tally_kind kind)
 {
 	struct rb_root *tree = heap ? &heap->sites : &by_id;
-	size_t n = 0, room = gomem_peek(last_id) + 1;
+	size_t n = 0, room = gomem_racy_read(last_id) + 1;
 	struct row *row, *rows = kvmalloc_array(room, sizeof(*rows), GFP_KERNEL);
 	u32 id = 0;
 

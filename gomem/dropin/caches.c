@@ -13,7 +13,6 @@
 #include "api/malloc.h"
 #include "compat/slab.h"
 #include "dropin/memcg.h"
-#include "dropin/rcu.h"
 
 #include <linux/hash.h>
 
@@ -145,10 +144,8 @@ void gomem_twins_reap(void)
 {
 	struct gomem_class *class;
 
-	while ((class = unlink_twin(has_lost_handle, NULL))) {
-		gomem_rcu_links_barrier();
+	while ((class = unlink_twin(has_lost_handle, NULL)))
 		destroy_twin(class);
-	}
 }
 
 /* Let go of the handles that were never destroyed. Their twins go with their heaps. */
@@ -200,7 +197,9 @@ struct kmem_cache *__gomem_twin_create(const char *name, unsigned int size,
 	struct gomem_class *class;
 	struct kmem_cache *s;
 
-	cache = __gomem_cache_create(name, size, args->align, flags & ~SLAB_PANIC, args->ctor, client);
+	/* Where charging matters the handle allocates, so the twin can keep its fast path. */
+	cache = __gomem_cache_create(name, size, args->align, flags & ~(SLAB_PANIC | SLAB_ACCOUNT),
+				     args->ctor, client);
 	class = gomem_cache_class(cache);
 	if (class) {
 		s = create_handle(class, size, args, flags);
@@ -244,7 +243,6 @@ void __gomem_kmem_cache_destroy(struct kmem_cache *s)
 {
 	if (find_twin(s)) {
 		/* Pending RCU callbacks still look the twin up. */
-		gomem_rcu_links_barrier();
 		rcu_barrier();
 		destroy_twin(unlink_twin(has_handle, s));
 	}
@@ -272,7 +270,7 @@ void *__gomem_twin_alloc(struct kmem_cache *s, gfp_t gfp)
 
 	if (unlikely(!class))
 		return kmem_cache_alloc(s, gfp);
-	return gomem_cache_alloc_inline(class, gfp, false, NUMA_NO_NODE);
+	return gomem_cache_alloc_inline(class, gfp, NUMA_NO_NODE);
 }
 EXPORT_SYMBOL_GPL(__gomem_twin_alloc);
 
@@ -283,7 +281,7 @@ void *__gomem_twin_alloc_node(struct kmem_cache *s, gfp_t gfp, int node, struct 
 
 	if (unlikely(!class))
 		return __gomem_slub_cache_alloc(s, lru, gfp, node);
-	return gomem_cache_alloc_inline(class, gfp, true, node);
+	return gomem_cache_alloc_inline(class, gfp, node);
 }
 EXPORT_SYMBOL_GPL(__gomem_twin_alloc_node);
 
@@ -300,13 +298,11 @@ EXPORT_SYMBOL_GPL(__gomem_kmem_alloc_bulk);
 /* The span knows its class's handle, so a hit needs no search for the twin. */
 void __gomem_kmem_cache_free(struct kmem_cache *s, void *p)
 {
-	struct gomem_slot slot = { .addr = p };
 	struct gomem_mspan *span;
 
 	preempt_disable();
 	span = gomem_near_span(p);
-	if (gomem_is_plain(span, span->magic, p - span->base, &slot.state) &&
-	    likely(span->class->twin == s) && gomem_mcache_push(span, slot)) {
+	if (likely(span->class && span->class->twin == s) && gomem_free_hit(p, span)) {
 		preempt_enable();
 	} else if (gomem_is_ours(p, span)) {
 		gomem_free_miss(p, find_twin(s), _RET_IP_, span);
@@ -321,9 +317,9 @@ EXPORT_SYMBOL_GPL(__gomem_kmem_cache_free);
 void __gomem_kmem_cache_free_bulk(struct kmem_cache *s, size_t n, void **array)
 {
 	struct gomem_cache *cache = gomem_class_cache(find_twin(s));
-	size_t run;
+	size_t run = cache ? gomem_free_bulk_hits(gomem_cache_class(cache), n, array) : 0;
 
-	for (; n; n -= run, array += run) {
+	for (n -= run, array += run; n; n -= run, array += run) {
 		bool ours = gomem_owns(*array);
 
 		for (run = 1; run < n && gomem_owns(array[run]) == ours; run++)

@@ -20,9 +20,9 @@
 #include "debug/stray.h"
 #include "dropin/freers.h"
 #include "dropin/handover.h"
-#include "dropin/rcu.h"
 #include "dropin/redirect.h"
 #include "dropin/replace.h"
+#include "policy/deferred.h"
 
 #define CAN_HOOK	__is_defined(__GOMEM_CAN_HOOK)
 #define MIN_RETRY	(2 * HZ)	/* while the hooks are not as the settings ask */
@@ -202,7 +202,7 @@ int gomem_handovers_show(struct seq_file *seq, void *unused)
 /* Finish what is on its way to being freed, so that it is not reported as a leak. */
 static void flush_frees(void)
 {
-	gomem_rcu_links_barrier();
+	gomem_deferred_flush();
 	/* The kernel's kfree_rcu() may have queued an object before the hooks were set. */
 	if (gomem_handovers_caught())
 		gomem_kvfree_rcu_barrier();
@@ -257,7 +257,7 @@ static int module_event(struct notifier_block *nb, unsigned long state, void *mo
 		/* With handover=on any client may hand over. Without kallsyms, any may be drop-in. */
 		if ((CAN_HOOK && READ_ONCE(mode) == ON) || !GOMEM_SEES_IMPORTS)
 			get_hooks(module);
-		gomem_rcu_links_barrier();
+		gomem_deferred_flush();
 		gomem_twins_reap();
 		gomem_strays_report();
 		break;
@@ -367,7 +367,7 @@ void gomem_handover_exit(void)
 
 	gomem_hooks_remove();
 	gomem_redirects_exit();
-	gomem_rcu_links_barrier();
+	gomem_deferred_flush();
 	gomem_twins_exit();
 	gomem_strays_report();
 }

@@ -3,8 +3,8 @@
  * A module cannot charge part of a page to a memory cgroup. So an accounted allocation
  * goes to SLUB whenever a limit applies to it, and is not charged otherwise.
  */
-#ifndef GOMEM_MEMCG_H
-#define GOMEM_MEMCG_H
+#ifndef GOMEM_DROPIN_MEMCG_H
+#define GOMEM_DROPIN_MEMCG_H
 
 #include "compat/slab.h"
 
@@ -58,4 +58,4 @@ static __always_inline bool gomem_must_charge(gfp_t gfp)
 	return unlikely(gfp & __GFP_ACCOUNT) && gomem_memcg_limited();
 }
 
-#endif /* GOMEM_MEMCG_H */
+#endif /* GOMEM_DROPIN_MEMCG_H */

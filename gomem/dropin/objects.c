@@ -6,22 +6,16 @@
 #include "dropin/dropin.h"
 #include "api/free.h"
 #include "api/malloc.h"
+#include "api/rcu.h"
 #include "dropin/memcg.h"
 
 #include <linux/vmalloc.h>
 
 static_assert(__same_type(__gomem_sized, __gomem_alloc));
+static_assert(__same_type(__gomem_sized_known, __gomem_alloc_known));
+static_assert(__same_type(__gomem_sized_zeroed, __gomem_zalloc_known));
 static_assert(__same_type(__gomem_sized_node, __gomem_alloc_node));
 static_assert(__same_type(__gomem_sized_kv, __gomem_kvalloc));
-
-void *__gomem_slub_alloc(size_t size, gfp_t gfp, int node, bool kv)
-{
-	/* An array that overflowed, which kmalloc_array() fails with no warning. */
-	if (unlikely(size == SIZE_MAX))
-		return NULL;
-	return kv ? kvmalloc_node(size, gfp, node) : kmalloc_node_track_caller(size, gfp, node);
-}
-EXPORT_SYMBOL_GPL(__gomem_slub_alloc);
 
 bool __gomem_memcg_limited(void)
 {
@@ -29,23 +23,21 @@ bool __gomem_memcg_limited(void)
 }
 EXPORT_SYMBOL_GPL(__gomem_memcg_limited);
 
-/* Is a new object for this call to come from SLUB? @client is NULL if the call opted out. */
-static __always_inline bool wants_slub(const struct gomem_client *client, gfp_t gfp)
+/*
+ * Allocate for a call that has more to do afterwards. @client is NULL if the call opted
+ * out. @ip is as for gomem_alloc_inline().
+ */
+static __always_inline void *alloc(size_t size, gfp_t gfp, bool kv, struct gomem_client *client,
+				   unsigned long ip)
 {
-	return !client || gomem_must_charge(gfp) || gomem_client_diverted(client);
-}
-
-/* Allocate for a call that has more to do afterwards. @ip is the module's call site. */
-static void *alloc(size_t size, gfp_t gfp, bool kv, struct gomem_client *client, unsigned long ip)
-{
-	if (wants_slub(client, gfp))
+	if (unlikely(!client) || gomem_must_charge(gfp))
 		return __gomem_slub_alloc(size, gfp, NUMA_NO_NODE, kv);
-	return gomem_alloc_for(client, size, gfp, kv, NUMA_NO_NODE, ip);
+	return gomem_alloc_inline(client, size, gfp, kv, NUMA_NO_NODE, ip);
 }
 
 void *__gomem_kmemdup(const void *src, size_t size, gfp_t gfp, bool kv, struct gomem_client *client)
 {
-	void *p = alloc(size, gfp, kv, client, _RET_IP_);
+	void *p = alloc(size, gfp, kv, client, 0);
 
 	return ZERO_OR_NULL_PTR(p) ? p : memcpy(p, src, size);
 }
@@ -54,7 +46,7 @@ EXPORT_SYMBOL_GPL(__gomem_kmemdup);
 static __always_inline char *dup_nul(const char *s, size_t len, gfp_t gfp,
 				     struct gomem_client *client)
 {
-	char *p = alloc(size_add(len, 1), gfp, false, client, _RET_IP_);
+	char *p = alloc(size_add(len, 1), gfp, false, client, 0);
 
 	if (p) {
 		memcpy(p, s, len);
@@ -121,26 +113,41 @@ static void *move_to_slub(const void *p, size_t size, gfp_t gfp, bool kv)
 	return new;
 }
 
-/*
- * Resize the gomem object @p. It moves to SLUB if the call opted out, or if it must
- * grow while new objects come from there. A size that fits never fails.
- */
-static __always_inline void *resize(const void *p, size_t size, gfp_t gfp, bool kv,
-				    struct gomem_client *client)
+/* Resize any @p. An object of SLUB's stays there: it may be the core kernel's to free. */
+static noinline void *resize_slow(const void *p, size_t old, size_t size, gfp_t gfp, bool kv,
+				  struct gomem_client *client, unsigned long ip)
 {
-	if (unlikely(wants_slub(client, gfp)) && (!client || size > gomem_size(p)))
+	if (ZERO_OR_NULL_PTR(p) && client)
+		return alloc(size, gfp, kv, client, ip);
+	if (!gomem_owns(p) && kv)
+		return __gomem_slub_kvrealloc(p, old, size, gfp);
+	if (!gomem_owns(p))
+		return size == SIZE_MAX ? NULL : krealloc(p, size, gfp);
+
+	/* The kernel resizes vmalloc memory by a way that does not warn of too large a size. */
+	if (size > INT_MAX && is_vmalloc_addr(p))
+		gfp |= __GFP_NOWARN;
+	/* An object that fits stays, so that shrinking never fails. */
+	if (!client || ((gomem_must_charge(gfp) || gomem_client_uses_slub(client, size, kv)) &&
+			size > gomem_size(p)))
 		return move_to_slub(p, size, gfp, kv);
-	return gomem_realloc_for(p, size, gfp, kv, _RET_IP_);
+	return gomem_realloc_slow(p, size, gfp, kv, ip);
 }
 
-/* An object of SLUB's stays there: it may be the core kernel's to free. */
+static __always_inline void *resize(const void *p, size_t old, size_t size, gfp_t gfp, bool kv,
+				    struct gomem_client *client)
+{
+	void *new = NULL;
+
+	/* A client that is diverted to SLUB has no heap. */
+	if (likely(client && READ_ONCE(client->heap) != &__gomem_no_heap) && !gomem_must_charge(gfp))
+		new = gomem_realloc_hit(p, size, gfp);
+	return likely(new) ? new : resize_slow(p, old, size, gfp, kv, client, _RET_IP_);
+}
+
 void *__gomem_krealloc(const void *p, size_t size, gfp_t gfp, struct gomem_client *client)
 {
-	if (gomem_owns(p))
-		return resize(p, size, gfp, false, client);
-	if (ZERO_OR_NULL_PTR(p) && client)
-		return alloc(size, gfp, false, client, _RET_IP_);
-	return size == SIZE_MAX ? NULL : krealloc(p, size, gfp);
+	return resize(p, 0, size, gfp, false, client);
 }
 EXPORT_SYMBOL_GPL(__gomem_krealloc);
 
@@ -148,14 +155,9 @@ void *__gomem_kvrealloc(const void *p, size_t old, size_t size, gfp_t gfp,
 			struct gomem_client *client)
 {
 	/* The form that is told the old size never shrinks an object, and keeps only that much. */
-	size = max(size, old);
 	if (old && (gfp & __GFP_ZERO) && gomem_size(p) > old)
 		memset((void *)p + old, 0, gomem_size(p) - old);
-	if (gomem_owns(p))
-		return resize(p, size, gfp, true, client);
-	if (ZERO_OR_NULL_PTR(p) && client)
-		return alloc(size, gfp, true, client, _RET_IP_);
-	return __gomem_slub_kvrealloc(p, old, size, gfp);
+	return resize(p, old, max(size, old), gfp, true, client);
 }
 EXPORT_SYMBOL_GPL(__gomem_kvrealloc);
 
@@ -170,6 +172,8 @@ static __always_inline void free_either(const void *p, void (*theirs)(const void
 {
 	struct gomem_mspan *span;
 
+	if (!p)
+		return;
 	preempt_disable();
 	span = gomem_near_span(p);
 	if (likely(gomem_free_hit(p, span))) {
@@ -194,27 +198,81 @@ void __gomem_kvfree(const void *p)
 }
 EXPORT_SYMBOL_GPL(__gomem_kvfree);
 
-#define DEFINE_ROUTER(name, type, ours)		\
-void __gomem_##name(type p)			\
-{						\
-	if (gomem_owns(p))			\
-		ours(p);			\
-	else					\
-		name(p);			\
-}						\
-EXPORT_SYMBOL_GPL(__gomem_##name)
+void __gomem_kfree_const(const void *p)
+{
+	free_either(p, kfree_const);
+}
+EXPORT_SYMBOL_GPL(__gomem_kfree_const);
 
-DEFINE_ROUTER(kfree_const, const void *, gomem_free);
-DEFINE_ROUTER(kfree_link, void *, gomem_free);
-DEFINE_ROUTER(kfree_sensitive, const void *, gomem_free_sensitive);
-DEFINE_ROUTER(vfree, const void *, gomem_free);
-DEFINE_ROUTER(bitmap_free, const unsigned long *, gomem_free);
+void __gomem_kfree_link(void *p)
+{
+	free_either(p, kfree);
+}
+EXPORT_SYMBOL_GPL(__gomem_kfree_link);
+
+void __gomem_bitmap_free(const unsigned long *bitmap)
+{
+	free_either(bitmap, kfree);
+}
+EXPORT_SYMBOL_GPL(__gomem_bitmap_free);
+
+void __gomem_vfree(const void *p)
+{
+	free_either(p, vfree);
+}
+EXPORT_SYMBOL_GPL(__gomem_vfree);
+
+/* Clear and free @p if it is gomem's, and say whether it was. */
+static __always_inline bool free_sensitive(const void *p)
+{
+	if (gomem_free_sensitive_hit(p))
+		return true;
+	if (!gomem_owns(p))
+		return false;
+	gomem_free_sensitive_slow(p, _RET_IP_);
+	return true;
+}
+
+void __gomem_kfree_sensitive(const void *p)
+{
+	if (!free_sensitive(p))
+		kfree_sensitive(p);
+}
+EXPORT_SYMBOL_GPL(__gomem_kfree_sensitive);
 
 void __gomem_kvfree_sensitive(const void *p, size_t len)
 {
-	if (gomem_owns(p))
-		gomem_free_sensitive(p);
-	else
+	if (!free_sensitive(p))
 		kvfree_sensitive(p, len);
 }
 EXPORT_SYMBOL_GPL(__gomem_kvfree_sensitive);
+
+/* kfree_rcu(); or kfree_rcu_mightsleep(), if @head is NULL. */
+void __gomem_kvfree_call_rcu(void *head, void *p)
+{
+	void *object = gomem_rcu_object(head, p);
+
+	if (!head)
+		might_sleep();
+	if (likely(gomem_free_rcu_hit(object)))
+		return;
+	if (gomem_owns(object))
+		gomem_free_rcu_slow(object, head, sizeof(struct rcu_head), _RET_IP_);
+	else
+		kvfree_call_rcu(head, p);
+}
+EXPORT_SYMBOL_GPL(__gomem_kvfree_call_rcu);
+
+/* kfree_rcu() where @head may be one word, and @p only the kernel's guess at the object. */
+void __gomem_kvfree_call_rcu_link(void *head, void *p)
+{
+	struct gomem_object obj;
+
+	if (!gomem_owns(head))
+		return kvfree_call_rcu(head, p);
+	rcu_read_lock();
+	gomem_object_find(head, &obj);
+	rcu_read_unlock();
+	gomem_free_rcu_slow(obj.slot.addr ?: head, head, sizeof(void *), _RET_IP_);
+}
+EXPORT_SYMBOL_GPL(__gomem_kvfree_call_rcu_link);

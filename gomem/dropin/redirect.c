@@ -151,7 +151,7 @@ static bool any_running(void)
 	int cpu;
 
 	for_each_possible_cpu(cpu)
-		sum += gomem_peek(per_cpu(running, cpu));
+		sum += gomem_racy_read(per_cpu(running, cpu));
 	return sum;
 }
 

@@ -155,7 +155,7 @@ static void *resize(const void *p, size_t size, size_t align, gfp_t gfp, int nod
 	slub = READ_ONCE(heap->life.needs_hooks) &&
 	       (gomem_must_charge(gfp) || READ_ONCE(gomem_hooks_missing));
 	if (!slub && node == NUMA_NO_NODE && align == 1) {
-		new = gomem_realloc_for(p, size, gfp, kv, ip);
+		new = gomem_realloc_slow(p, size, gfp, kv, ip);
 		if (new && new != p)
 			count(new, ip);
 		return new;
@@ -163,7 +163,7 @@ static void *resize(const void *p, size_t size, size_t align, gfp_t gfp, int nod
 	/* An object is aligned to the largest power of two that divides its size. */
 	rounded = max(size, ALIGN(size, align));
 	new = slub ? __gomem_slub_alloc(rounded, gfp, node, kv) :
-		     gomem_alloc_for(&heap->self, rounded, gfp, kv, node, ip);
+		     gomem_alloc_slow(rounded, gfp, &heap->self, node, kv ? GOMEM_ALLOC_KV : 0, ip);
 	if (new) {
 		memcpy(new, p, min(size, usable));
 		take(p, ip);

@@ -1,20 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0
+/* The layout of a class's objects and spans. */
 #include "objects/class.h"
 #include "compat/kasan.h"
 #include "objects/object.h"
-#include "objects/tiny.h"
 
 #include <linux/ctype.h>
 
-/* A wide span is enough usual ones for this many objects, within this many bytes. */
-#define WIDE_OBJECTS	16U
-#define WIDE_BYTES	(48U * SZ_1K)
+/* Like SLUB's slabs, spans are sized for about this many objects, within this many bytes. */
+#define SPAN_OBJECTS	16U
+#define SPAN_BYTES	(32U * SZ_1K)
 
-/* SLUB sizes a slab for about this many objects, up to this order. */
-#define SLAB_OBJECTS	16U
-#define SLAB_BYTES	(PAGE_SIZE << PAGE_ALLOC_COSTLY_ORDER)
-
-/* A name is one word that does not start a comment, whatever it was given as. */
+/* Copy a user's name as one word that cannot start a comment in a debugfs file. */
 void gomem_copy_name(char name[GOMEM_NAME_SIZE], const char *text, const char *banned)
 {
 	char *c;
@@ -25,17 +21,27 @@ void gomem_copy_name(char name[GOMEM_NAME_SIZE], const char *text, const char *b
 			*c = '_';
 }
 
-static void set_flags(struct gomem_class *class, u32 flags)
+/* The flags of a class made from @spec: with those that it implies, without those that clash. */
+u32 gomem_class_flags(const struct gomem_class_spec *spec)
 {
+	u32 flags = spec->flags;
+
 	if (flags & GOMEM_INTERNAL)
 		flags &= ~GOMEM_DEBUG;
-	if (class->ctor || (flags & GOMEM_TYPESAFE))
-		flags |= GOMEM_KEEPS;
+	if (spec->ctor || (flags & GOMEM_TYPESAFE))
+		flags |= GOMEM_KEEP_CONTENTS;
 	if (flags & GOMEM_QUARANTINE)
 		flags |= GOMEM_POISON;
-	if (flags & GOMEM_KEEPS)
+	if (flags & GOMEM_KEEP_CONTENTS)
 		flags &= ~GOMEM_POISON;
-	class->flags = flags;
+	/* A module can charge whole pages only. */
+	if (!IS_ENABLED(CONFIG_MEMCG) || spec->size < PAGE_SIZE)
+		flags &= ~GOMEM_ACCOUNT;
+	/* kmalloc has these sizes from the page allocator, which hands out no failed page. */
+	if (IS_ENABLED(CONFIG_MEMORY_FAILURE) && !(flags & GOMEM_NAMED) &&
+	    spec->size > KMALLOC_MAX_CACHE_SIZE)
+		flags |= GOMEM_CHECK_HWPOISON;
+	return flags;
 }
 
 static u32 choose_stride(const struct gomem_class *class, u32 align)
@@ -45,10 +51,10 @@ static u32 choose_stride(const struct gomem_class *class, u32 align)
 	if ((class->flags & GOMEM_REDZONE) ||
 	    (GOMEM_KASAN && !(class->flags & GOMEM_LARGE)))
 		stride = class->asked + GOMEM_REDZONE_MIN;
-	/* Few enough slots that their records fit in a page. */
+	/* Leave a span few enough slots that their debugging records fit in a page. */
 	if (class->flags & GOMEM_DEBUG)
 		stride = max_t(u32, stride, GOMEM_SPAN_UNIT / SZ_4K * sizeof(struct gomem_track));
-	/* An object with a span to itself is aligned by that. */
+	/* A large object has a span to itself, and gets its alignment from the span. */
 	if (class->flags & GOMEM_LARGE)
 		align = GOMEM_SPAN_UNIT;
 	if (GOMEM_KASAN)
@@ -56,70 +62,24 @@ static u32 choose_stride(const struct gomem_class *class, u32 align)
 	return min_t(u32, round_up(stride, align), KMALLOC_MAX_SIZE);
 }
 
-/* The rule of scripts/mksizeclasses.py: waste at most 1/8 in the tail. */
+/*
+ * Choose a span size for a class that is not in Go's table: the smallest with enough
+ * objects that wastes at most 1/64 in its tail, or else the one that wastes least.
+ */
 u32 gomem_span_bytes_for(u32 stride)
 {
-	u32 bytes = round_up(stride, GOMEM_SPAN_UNIT);
-
-	while (stride <= GOMEM_MAX_SHARED_STRIDE && bytes % stride > bytes / 8)
-		bytes += GOMEM_SPAN_UNIT;
-	return bytes;
-}
-GOMEM_EXPORT_FOR_TESTS(gomem_span_bytes_for);
-
-static struct gomem_shape make_shape(const struct gomem_class *class, u32 bytes, u32 align)
-{
-	struct gomem_shape shape = {
-		.bytes = bytes,
-		.align = align,
-		.nelems = 1,
-		.aux_record = GOMEM_NO_RECORD,
-	};
-
-	if (class->size) {
-		shape.nelems = bytes / class->stride;
-		shape.magic = gomem_mspan_magic(class->stride, shape.nelems);
-	}
-	shape.record = gomem_mheap_record(gomem_mspan_size(shape.nelems));
-	if (class->flags & GOMEM_TINY)
-		shape.aux_record = gomem_mheap_record(shape.nelems * sizeof(struct gomem_marks));
-	if (class->flags & GOMEM_DEBUG)
-		shape.aux_record = gomem_mheap_record(shape.nelems * sizeof(struct gomem_track));
-	return shape;
-}
-
-/* The span that uses the most of the block that kmalloc would take for such objects. */
-static u32 modest_bytes(u32 stride)
-{
-	u32 wanted = stride > 2 * PAGE_SIZE ? stride : min_t(u32, SLAB_OBJECTS * stride, SLAB_BYTES);
-	u32 block = PAGE_SIZE << get_order(wanted);
+	u32 bytes = round_up(max(stride, min(SPAN_OBJECTS * stride, SPAN_BYTES)), GOMEM_SPAN_UNIT);
+	u32 best = bytes;
 
 	if (stride > GOMEM_MAX_SHARED_STRIDE)
-		block = stride;
-	return round_up(rounddown(block, stride), GOMEM_PAGE_SIZE);
+		return bytes;
+	for (; bytes <= max(SPAN_BYTES, 4 * stride) && best % stride > best / 64;
+	     bytes += GOMEM_SPAN_UNIT)
+		if ((u64)(bytes % stride) * best < (u64)(best % stride) * bytes)
+			best = bytes;
+	return best;
 }
-
-static void set_layout(struct gomem_class *class, const struct gomem_class_spec *spec)
-{
-	struct gomem_shape *shapes = class->shapes;
-	u32 usual = spec->span_bytes, times;
-
-	if (!spec->size) {
-		shapes[GOMEM_USUAL] = make_shape(class, 0, 0);
-		return;
-	}
-	class->asked = spec->size;
-	class->size = round_up(spec->size, spec->align);
-	class->stride = choose_stride(class, spec->align);
-
-	if (!usual || class->stride != class->size)
-		usual = gomem_span_bytes_for(class->stride);
-	times = min(DIV_ROUND_UP(WIDE_OBJECTS, usual / class->stride), WIDE_BYTES / usual);
-	shapes[GOMEM_WIDE] = make_shape(class, usual * max(times, 1U), spec->align);
-	shapes[GOMEM_USUAL] = make_shape(class, usual, spec->align);
-	shapes[GOMEM_MODEST] = make_shape(class, min(usual, modest_bytes(class->stride)), spec->align);
-	shapes[GOMEM_LEAST] = make_shape(class, round_up(class->stride, GOMEM_PAGE_SIZE), spec->align);
-}
+GOMEM_EXPORT_FOR_TESTS(gomem_span_bytes_for);
 
 /* @spec->align is a power of two, and the aligned size is at most KMALLOC_MAX_SIZE. */
 void gomem_class_init(struct gomem_class *class, const struct gomem_class_spec *spec)
@@ -127,7 +87,15 @@ void gomem_class_init(struct gomem_class *class, const struct gomem_class_spec *
 	class->ctor = spec->ctor;
 	class->id = spec->id;
 	class->kind = spec->kind;
+	class->flags = gomem_class_flags(spec);
 	gomem_copy_name(class->name, spec->name, "");
-	set_flags(class, spec->flags);
-	set_layout(class, spec);
+	if (!spec->size)
+		return;
+
+	class->asked = spec->size;
+	class->align = spec->align;
+	class->size = round_up(spec->size, spec->align);
+	class->stride = choose_stride(class, spec->align);
+	class->span_bytes = spec->span_bytes && class->stride == class->size ?
+			    spec->span_bytes : gomem_span_bytes_for(class->stride);
 }

@@ -1,26 +1,27 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * A span class: one heap's objects of one size and kind, and all that serves
- * them. The size classes and named caches are both just this.
+ * A class is gomem's kmem_cache: one heap's objects of one size and kind. The size
+ * classes and the named caches are all just this.
  */
 #ifndef GOMEM_CLASS_H
 #define GOMEM_CLASS_H
 
 #include "pages/mheap.h"
+#include "pages/mspan.h"
 
 #include <linux/gomem.h>
 #include <linux/rbtree.h>
 
 #define GOMEM_NOSCAN		BIT(0)	/* objects hold no pointers */
 #define GOMEM_LARGE		BIT(1)	/* one of the classes above GOMEM_MAX_SMALL */
-#define GOMEM_TYPESAFE		BIT(2)	/* spans wait for a grace period */
-#define GOMEM_KEEPS		BIT(3)	/* contents must survive a free */
+#define GOMEM_TYPESAFE		BIT(2)	/* an empty span waits for an RCU grace period */
+#define GOMEM_KEEP_CONTENTS	BIT(3)	/* an object's contents must survive its free */
 #define GOMEM_NO_KMEMLEAK	BIT(4)
 #define GOMEM_NAMED		BIT(5)
 #define GOMEM_TINY		BIT(6)	/* slots are blocks of tiny objects */
 #define GOMEM_REGION		BIT(7)	/* spans belong to regions */
 #define GOMEM_VMALLOC		BIT(8)
-#define GOMEM_TINY_ALONE	BIT(9)	/* tiny objects, a slot each */
+#define GOMEM_TINY_ALONE	BIT(9)	/* tiny objects that have a slot each */
 
 #define GOMEM_REDZONE		BIT(10)
 #define GOMEM_POISON		BIT(11)
@@ -30,19 +31,23 @@
 
 #define GOMEM_FAILSLAB		BIT(14)	/* passes failslab's cache-filter */
 
+/* The slow path has work to do for each object of these, so they have no fast path. */
+#define GOMEM_ACCOUNT		BIT(15)	/* objects are charged to memory cgroups */
+#define GOMEM_CHECK_HWPOISON	BIT(16)	/* objects in failed memory are withheld */
+
 /* Classes whose slots users never see as objects. */
 #define GOMEM_INTERNAL		(GOMEM_TINY | GOMEM_REGION)
 
 #define GOMEM_REDZONE_MIN	16
 #define GOMEM_NAME_SIZE		64
 
-/* What a class counts. The bins count the objects that pass through them. */
+/* What a class counts. Objects that pass through a bin are counted there instead. */
 enum gomem_counter {
 	GOMEM_ALLOCS,
 	GOMEM_FREES,
 	GOMEM_PACKED_ALLOCS,	/* of the tiny objects in its blocks */
 	GOMEM_PACKED_FREES,
-	GOMEM_LARGE_BYTES,	/* in live objects, if the class has no size */
+	GOMEM_LARGE_BYTES,	/* in live objects, if the class has no fixed size */
 	GOMEM_SPAN_BYTES,
 	GOMEM_SLOTS,
 	GOMEM_SPANS,
@@ -64,32 +69,36 @@ struct gomem_handle {
 };
 
 struct gomem_class {
-	u32 size;		/* usable bytes; 0 if each span is one object of any size */
-	u32 stride;		/* @size and its redzone */
-	u32 asked;		/* what a named cache's creator gave as the size */
-	u32 flags;
-	u16 id;			/* in its heap's table; 0 for a named cache */
-	u8 kind;		/* of the mheaps that it draws on by default */
-	bool destroyed;		/* takes no new bin, and goes with its last span */
-	struct gomem_heap *heap;
-	void (*ctor)(void *object);
-	struct gomem_shape shapes[GOMEM_NR_SHAPES];
-	struct gomem_mcentral **centrals;	/* by mheap id; made on first use */
-	struct gomem_stash __rcu *stash;	/* or NULL; changed under the heap's lock */
+	atomic_long_t counts[GOMEM_NR_COUNTERS];
+
+	char name[GOMEM_NAME_SIZE];
 	struct list_head list;			/* in its heap */
 	struct rb_node node;			/* among the named caches that exist */
-	struct list_head grave;			/* among those destroyed too early */
+	struct list_head zombie;		/* among those destroyed with live objects */
 	struct rcu_head rcu;
-	char name[GOMEM_NAME_SIZE];
-
-	atomic_long_t counts[GOMEM_NR_COUNTERS] ____cacheline_aligned_in_smp;
-
-	/* For a cache of a drop-in client; see dropin/caches.c. */
+	void (*ctor)(void *object);
+	struct gomem_reserve __rcu *reserve;	/* or NULL; changed under the heap's lock */
+	struct gomem_mcentral **centrals;	/* by mheap id; each is made on first use */
+	struct gomem_heap *heap;
 	struct gomem_handle handle;
-	struct kmem_cache *twin ____cacheline_aligned_in_smp;	/* the SLUB cache */
+	u32 span_bytes;		/* of a usual span */
+	u32 align;
+	u32 stride;		/* from one object to the next: @size and its redzone */
+	u16 id;			/* in its heap's table; 0 for a named cache */
+	u8 kind;		/* enum gomem_kind: the memory that its bins hold */
+	bool destroyed;		/* it takes no new bin, and is freed with its last span */
+	bool warned;		/* of __GFP_ZERO, in a class with a constructor */
+	bool unused;		/* its own size has not missed lately; see policy/fallback.c */
+
+	/* The fast paths read only what follows. */
+	u32 size ____cacheline_aligned_in_smp;	/* usable bytes; 0 if each object has its own */
+	u32 asked;		/* the size that a named cache's creator gave */
+	u32 flags;
+	/* For a cache of a drop-in client; see dropin/caches.c. */
+	struct kmem_cache *twin;		/* the SLUB cache */
 	struct kmem_cache *twin_if_plain;	/* @twin; NULL if accounted or diverted */
 	struct gomem_class __rcu *next_twin;
-	struct gomem_bin __rcu *bins[];		/* by lane; see caches/mcache.h */
+	struct gomem_bin __rcu *bins[];		/* see caches/bin.h */
 };
 
 struct gomem_class_spec {
@@ -105,6 +114,7 @@ struct gomem_class_spec {
 
 u32 gomem_span_bytes_for(u32 stride);
 void gomem_copy_name(char name[GOMEM_NAME_SIZE], const char *text, const char *banned);
+u32 gomem_class_flags(const struct gomem_class_spec *spec);
 void gomem_class_init(struct gomem_class *class, const struct gomem_class_spec *spec);
 
 /*
@@ -131,6 +141,12 @@ static inline long gomem_class_spans(const struct gomem_class *class)
 	return atomic_long_read(&class->counts[GOMEM_SPANS]);
 }
 
+/* The smallest span that holds an object of @class, which has a fixed size. */
+static inline u32 gomem_class_least_span(const struct gomem_class *class)
+{
+	return round_up(class->stride, GOMEM_PAGE_SIZE);
+}
+
 static inline void gomem_counts_add(struct gomem_counts *sum, const struct gomem_counts *counts)
 {
 	unsigned int i;
@@ -139,13 +155,13 @@ static inline void gomem_counts_add(struct gomem_counts *sum, const struct gomem
 		sum->n[i] += counts->n[i];
 }
 
-/* Slots in use. A busy class can show a free whose allocation was read too early. */
+/* Slots in use. The counts of a busy class can include a free but not its allocation. */
 static inline long gomem_counts_live(const struct gomem_counts *counts)
 {
 	return max(counts->n[GOMEM_ALLOCS] - counts->n[GOMEM_FREES], 0L);
 }
 
-/* What users have live in a class with @flags: its slots, or the tiny objects in them. */
+/* The objects that users have in a class with @flags: its slots, or the tiny objects in them. */
 static inline long gomem_counts_objects(const struct gomem_counts *counts, u32 flags)
 {
 	if (flags & GOMEM_INTERNAL)
@@ -158,20 +174,9 @@ static inline long gomem_counts_bytes(const struct gomem_counts *counts, u32 siz
 	return gomem_counts_live(counts) * size + max(counts->n[GOMEM_LARGE_BYTES], 0L);
 }
 
-/* The shape of a span of @bytes that is one object of a class without a size. */
-static inline struct gomem_shape gomem_large_shape(const struct gomem_class *class, u32 bytes,
-						   u32 align)
-{
-	struct gomem_shape shape = class->shapes[GOMEM_USUAL];
-
-	shape.bytes = bytes;
-	shape.align = align;
-	return shape;
-}
-
 static __always_inline bool gomem_wants_zero(const struct gomem_class *class, gfp_t gfp)
 {
-	return (gfp & __GFP_ZERO) || (want_init_on_alloc(0) && !(class->flags & GOMEM_KEEPS));
+	return (gfp & __GFP_ZERO) || (want_init_on_alloc(0) && !(class->flags & GOMEM_KEEP_CONTENTS));
 }
 
 #endif /* GOMEM_CLASS_H */

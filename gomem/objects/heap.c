@@ -3,13 +3,14 @@
 
 struct gomem_class *gomem_no_class __ro_after_init;
 GOMEM_EXPORT_FOR_TESTS(gomem_no_class);
+struct gomem_class *gomem_no_more_classes[GOMEM_NR_IDS - GOMEM_NR_SIZE_IDS] __ro_after_init;
 
 unsigned int gomem_debug_flags __read_mostly;
 GOMEM_EXPORT_FOR_TESTS(gomem_debug_flags);
-atomic_t gomem_global_hooks __read_mostly;
-GOMEM_EXPORT_FOR_TESTS(gomem_global_hooks);
+atomic_t gomem_instrument_all __read_mostly;
+GOMEM_EXPORT_FOR_TESTS(gomem_instrument_all);
 
-/* A heap's name is also a folder's, and a word of a setting. '~' tells folders apart. */
+/* Copy a heap's name so that it can be a directory's name and a word in a setting. */
 void gomem_heap_name(char name[GOMEM_NAME_SIZE], const char *text)
 {
 	gomem_copy_name(name, text, "/=;\"~");
@@ -17,7 +18,7 @@ void gomem_heap_name(char name[GOMEM_NAME_SIZE], const char *text)
 		*name = '_';
 }
 
-/* As in the name of a module, a dash and an underscore are the same. */
+/* Compare names as module names are compared: a dash equals an underscore. */
 bool gomem_same_name(const char *a, const char *b)
 {
 	for (; *a == *b || (*a && *b && strchr("-_", *a) && strchr("-_", *b)); a++, b++)
@@ -26,7 +27,7 @@ bool gomem_same_name(const char *a, const char *b)
 	return false;
 }
 
-/* Add a new span's @bytes to the heap, unless that would pass its limit. */
+/* Reserve @bytes for a new span, unless that would pass the heap's limit. */
 bool gomem_heap_charge(struct gomem_heap *heap, size_t bytes, gfp_t gfp)
 {
 	unsigned long limit = READ_ONCE(heap->limit);
@@ -39,15 +40,12 @@ bool gomem_heap_charge(struct gomem_heap *heap, size_t bytes, gfp_t gfp)
 	return true;
 }
 
-/* Empty the tables, so that each size gets its class anew. The old ones keep their objects. */
+/* Empty the tables, so that each id gets its class anew. The old classes keep their objects. */
 void gomem_heap_forget_classes(struct gomem_heap *heap)
 {
-	unsigned int i;
+	unsigned int id, end = heap->more_classes == gomem_no_more_classes ? GOMEM_NR_SIZE_IDS :
+									      GOMEM_NR_IDS;
 
-	for (i = 0; i < GOMEM_NR_IDS; i++)
-		WRITE_ONCE(heap->classes[i], gomem_no_class);
-	for (i = 0; i < GOMEM_NR_SIZE_CLASSES; i++) {
-		WRITE_ONCE(heap->serving[false][i], gomem_no_class);
-		WRITE_ONCE(heap->serving[true][i], gomem_no_class);
-	}
+	for (id = 0; id < end; id++)
+		WRITE_ONCE(*gomem_heap_entry(heap, id), gomem_no_class);
 }

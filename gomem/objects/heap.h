@@ -17,8 +17,8 @@
 
 enum gomem_heap_state {
 	GOMEM_HEAP_OPEN,
-	GOMEM_HEAP_ORPHAN,	/* its module has gone, and it goes with its last object */
-	GOMEM_HEAP_DOOMED,	/* gomem_heap_destroy() has its objects; frees do nothing */
+	GOMEM_HEAP_ORPHAN,	/* its module has gone, and it is freed with its last object */
+	GOMEM_HEAP_DESTROYING,	/* gomem_heap_destroy() is freeing its objects; frees do nothing */
 };
 
 /* What decides when a heap may go. See api/heap.c and api/client.c. */
@@ -37,33 +37,33 @@ struct gomem_heap_life {
 
 struct gomem_heap {
 	struct gomem_client self;	/* first: the public header casts to it */
-	/* For the fast path: the class of a small size, or one that lends it slots. */
-	struct gomem_class *serving[2][GOMEM_NR_SIZE_CLASSES];
-	struct gomem_class *classes[GOMEM_NR_IDS];	/* or gomem_no_class */
+	/* The class that serves each id, or gomem_no_class; see gomem_heap_class(). */
+	struct gomem_class *classes[GOMEM_NR_SIZE_IDS];
+	struct gomem_class **more_classes;	/* for the higher ids; made on first use */
 
 	enum gomem_heap_state state;
-	bool stocked;			/* its classes get stashes; see policy/restock.c */
-	unsigned int debug;		/* for classes made from now on */
+	bool has_reserves;		/* its classes keep objects for gomem_alloc_nolock() */
+	unsigned int debug;		/* flags for classes made from now on */
 	unsigned long limit;		/* on @inuse, or 0 */
 	unsigned long profile_rate;	/* or 0 for that of all heaps */
 	struct gomem_inject inject;
 
 	atomic_long_t inuse ____cacheline_aligned_in_smp;	/* bytes in spans */
-	atomic_long_t stranded;		/* of those, free in classes that are mostly free */
-	unsigned long starved;		/* bit 0; see policy/reclaim.c */
+	atomic_long_t fragmented;	/* free bytes in the classes whose spans are mostly free */
+	unsigned long reclaim_wanted;	/* bit 0: the scavenger is to empty all of its caches */
 	atomic_long_t events[GOMEM_NR_HEAP_EVENTS];
 
-	raw_spinlock_t lock;		/* guards changes to the tables and the next two */
+	raw_spinlock_t lock;		/* guards the tables, the next two, and which bins exist */
 	struct list_head class_list;
 	struct list_head regions;
 	struct gomem_counts retired;	/* of caches that are gone; gomem_class_mutex */
 	struct rb_root sites;		/* debug/site.c */
 	struct rb_root samples;		/* debug/profile.c */
 
-	struct irq_work restock;	/* policy/restock.c */
-	DECLARE_BITMAP(wanted, GOMEM_ID_NOSCAN);
+	struct irq_work refill;		/* caches/reserve.c, as are the next three */
+	DECLARE_BITMAP(refill_ids, GOMEM_NR_SIZE_IDS);
 	unsigned long futile_at;
-	unsigned int futile;
+	unsigned int futile_refills;
 
 	struct list_head list;		/* caches/registry.c */
 	unsigned long serial;
@@ -74,16 +74,35 @@ struct gomem_heap {
 	char name[GOMEM_NAME_SIZE];
 };
 
-/* Stands in for a class that has not been made yet. All of its bins are closed. */
+/* Takes the place of a class that has not been made yet. Every allocation from it misses. */
 extern struct gomem_class *gomem_no_class;
+
+/* The @more_classes of a heap that has none. */
+extern struct gomem_class *gomem_no_more_classes[GOMEM_NR_IDS - GOMEM_NR_SIZE_IDS];
+
+static __always_inline struct gomem_class **gomem_heap_entry(struct gomem_heap *heap, size_t id)
+{
+	if (id < GOMEM_NR_SIZE_IDS)
+		return &heap->classes[id];
+	return READ_ONCE(heap->more_classes) + (id - GOMEM_NR_SIZE_IDS);
+}
+
+/*
+ * The class that serves @id now. That is the class @id, gomem_no_class, or a larger class
+ * that policy/fallback.c has chosen. Pairs with the releases in caches/registry.c.
+ */
+static __always_inline struct gomem_class *gomem_heap_class(struct gomem_heap *heap, size_t id)
+{
+	return READ_ONCE(*gomem_heap_entry(heap, id));
+}
 
 /* The debug= parameter. */
 extern unsigned int gomem_debug_flags;
 
 /* Counts the features that need to see every allocation and free of every heap. */
-extern atomic_t gomem_global_hooks;
+extern atomic_t gomem_instrument_all;
 
-/* @heap may be NULL, for an event that is no heap's. */
+/* Count an event in the totals, and in @heap unless that is NULL. */
 static inline void gomem_heap_count(struct gomem_heap *heap, enum gomem_event event, long n)
 {
 	gomem_count(event, n);
@@ -98,29 +117,28 @@ static inline bool gomem_heap_has_room(struct gomem_heap *heap, size_t bytes)
 	return !limit || atomic_long_read(&heap->inuse) + bytes <= limit;
 }
 
-/* Debugging, KASAN and kmemleak need a slot for each object. */
+/* May a noscan object of @size share a block? Debugging, KASAN and kmemleak need a slot for each. */
 static inline bool gomem_packs(const struct gomem_heap *heap, size_t size)
 {
 	return size <= GOMEM_MAX_PACKED && gomem_may_pack() && !READ_ONCE(heap->debug) &&
 	       !GOMEM_KASAN && !IS_ENABLED(CONFIG_DEBUG_KMEMLEAK);
 }
 
-/* Is the class on its way out? It then caches nothing, so that its spans go back. */
+/* Is the class or its heap being destroyed? The class then caches nothing, so its spans empty. */
 static inline bool gomem_class_dying(const struct gomem_class *class)
 {
 	return READ_ONCE(class->destroyed) || READ_ONCE(class->heap->state) != GOMEM_HEAP_OPEN;
 }
 
 /*
- * Must every allocation and free of the class take the general path? Whoever
- * makes this true then drains the class, as its bins remember the answer.
+ * Must api/instrument.c see every allocation and free of the class? Whoever makes
+ * this true then drains the class, as its bins remember the answer.
  */
-static inline bool gomem_class_hooked(const struct gomem_class *class)
+static inline bool gomem_class_instrumented(const struct gomem_class *class)
 {
 	return IS_ENABLED(CONFIG_KASAN_GENERIC) || IS_ENABLED(CONFIG_DEBUG_KMEMLEAK) ||
-	       IS_ENABLED(CONFIG_FAILSLAB) || IS_ENABLED(CONFIG_LOCKDEP) ||
-	       IS_ENABLED(CONFIG_DEBUG_OBJECTS_FREE) ||
-	       (class->flags & GOMEM_DEBUG) || atomic_read(&gomem_global_hooks) ||
+	       IS_ENABLED(CONFIG_FAILSLAB) || IS_ENABLED(CONFIG_DEBUG_OBJECTS_FREE) ||
+	       (class->flags & GOMEM_DEBUG) || atomic_read(&gomem_instrument_all) ||
 	       gomem_inject_armed(&gomem_inject) || gomem_inject_armed(&class->heap->inject);
 }
 

@@ -13,6 +13,7 @@ struct gomem_mspan *gomem_span_of(const void *p)
 		span = gomem_vmem_span(p);
 	return span;
 }
+GOMEM_EXPORT_FOR_TESTS(gomem_span_of);
 
 void gomem_object_at(struct gomem_mspan *span, size_t index, struct gomem_object *obj)
 {

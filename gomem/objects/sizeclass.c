@@ -38,17 +38,15 @@ static unsigned int __init first_fit(size_t size)
 	return i;
 }
 
-/* @size is not 0. */
+/* The id of the class for @size, which is not 0. */
 unsigned int gomem_id_for(size_t size, bool noscan)
 {
 	unsigned int id = GOMEM_ID_HUGE;
 
 	if (noscan && size < GOMEM_TINY_BLOCK)
 		return gomem_alone_id(size);
-	if (size <= GOMEM_MAX_SMALL)
-		id = gomem_size_ids[gomem_size_index(size)];
-	else if (size <= GOMEM_MAX_SIZED)
-		id = gomem_large_id(size);
+	if (size <= GOMEM_MAX_SIZED)
+		id = gomem_size_id(size);
 	return noscan ? id + GOMEM_ID_NOSCAN : id;
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_id_for);
@@ -57,7 +55,7 @@ GOMEM_EXPORT_FOR_TESTS(gomem_id_for);
 unsigned int gomem_id_row(unsigned int id)
 {
 	if (gomem_id_is_small(id))
-		return id % GOMEM_ID_NOSCAN;
+		return id % GOMEM_NR_SIZE_IDS;
 	if (id == GOMEM_ID_ALONE)
 		return gomem_size_ids[0];
 	/* Sizes from 9 to 12 are owed an alignment of 4 at most, and so get a class of 12. */
@@ -71,15 +69,15 @@ size_t gomem_id_size(unsigned int id)
 {
 	if (gomem_id_row(id))
 		return gomem_size_classes[gomem_id_row(id)].size;
-	if (id < GOMEM_ID_TINY && id % GOMEM_ID_NOSCAN != GOMEM_ID_HUGE)
-		return GOMEM_MAX_SMALL + (id % GOMEM_ID_NOSCAN - GOMEM_ID_LARGE + 1) * GOMEM_SPAN_UNIT;
+	if (id < GOMEM_ID_TINY && id % GOMEM_NR_SIZE_IDS != GOMEM_ID_HUGE)
+		return GOMEM_MAX_SMALL + (id % GOMEM_NR_SIZE_IDS - GOMEM_ID_LARGE + 1) * GOMEM_SPAN_UNIT;
 	if (id == GOMEM_ID_TINY)
 		return GOMEM_TINY_BLOCK;
 	return id == GOMEM_ID_ALONE + 1 ? 12 : 0;
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_id_size);
 
-/* How to make the class. Those that share a @name share a row in debugfs. */
+/* Describe the class @id, with its name in @name. Classes of one name share a row in debugfs. */
 struct gomem_class_spec gomem_id_spec(unsigned int id, char name[GOMEM_NAME_SIZE])
 {
 	struct gomem_class_spec spec = {
@@ -89,7 +87,9 @@ struct gomem_class_spec gomem_id_spec(unsigned int id, char name[GOMEM_NAME_SIZE
 		.span_bytes = gomem_size_classes[gomem_id_row(id)].span_bytes,
 		.id = id,
 	};
-	const char *prefix = id < GOMEM_ID_NOSCAN ? "gomem" : "gomem-noscan";
+	bool reclaimable = id >= GOMEM_ID_RECLAIMABLE && id < GOMEM_ID_TINY;
+	bool noscan = id >= GOMEM_ID_NOSCAN && id < GOMEM_ID_REGION && !reclaimable;
+	const char *prefix = noscan ? "gomem-noscan" : "gomem";
 
 	if (id == GOMEM_ID_TINY) {
 		spec.name = "gomem-tiny";
@@ -107,8 +107,10 @@ struct gomem_class_spec gomem_id_spec(unsigned int id, char name[GOMEM_NAME_SIZE
 		snprintf(name, GOMEM_NAME_SIZE, "%s-large", prefix);
 		spec.flags = GOMEM_LARGE;
 	}
-	if (id >= GOMEM_ID_NOSCAN && id < GOMEM_ID_REGION)
+	if (noscan)
 		spec.flags |= GOMEM_NOSCAN;
+	if (reclaimable)
+		spec.kind = GOMEM_MHEAP_RECLAIMABLE;
 	return spec;
 }
 

@@ -9,15 +9,19 @@
 #define GOMEM_NR_SIZE_CLASSES	68
 #define GOMEM_MAX_SIZED		SZ_512K
 
-/* A class's id is its place in a heap's table. */
+/*
+ * A class's id is its place in a heap's table. The ids below GOMEM_NR_SIZE_IDS stand for
+ * sizes. Each size has two more classes, whose ids are higher by a constant.
+ */
 enum {
 	GOMEM_ID_HUGE,		/* any size above GOMEM_MAX_SIZED */
-	GOMEM_ID_LARGE	= GOMEM_NR_SIZE_CLASSES,
-	/* Added to any of the ids below it. */
-	GOMEM_ID_NOSCAN	= GOMEM_ID_LARGE + (GOMEM_MAX_SIZED - GOMEM_MAX_SMALL) / GOMEM_SPAN_UNIT,
-	GOMEM_ID_TINY	= 2 * GOMEM_ID_NOSCAN,
+	GOMEM_ID_LARGE		= GOMEM_NR_SIZE_CLASSES,
+	GOMEM_NR_SIZE_IDS	= GOMEM_ID_LARGE + (GOMEM_MAX_SIZED - GOMEM_MAX_SMALL) / GOMEM_SPAN_UNIT,
+	GOMEM_ID_NOSCAN		= GOMEM_NR_SIZE_IDS,		/* plus the id of a size */
+	GOMEM_ID_RECLAIMABLE	= 2 * GOMEM_NR_SIZE_IDS,	/* plus the id of a size */
+	GOMEM_ID_TINY		= 3 * GOMEM_NR_SIZE_IDS,
 	GOMEM_ID_ALONE,		/* three, for tiny objects of up to 8, 12 and 15 bytes */
-	GOMEM_ID_REGION	= GOMEM_ID_ALONE + 3,
+	GOMEM_ID_REGION		= GOMEM_ID_ALONE + 3,
 	GOMEM_ID_VMALLOC,
 	GOMEM_NR_IDS
 };
@@ -30,9 +34,9 @@ struct gomem_size_class {
 extern const struct gomem_size_class gomem_size_classes[GOMEM_NR_SIZE_CLASSES];
 
 /*
- * Up to 1 KiB the table has an entry per 8 bytes. Above, it has two per 128
- * bytes, because an exact multiple may need a better aligned class than the
- * sizes just below it.
+ * The id for each small size. Up to 1 KiB the table has an entry per 8 bytes. Above,
+ * it has two per 128 bytes, because an exact multiple may need a better aligned class
+ * than the sizes just below it.
  */
 extern u8 gomem_size_ids[624];
 
@@ -43,8 +47,11 @@ static __always_inline size_t gomem_size_index(size_t size)
 	return (size - 1) / 128 + size / 128 + 112;
 }
 
-static __always_inline size_t gomem_large_id(size_t size)
+/* The id for @size, which is from 1 to GOMEM_MAX_SIZED. */
+static __always_inline size_t gomem_size_id(size_t size)
 {
+	if (likely(size - 1 < 1024) || size <= GOMEM_MAX_SMALL)
+		return gomem_size_ids[gomem_size_index(size)];
 	return GOMEM_ID_LARGE + (size - 1 - GOMEM_MAX_SMALL) / GOMEM_SPAN_UNIT;
 }
 
@@ -53,13 +60,13 @@ static __always_inline size_t gomem_alone_id(size_t size)
 	return GOMEM_ID_ALONE + (size > 8) + (size > 12);
 }
 
-/* Is it one of Go's size classes, scan or noscan? */
+/* Is @id one of Go's size classes, in any of its three forms? */
 static inline bool gomem_id_is_small(unsigned int id)
 {
-	return id < GOMEM_ID_TINY && id % GOMEM_ID_NOSCAN - 1U < GOMEM_ID_LARGE - 1;
+	return id < GOMEM_ID_TINY && id % GOMEM_NR_SIZE_IDS - 1U < GOMEM_ID_LARGE - 1;
 }
 
-/* Is an object of 8 bytes owed no more alignment than that? Where DMA needs it, it is. */
+/* May tiny objects share a block? Not where DMA needs each object to have its own cache line. */
 static inline bool gomem_may_pack(void)
 {
 	return gomem_size_ids[0] == 1;

@@ -6,9 +6,9 @@ bool gomem_tiny_unused(const struct gomem_tiny *tiny)
 {
 	const struct gomem_marks *marks;
 
-	if (!gomem_peek(tiny->next))
+	if (!gomem_racy_read(tiny->next))
 		return false;
-	marks = gomem_peek(tiny->marks);
+	marks = gomem_racy_read(tiny->marks);
 	/* The block may be in its next life by now, which only blurs a statistic. */
 	return marks && data_race(gomem_tiny_objects(marks, GOMEM_TINY_OPEN) == marks->freed);
 }

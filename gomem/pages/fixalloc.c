@@ -123,7 +123,7 @@ void gomem_fixalloc_trim(struct gomem_fixalloc *fix)
 	unsigned long flags;
 	LIST_HEAD(pages);
 
-	if (gomem_peek(fix->empty.next) == &fix->empty)
+	if (gomem_racy_read(fix->empty.next) == &fix->empty)
 		return;
 	gomem_lock(&fix->lock, flags);
 	list_splice_init(&fix->empty, &pages);

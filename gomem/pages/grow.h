@@ -1,13 +1,47 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* grow: which block an mheap asks the kernel for. */
+/* Which block of pages to ask the kernel for when an mheap must grow, and how hard to try. */
 #ifndef GOMEM_GROW_H
 #define GOMEM_GROW_H
 
-#include "pages/mheap.h"
+#include "base/base.h"
 
-struct gomem_mspan *gomem_grow(struct gomem_mheap *mheap, struct gomem_class *class,
-			       const struct gomem_shape *shapes, size_t max_step, gfp_t gfp);
-struct gomem_mspan *gomem_grow_hard(int node, unsigned int kind, struct gomem_class *class,
-				    const struct gomem_shape *shape, gfp_t gfp);
+/* Kinds of memory that must not be mixed. Each node has an mheap for each. */
+enum gomem_kind {
+	GOMEM_MHEAP_NORMAL,
+	GOMEM_MHEAP_RECLAIMABLE,
+	GOMEM_MHEAP_DMA,
+	GOMEM_MHEAP_DMA32,
+	/* Added to one of the above for pages from the kernel's emergency reserves. */
+	GOMEM_MHEAP_EMERGENCY,
+	/* Pages that are charged to a memory cgroup. Each serves one object, and is never cached. */
+	GOMEM_MHEAP_CHARGED = 2 * GOMEM_MHEAP_EMERGENCY,
+	GOMEM_MHEAP_KINDS
+};
+
+static inline enum gomem_kind gomem_base_kind(enum gomem_kind kind)
+{
+	return kind % GOMEM_MHEAP_EMERGENCY;
+}
+
+enum gomem_effort {
+	GOMEM_NO_GROWTH,	/* use only what gomem holds */
+	GOMEM_GROW_CHEAPLY,	/* take what a node has to spare: no direct reclaim, no reserves */
+	GOMEM_GROW_HARD,	/* take the smallest block that will do, as the GFP flags allow */
+};
+
+/* One allocation on its way down through the layers. */
+struct gomem_request {
+	gfp_t gfp;
+	int node;		/* for GOMEM_GROW_HARD; NUMA_NO_NODE follows the task's policy */
+	enum gomem_effort effort;
+	bool uncached;		/* bypass this CPU's bin */
+	u32 bytes;		/* for a class without a fixed size: the span's size */
+	u32 align;		/* and its alignment */
+};
+
+struct page *gomem_grow_cheaply(int node, enum gomem_kind kind, size_t step, gfp_t gfp,
+				unsigned int *order);
+struct page *gomem_grow_hard(enum gomem_kind kind, const struct gomem_request *req,
+			     unsigned int order);
 
 #endif /* GOMEM_GROW_H */

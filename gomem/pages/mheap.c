@@ -1,123 +1,89 @@
 // SPDX-License-Identifier: GPL-2.0
+/*
+ * An mheap keeps few idle pages at first, so a peak that comes once goes back to the
+ * kernel as it is freed. Each time that the mheap has to grow after it has given pages
+ * back, it doubles the number that it keeps. A load that repeats so ends up not calling
+ * the page allocator at all.
+ */
 #include "pages/mheap.h"
-#include "base/chore.h"
 #include "base/events.h"
 #include "base/trace.h"
+#include "base/work.h"
 #include "pages/arena.h"
 #include "pages/sysmem.h"
 
 #include <linux/vmstat.h>
 
-/* Idle memory up to 1/8 of what is in use is worth keeping for the next peak. */
-#define RETAIN_DIVISOR	8
+/* An mheap grows by, and may always keep idle, this fraction of its size plus so many pages. */
+#define SLACK_DIVISOR	128
+#define SLACK_PAGES	(SZ_16K / GOMEM_PAGE_SIZE)
 
-/* How far /proc/meminfo may lag between scavenger ticks. */
-#define REPORT_SLACK	SZ_256K
+/* How far /proc/meminfo may lag between passes of the scavenger. */
+#define MEMINFO_LAG	SZ_256K
 
 /* Heap pages in the smallest piece that the kernel can take back. */
 #define RELEASE_UNIT	DIV_ROUND_UP(PAGE_SIZE, GOMEM_PAGE_SIZE)
 
-/* Where kernel pages are larger, a caller that cannot sleep looks at so many groups in vain. */
+/* A release that cannot sleep gives up after so many searches that find no whole kernel page. */
 #define RELEASE_MISSES	16
-
-/* Whole cache lines, so that CPUs do not share; 1360 fits the 8-byte class thrice. */
-static const u16 record_sizes[GOMEM_NR_RECORDS] = {
-	128, 192, 256, 320, 448, 576, 768, 1024, 1360, 2048, 4096
-};
 
 struct gomem_mheap *gomem_mheaps __read_mostly;
 GOMEM_EXPORT_FOR_TESTS(gomem_mheaps);
 
-u8 gomem_mheap_record(size_t size)
-{
-	u8 i = 0;
-
-	while (record_sizes[i] < size)
-		i++;
-	return i;
-}
-GOMEM_EXPORT_FOR_TESTS(gomem_mheap_record);
-
 /*
- * What the shrinker can give back at once counts in MemAvailable. The rest shows
- * where kmalloc's memory does, also in an OOM report. Both to within @slack.
+ * Update /proc/meminfo if it is off by more than @lag. Idle pages count in MemAvailable,
+ * as the shrinker can free them. Used pages count as slab, as kmalloc's do.
  */
-static void show_in_meminfo(struct gomem_mheap *mheap, long free, long used, long slack)
+static void show_in_meminfo(struct gomem_mheap *mheap, long idle, long used, long lag)
 {
-	bool reclaimable = mheap->kind % GOMEM_MHEAP_RESERVE == GOMEM_MHEAP_RECLAIMABLE;
+	bool reclaimable = gomem_base_kind(mheap->kind) == GOMEM_MHEAP_RECLAIMABLE;
 	struct pglist_data *node = NODE_DATA(mheap->node);
 	long delta;
 
-	delta = round_down(free, PAGE_SIZE) - mheap->shown_free;
-	if (abs(delta) > slack) {
+	delta = round_down(idle, PAGE_SIZE) - mheap->shown_idle;
+	if (abs(delta) > lag) {
 		mod_node_page_state(node, NR_KERNEL_MISC_RECLAIMABLE, delta >> PAGE_SHIFT);
-		mheap->shown_free += delta;
+		mheap->shown_idle += delta;
 	}
 	delta = round_up(used, PAGE_SIZE) - mheap->shown_used;
-	if (abs(delta) > slack) {
+	if (abs(delta) > lag) {
 		mod_node_page_state(node, reclaimable ? NR_SLAB_RECLAIMABLE_B :
 							NR_SLAB_UNRECLAIMABLE_B, delta);
 		mheap->shown_used += delta;
 	}
 }
 
-static void unlock_mheap(struct gomem_mheap *mheap, unsigned long flags, long slack)
+static void unlock_mheap(struct gomem_mheap *mheap, unsigned long flags, long lag)
 	__releases(&mheap->lock)
 {
-	long owned = mheap->pages.nr_owned * GOMEM_PAGE_SIZE;
-	long free = min_t(long, mheap->pages.nr_free * GOMEM_PAGE_SIZE + mheap->shown_spare, owned);
+	struct gomem_pagealloc *pages = &mheap->pages;
 
-	mheap->least_free = min(mheap->least_free, mheap->pages.nr_free);
-	show_in_meminfo(mheap, free, owned - free, slack);
+	mheap->least_idle = min(mheap->least_idle, pages->nr_free);
+	show_in_meminfo(mheap, pages->nr_free * GOMEM_PAGE_SIZE,
+			(pages->nr_owned - pages->nr_free) * GOMEM_PAGE_SIZE, lag);
 	gomem_unlock(&mheap->lock, flags);
 }
 
-/* An mcentral holds @bytes more, or fewer, that no object uses. */
-void gomem_mheap_add_spare(struct gomem_mheap *mheap, long bytes)
+/* @mheap is zeroed. */
+void gomem_mheap_init(struct gomem_mheap *mheap, int node, enum gomem_kind kind)
 {
-	long now = atomic_long_add_return(bytes, &mheap->spare_bytes);
-	unsigned long flags;
-
-	if (abs(now - gomem_peek(mheap->shown_spare)) <= 8 * REPORT_SLACK)
-		return;
-	gomem_lock(&mheap->lock, flags);
-	mheap->shown_spare = now;
-	unlock_mheap(mheap, flags, REPORT_SLACK);
-}
-
-void gomem_mheap_init(struct gomem_mheap *mheap, int node, unsigned int kind)
-{
-	unsigned int i;
-
 	mheap->node = node;
 	mheap->kind = kind;
 	mheap->id = node * GOMEM_MHEAP_KINDS + kind;
 	raw_spin_lock_init(&mheap->lock);
-	mheap->least_free = 0;
-	mheap->shown_free = 0;
-	mheap->shown_used = 0;
-	mheap->shown_spare = 0;
-	raw_spin_lock_init(&mheap->spares_lock);
-	INIT_LIST_HEAD(&mheap->spares);
-	atomic_long_set(&mheap->spare_bytes, 0);
-	mheap->refused_at = jiffies - 1;
 	gomem_pagealloc_init(&mheap->pages, node);
-	for (i = 0; i < GOMEM_NR_RECORDS; i++)
-		gomem_fixalloc_init(&mheap->records[i], record_sizes[i], node);
+	gomem_meta_init(&mheap->meta, node);
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_mheap_init);
 
-/* Free all but the pages of spans that still exist, which somebody may be using. */
+/* Free all that @mheap has, except the pages of leaked spans, which somebody may be using. */
 void gomem_mheap_destroy(struct gomem_mheap *mheap)
 {
-	unsigned int i;
-
 	gomem_mheap_release(mheap, SIZE_MAX, true);
-	/* They are no heap's any more, and the next gomem could not take them off. */
+	/* Uncount the leaked pages too: once gomem is unloaded, nobody could. */
 	show_in_meminfo(mheap, 0, 0, 0);
 	gomem_pagealloc_destroy(&mheap->pages);
-	for (i = 0; i < GOMEM_NR_RECORDS; i++)
-		gomem_fixalloc_destroy(&mheap->records[i]);
+	gomem_meta_destroy(&mheap->meta);
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_mheap_destroy);
 
@@ -158,143 +124,10 @@ void gomem_mheaps_exit(void)
 	WARN_ON(gomem_sysmem_bytes(GOMEM_SYS_META));
 }
 
-static noinline unsigned long take_locked(struct gomem_mheap *mheap, struct gomem_pagecache *cache,
-					  unsigned int n, unsigned int align, bool *zero)
+static unsigned long slack_pages(struct gomem_mheap *mheap)
 {
-	unsigned long flags, page;
-
-	gomem_lock(&mheap->lock, flags);
-	if (cache)
-		gomem_pagecache_flush(cache, &mheap->pages);
-	page = gomem_pagealloc_alloc(&mheap->pages, n, align, zero);
-	if (cache && page != GOMEM_NO_PAGE)
-		gomem_pagecache_fill(cache, &mheap->pages, page + n - 1);
-	unlock_mheap(mheap, flags, REPORT_SLACK);
-	return page;
+	return gomem_mheap_used_bytes(mheap) / GOMEM_PAGE_SIZE / SLACK_DIVISOR + SLACK_PAGES;
 }
-
-static bool take(struct gomem_mheap *mheap, struct gomem_cpu_pages *pages,
-		 const struct gomem_shape *shape, struct gomem_run *run)
-{
-	unsigned int n = shape->bytes / GOMEM_PAGE_SIZE;
-	unsigned int align = DIV_ROUND_UP(shape->align, GOMEM_PAGE_SIZE);
-	unsigned long flags, page = GOMEM_NO_PAGE;
-	struct gomem_pagecache *cache = NULL;
-
-	if (pages && (n | align) < GOMEM_PAGECACHE_RUN) {
-		gomem_lock(&pages->lock, flags);
-		if (pages->mheap == mheap) {
-			cache = &pages->cache;
-			page = gomem_pagecache_alloc(cache, n, align, &run->zero);
-			if (unlikely(page == GOMEM_NO_PAGE))
-				page = take_locked(mheap, cache, n, align, &run->zero);
-		}
-		gomem_unlock(&pages->lock, flags);
-	}
-	if (!cache)
-		page = take_locked(mheap, NULL, n, align, &run->zero);
-	run->base = gomem_page_address(page);
-	return page != GOMEM_NO_PAGE;
-}
-
-static void flush_pages(struct gomem_cpu_pages *pages)
-{
-	struct gomem_mheap *mheap = pages->mheap;
-	unsigned long flags;
-
-	lockdep_assert_held(&pages->lock);
-	if (!pages->cache.free)
-		return;
-	gomem_lock(&mheap->lock, flags);
-	gomem_pagecache_flush(&pages->cache, &mheap->pages);
-	unlock_mheap(mheap, flags, REPORT_SLACK);
-}
-
-void gomem_cpu_pages_flush(struct gomem_cpu_pages *pages)
-{
-	unsigned long flags;
-
-	gomem_lock(&pages->lock, flags);
-	flush_pages(pages);
-	gomem_unlock(&pages->lock, flags);
-}
-GOMEM_EXPORT_FOR_TESTS(gomem_cpu_pages_flush);
-
-void gomem_cpu_pages_assign(struct gomem_cpu_pages *pages, struct gomem_mheap *mheap)
-{
-	unsigned long flags;
-
-	gomem_lock(&pages->lock, flags);
-	flush_pages(pages);
-	pages->mheap = mheap;
-	gomem_unlock(&pages->lock, flags);
-}
-
-static void free_run(struct gomem_mheap *mheap, void *base, size_t bytes, bool zero)
-{
-	unsigned long flags;
-
-	gomem_lock(&mheap->lock, flags);
-	gomem_pagealloc_free(&mheap->pages, gomem_page_number(base), bytes / GOMEM_PAGE_SIZE, zero);
-	unlock_mheap(mheap, flags, REPORT_SLACK);
-	gomem_chore_ask(&gomem_scavenging);
-}
-
-/* Make a descriptor for @run, and nothing else. */
-struct gomem_mspan *gomem_mheap_describe(struct gomem_mheap *mheap, struct gomem_class *class,
-					 const struct gomem_shape *shape,
-					 const struct gomem_run *run, gfp_t gfp)
-{
-	struct gomem_mspan *span = gomem_fixalloc_alloc(&mheap->records[shape->record], gfp);
-
-	if (unlikely(!span))
-		return NULL;
-	span->aux = NULL;
-	if (unlikely(shape->aux_record != GOMEM_NO_RECORD)) {
-		span->aux = gomem_fixalloc_alloc(&mheap->records[shape->aux_record], gfp);
-		if (!span->aux) {
-			gomem_fixalloc_free(&mheap->records[shape->record], span);
-			return NULL;
-		}
-	}
-	span->class = class;
-	span->mheap = mheap;
-	gomem_mspan_init(span, shape, run->base, !run->zero);
-	return span;
-}
-
-/* Undo gomem_mheap_describe(). */
-void gomem_mheap_forget(struct gomem_mspan *span)
-{
-	if (span->aux_record != GOMEM_NO_RECORD)
-		gomem_fixalloc_free(&span->mheap->records[span->aux_record], span->aux);
-	gomem_fixalloc_free(&span->mheap->records[span->record], span);
-}
-
-/* Make @run a span, or give it back to @mheap. */
-static struct gomem_mspan *make_span(struct gomem_mheap *mheap, struct gomem_class *class,
-				     const struct gomem_shape *shape, const struct gomem_run *run,
-				     gfp_t gfp)
-{
-	struct gomem_mspan *span = gomem_mheap_describe(mheap, class, shape, run, gfp);
-
-	if (likely(span))
-		gomem_arena_set(&gomem_arenas, run->base, shape->bytes, span);
-	else
-		free_run(mheap, run->base, shape->bytes, run->zero);
-	return span;
-}
-
-/* Make a span of idle pages, which the caller owns. Only metadata is allocated with @gfp. */
-struct gomem_mspan *gomem_mheap_new_span(struct gomem_mheap *mheap, struct gomem_cpu_pages *pages,
-					 struct gomem_class *class, const struct gomem_shape *shape,
-					 gfp_t gfp)
-{
-	struct gomem_run run;
-
-	return take(mheap, pages, shape, &run) ? make_span(mheap, class, shape, &run, gfp) : NULL;
-}
-GOMEM_EXPORT_FOR_TESTS(gomem_mheap_new_span);
 
 static void return_to_kernel(void *base, size_t bytes)
 {
@@ -303,85 +136,29 @@ static void return_to_kernel(void *base, size_t bytes)
 	gomem_count(GOMEM_RELEASED_BYTES, bytes);
 }
 
-/* The same of the start of a block from sysmem, which is @mheap's or freed in any case. */
-struct gomem_mspan *gomem_mheap_adopt(struct gomem_mheap *mheap, struct page *block,
-				      unsigned int order, struct gomem_class *class,
-				      const struct gomem_shape *shape, gfp_t gfp)
-{
-	struct gomem_run run = {
-		/* Not page_address(): a run may join blocks, so it can carry no KASAN tag. */
-		.base = __va(PFN_PHYS(page_to_pfn(block))),
-		.zero = want_init_on_alloc(0) || want_init_on_free(),
-	};
-	unsigned long flags, page = gomem_page_number(run.base);
-	size_t bytes = PAGE_SIZE << order;
-	bool added;
-
-	if (!gomem_arena_add(&gomem_arenas, run.base, bytes, gfp, mheap->node)) {
-		gomem_sysmem_free(GOMEM_SYS_HEAP, block, 1UL << order);
-		return NULL;
-	}
-	do {
-		gomem_lock(&mheap->lock, flags);
-		added = gomem_pagealloc_add(&mheap->pages, page, bytes / GOMEM_PAGE_SIZE);
-		if (added)
-			gomem_pagealloc_free(&mheap->pages, page + shape->bytes / GOMEM_PAGE_SIZE,
-					     (bytes - shape->bytes) / GOMEM_PAGE_SIZE, run.zero);
-		unlock_mheap(mheap, flags, REPORT_SLACK);
-	} while (!added && gomem_fixalloc_grow(&mheap->pages.nodes, gfp));
-	gomem_chore_ask(&gomem_scavenging);
-
-	if (!added) {
-		return_to_kernel(run.base, bytes);
-		return NULL;
-	}
-	gomem_count(GOMEM_GROWS, 1);
-	trace_gomem_grow(page_to_pfn(block), order, gfp, mheap->node);
-	return make_span(mheap, class, shape, &run, gfp);
-}
-
-/* Take back pages of a span. */
-void gomem_mheap_free_pages(struct gomem_mheap *mheap, void *base, size_t bytes)
-{
-	gomem_arena_set(&gomem_arenas, base, bytes, &gomem_idle_span);
-	free_run(mheap, base, bytes, false);
-}
-
-void gomem_mheap_free_span(struct gomem_mspan *span)
-{
-	size_t offset, bytes;
-
-	gomem_mspan_for_each_run(span, span->holes, offset, bytes)
-		gomem_mheap_free_pages(span->mheap, span->base + offset, bytes);
-	gomem_mheap_forget(span);
-}
-GOMEM_EXPORT_FOR_TESTS(gomem_mheap_free_span);
-
 /*
  * Return about @bytes of idle pages to the kernel, highest first, and say how
  * many. The lock is held to pick 64 pages at a time, never while they are freed.
  */
-size_t gomem_mheap_release(struct gomem_mheap *mheap, size_t bytes, bool may_sleep)
+static size_t release(struct gomem_mheap *mheap, size_t bytes, bool may_sleep)
 {
-	struct gomem_pagecache group = { .base = GOMEM_NO_PAGE };
+	struct gomem_page_group group = { .base = GOMEM_NO_PAGE };
 	unsigned int misses = 0;
 	size_t released = 0;
 
 	while (released < bytes && gomem_mheap_idle_bytes(mheap) >= PAGE_SIZE) {
-		unsigned long flags, pages;
 		unsigned int from, to;
+		unsigned long flags;
 		bool found;
 
 		gomem_lock(&mheap->lock, flags);
-		found = gomem_pagealloc_disown(&mheap->pages, group.base, RELEASE_UNIT,
+		found = gomem_pagealloc_remove(&mheap->pages, group.base, RELEASE_UNIT,
 					       (bytes - released - 1) / GOMEM_PAGE_SIZE + 1, &group);
-		mheap->shown_spare = atomic_long_read(&mheap->spare_bytes);
 		unlock_mheap(mheap, flags, 0);
-		if (!found || (!group.free && !may_sleep && ++misses == RELEASE_MISSES))
+		if (!found || (!group.pages && !may_sleep && ++misses == RELEASE_MISSES))
 			break;
 
-		pages = group.free;
-		for_each_set_bitrange(from, to, &pages, BITS_PER_LONG) {
+		for_each_set_bitrange(from, to, &group.pages, BITS_PER_LONG) {
 			return_to_kernel(gomem_page_address(group.base + from),
 					 (to - from) * GOMEM_PAGE_SIZE);
 			released += (to - from) * GOMEM_PAGE_SIZE;
@@ -393,36 +170,172 @@ size_t gomem_mheap_release(struct gomem_mheap *mheap, size_t bytes, bool may_sle
 		trace_gomem_scavenge(released, mheap->node);
 	return released;
 }
+
+/*
+ * Return about @bytes of idle pages and all unused metadata to the kernel, and lower the
+ * number of idle pages that @mheap keeps by as much. Returns the bytes of idle pages.
+ */
+size_t gomem_mheap_release(struct gomem_mheap *mheap, size_t bytes, bool may_sleep)
+{
+	unsigned long flags;
+
+	gomem_lock(&mheap->lock, flags);
+	mheap->max_idle -= min(mheap->max_idle, bytes / GOMEM_PAGE_SIZE);
+	mheap->overflowed &= !bytes;
+	gomem_unlock(&mheap->lock, flags);
+
+	bytes = release(mheap, bytes, may_sleep);
+	gomem_fixalloc_trim(&mheap->pages.nodes);
+	gomem_meta_trim(&mheap->meta);
+	return bytes;
+}
 GOMEM_EXPORT_FOR_TESTS(gomem_mheap_release);
 
-void gomem_mheap_trim_records(struct gomem_mheap *mheap)
+/* Return the idle pages that @mheap may not keep to the kernel. Hold none of gomem's locks. */
+void gomem_mheap_limit_idle(struct gomem_mheap *mheap)
 {
-	unsigned int i;
+	unsigned long flags, idle = gomem_racy_read(mheap->pages.nr_free);
+	unsigned long slack = slack_pages(mheap), keep = gomem_racy_read(mheap->max_idle) + slack;
 
-	gomem_fixalloc_trim(&mheap->pages.nodes);
-	for (i = 0; i < GOMEM_NR_RECORDS; i++)
-		gomem_fixalloc_trim(&mheap->records[i]);
+	if (mheap->kind == GOMEM_MHEAP_CHARGED) {
+		release(mheap, SIZE_MAX, false);
+	} else if (idle > keep + slack) {
+		gomem_lock(&mheap->lock, flags);
+		mheap->overflowed = true;
+		gomem_unlock(&mheap->lock, flags);
+		release(mheap, (idle - keep) * GOMEM_PAGE_SIZE, false);
+	}
+}
+
+/* Take back pages that gomem_mheap_alloc() gave out. Follow with gomem_mheap_limit_idle(). */
+void gomem_mheap_free(struct gomem_mheap *mheap, void *base, size_t bytes)
+{
+	unsigned long flags;
+
+	gomem_arena_set(&gomem_arenas, base, bytes, &gomem_idle_span);
+	gomem_lock(&mheap->lock, flags);
+	gomem_pagealloc_free(&mheap->pages, gomem_page_number(base), bytes / GOMEM_PAGE_SIZE, false);
+	unlock_mheap(mheap, flags, MEMINFO_LAG);
+	gomem_work_queue(&gomem_scavenger_work);
+}
+
+static bool take_idle(struct gomem_mheap *mheap, size_t bytes, size_t align, struct gomem_run *run)
+{
+	unsigned long flags, page;
+
+	/* A charged page belongs to the cgroup that it was taken for. */
+	if (gomem_mheap_idle_bytes(mheap) < bytes || mheap->kind == GOMEM_MHEAP_CHARGED)
+		return false;
+	gomem_lock(&mheap->lock, flags);
+	page = gomem_pagealloc_alloc(&mheap->pages, bytes / GOMEM_PAGE_SIZE,
+				     DIV_ROUND_UP(align, GOMEM_PAGE_SIZE), &run->zeroed);
+	unlock_mheap(mheap, flags, MEMINFO_LAG);
+	if (page == GOMEM_NO_PAGE)
+		return false;
+
+	run->mheap = mheap;
+	run->base = gomem_page_address(page);
+	if (unlikely(gomem_memory_failed(run->base, bytes))) {
+		/* The kernel takes a failed page out of use when it gets it back. */
+		gomem_mheap_free(mheap, run->base, bytes);
+		release(mheap, SIZE_MAX, false);
+		return false;
+	}
+	return true;
+}
+
+/* Enter the pages of @run's block in its mheap; all but the first @used bytes are idle. */
+static bool add_block(const struct gomem_run *run, size_t bytes, size_t used, gfp_t gfp)
+{
+	unsigned long flags, page = gomem_page_number(run->base);
+	struct gomem_mheap *mheap = run->mheap;
+	bool added;
+
+	do {
+		gomem_lock(&mheap->lock, flags);
+		/* Had it kept more, it would not be growing, unless its pages are too scattered. */
+		if (mheap->overflowed && mheap->pages.nr_free <= mheap->max_idle / 2 + slack_pages(mheap))
+			mheap->max_idle = max(2 * mheap->max_idle, bytes / GOMEM_PAGE_SIZE);
+		mheap->overflowed = false;
+		added = gomem_pagealloc_add(&mheap->pages, page, bytes / GOMEM_PAGE_SIZE);
+		if (added)
+			gomem_pagealloc_free(&mheap->pages, page + used / GOMEM_PAGE_SIZE,
+					     (bytes - used) / GOMEM_PAGE_SIZE, run->zeroed);
+		unlock_mheap(mheap, flags, MEMINFO_LAG);
+	} while (!added && gomem_fixalloc_grow(&mheap->pages.nodes, gfp));
+	return added;
+}
+
+/* Take a new block from the kernel, and return its first @bytes in @run. */
+static bool grow(struct gomem_mheap *mheap, size_t bytes, size_t align,
+		 const struct gomem_request *req, struct gomem_run *run)
+{
+	/* The page allocator aligns a block to its size. */
+	unsigned int order = get_order(max(bytes, align));
+	enum gomem_kind kind = mheap->kind;
+	struct page *block;
+
+	if (req->effort == GOMEM_GROW_CHEAPLY)
+		block = gomem_grow_cheaply(mheap->node, kind, slack_pages(mheap) * GOMEM_PAGE_SIZE,
+					   req->gfp, &order);
+	else
+		block = gomem_grow_hard(kind, req, order);
+	if (!block)
+		return false;
+
+	if (req->effort == GOMEM_GROW_HARD && page_is_pfmemalloc(block) && kind != GOMEM_MHEAP_CHARGED)
+		kind += GOMEM_MHEAP_EMERGENCY;
+	*run = (struct gomem_run) {
+		.mheap = req->effort == GOMEM_GROW_HARD ? gomem_mheap_of(page_to_nid(block), kind) : mheap,
+		/* Not page_address(): a run may join blocks, so it can carry no KASAN tag. */
+		.base = __va(PFN_PHYS(page_to_pfn(block))),
+		.zeroed = want_init_on_alloc(0) || want_init_on_free(),
+	};
+	if (!gomem_arena_add(&gomem_arenas, run->base, PAGE_SIZE << order, req->gfp, run->mheap->node)) {
+		gomem_sysmem_free(GOMEM_SYS_HEAP, block, 1UL << order);
+		return false;
+	}
+	if (!add_block(run, PAGE_SIZE << order, bytes, req->gfp)) {
+		return_to_kernel(run->base, PAGE_SIZE << order);
+		return false;
+	}
+	gomem_count(GOMEM_GROWS, 1);
+	trace_gomem_grow(page_to_pfn(block), order, req->gfp, run->mheap->node);
+	gomem_work_queue(&gomem_scavenger_work);
+	gomem_mheap_limit_idle(run->mheap);
+	return true;
 }
 
 /*
- * The bytes that have stayed idle ever since the last call and are not worth
- * keeping. Sets *@more if the next call may find others.
+ * Allocate @bytes of pages: idle ones, or else new ones if @req allows growth. With
+ * GOMEM_GROW_HARD the kernel chooses the node, so @run->mheap may be another mheap.
+ */
+bool gomem_mheap_alloc(struct gomem_mheap *mheap, size_t bytes, size_t align,
+		       const struct gomem_request *req, struct gomem_run *run)
+{
+	return take_idle(mheap, bytes, align, run) ||
+	       (req->effort != GOMEM_NO_GROWTH && grow(mheap, bytes, align, req, run));
+}
+
+/*
+ * Return the bytes that have been idle ever since the last call. Sets *@more if there
+ * are other idle pages, which the next call may return.
  */
 size_t gomem_mheap_surplus(struct gomem_mheap *mheap, bool *more)
 {
-	unsigned long flags, keep, surplus;
+	unsigned long flags, surplus;
 
 	gomem_lock(&mheap->lock, flags);
-	keep = (mheap->pages.nr_owned - mheap->pages.nr_free) / RETAIN_DIVISOR;
-	surplus = mheap->least_free - min(mheap->least_free, keep);
-	*more |= mheap->pages.nr_free - surplus > keep;
-	mheap->least_free = mheap->pages.nr_free;
-	mheap->shown_spare = atomic_long_read(&mheap->spare_bytes);
+	surplus = mheap->least_idle;
+	*more |= mheap->pages.nr_free > surplus;
+	mheap->least_idle = mheap->pages.nr_free;
+	mheap->max_idle = min(mheap->max_idle, mheap->pages.nr_owned);
 	unlock_mheap(mheap, flags, 0);
 	return surplus * GOMEM_PAGE_SIZE;
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_mheap_surplus);
 
+/* gomem_pagealloc_next_arena() under the mheap's lock. */
 bool gomem_mheap_next_arena(struct gomem_mheap *mheap, unsigned long from,
 			    struct gomem_arena_info *info)
 {

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* mspan: a run of pages cut into equal slots. */
+/* mspan: a run of pages cut into equal slots, like a slab. Its descriptor lies outside them. */
 #ifndef GOMEM_MSPAN_H
 #define GOMEM_MSPAN_H
 
@@ -7,73 +7,52 @@
 
 #define GOMEM_MAX_SLOTS 1024
 
-/* A span of up to this many bytes can give back single pages. */
-#define GOMEM_MAX_PUNCHED (32 * GOMEM_PAGE_SIZE)
+/* A span of up to this size can release single free pages; see @holes below. */
+#define GOMEM_MAX_HOLED_SPAN (16 * GOMEM_PAGE_SIZE)
 
 /*
  * A slot's state. It is a byte, not a bit, so that whoever holds the object can
- * change it with a plain store, and it is outside the object, so that it
- * survives the object's misuse and leaves constructed contents alone.
+ * change it with a plain store. It is outside the object, so that it survives the
+ * object's misuse and leaves constructed contents alone.
  */
 enum {
 	GOMEM_ZEROED,		/* never handed out, and known to be zero */
 	GOMEM_UNUSED,		/* never handed out */
 	GOMEM_FREED,
 	GOMEM_QUARANTINED,
-	GOMEM_LOST,		/* some of its bytes are in a page that the span gave back */
+	GOMEM_LOST,		/* unusable: it touches a released page, or failed memory */
 	GOMEM_TINY_OPEN,	/* a tiny block that a CPU still allocates from */
 	GOMEM_TINY_FULL,
 	GOMEM_LIVE	= 0x10,
-	/* Added to GOMEM_LIVE, these keep the object off the fast free path. */
-	GOMEM_SAMPLED	= 0x20,
+	/* Flags of a GOMEM_LIVE slot. Each keeps the object off the fast free path. */
+	GOMEM_SAMPLED	= 0x20,	/* the heap profile has a record of it */
 	GOMEM_DYING	= 0x40,	/* a free is under way, or waits for RCU */
-	GOMEM_UNSEEN	= 0x80,	/* allocated past those of its class's hooks that take a lock */
-	/* Added to GOMEM_LIVE and GOMEM_DYING; see policy/late.c. */
-	GOMEM_LATE_SOON	= 0x01,
-	GOMEM_LATE	= 0x02,
-	GOMEM_SPENT	= 0x04,
+	GOMEM_NOLOCK	= 0x80,	/* allocated without the instrumentation that takes locks */
+	/* Flags of a GOMEM_LIVE | GOMEM_DYING slot; see policy/deferred.c. */
+	GOMEM_DEFERRING	= 0x01,
+	GOMEM_DEFERRED	= 0x02,
+	GOMEM_SLOT_ONLY	= 0x04,
 };
 
-/* A free object on its way to or from a span. */
+/* A free slot outside its span. With the state's address, handing it out needs no look-up. */
 struct gomem_slot {
 	void *addr;
 	u8 *state;
 };
 
-/* For a batch, memcpy() takes longer to start than this does to finish. */
+/* Copy a batch of slots. For so few bytes memcpy() takes longer to start than this to finish. */
 static __always_inline void gomem_slots_copy(struct gomem_slot *to, const struct gomem_slot *from,
 					     unsigned int n)
 {
-	for (; n >= 4; n -= 4, to += 4, from += 4) {
-		to[0] = from[0];
-		to[1] = from[1];
-		to[2] = from[2];
-		to[3] = from[3];
-		barrier();
-	}
 	while (n--) {
 		*to++ = *from++;
-		barrier();	/* or the compiler makes it a memcpy() again */
+		barrier();	/* or the compiler makes the loop a memcpy() again */
 	}
 }
 
-/* How to build a span. */
-struct gomem_shape {
-	u32 magic;	/* see gomem_magic_divide(); 0 if the span is one large object */
-	u32 bytes;
-	u32 align;
-	u16 nelems;
-	u8 record;	/* gomem_mheap_record() of the descriptor */
-	u8 aux_record;	/* the same of its @aux, or GOMEM_NO_RECORD */
-};
-
-#define GOMEM_NO_RECORD	U8_MAX
-#define GOMEM_NO_LIST	U8_MAX
-
 /*
- * While a span is on no mcentral list it has an owner (a CPU's bin, or whoever
- * is setting it up), and the "owner" fields are that owner's, with no lock.
- * On a list they are under the mcentral's lock, as the "lock" fields always are.
+ * Fields marked "lock" are under the lock of the span's mcentral. The rest are constant.
+ * The struct is one cache line, which is all that a free reads besides the slot's state.
  */
 struct gomem_mspan {
 	union {
@@ -81,51 +60,37 @@ struct gomem_mspan {
 		struct rcu_head rcu;
 		struct llist_node llist;
 	};
-	/* All that a free reads is in the first line, which no state dirties. */
 	void *base;
 	struct gomem_class *class;
 	struct gomem_mheap *mheap;
-	u32 magic;
+	u32 magic;		/* see gomem_magic_divide(); 0 in a class without a fixed size */
 	u32 bytes;
 	void *aux;		/* tiny marks, debugging's records, or a region's next span */
-	u32 holes;		/* lock: a bit for each page that has been given back */
 	u16 nelems;
-	u16 bits_at;		/* offset of the bitmaps from @state */
-	u16 alloc_count;	/* owner: bits set in alloc_bits */
-	u16 nfreed;		/* lock: bits set in free_bits */
-	u16 nlost;		/* lock: slots in state GOMEM_LOST; they count as taken */
-	u8 list_index;		/* lock: or GOMEM_NO_LIST */
-	u8 record;
-	u8 aux_record;
-	u8 free_index;		/* owner: a word of alloc_bits; those below it are full */
-	bool combed;		/* lock: has been searched for free pages since the last put */
-	/*
-	 * Followed by two bitmaps. alloc_bits (owner): slots taken from the span.
-	 * free_bits (lock): those of them that have come back since the last sweep.
-	 */
-	u8 state[] __aligned(8);
+	u16 nfree : 15;		/* lock: bits set in the free bitmap */
+	u16 no_free_page : 1;	/* lock: searched for free pages since a slot last came back */
+	u16 holes;		/* lock: a bit for each page that has been released */
+	u16 nlost;		/* lock: slots in state GOMEM_LOST */
+	/* A byte for each slot. The free bitmap (lock) follows, with a bit for each free slot. */
+	u8 state[];
 };
 
-/* A span's unusable tail gets a state too, so that an index needs no range check. */
+/* The unusable tail of a span gets a state byte too, so that an index needs no range check. */
 static inline unsigned int gomem_mspan_state_bytes(unsigned int nelems)
 {
 	return nelems == GOMEM_MAX_SLOTS ? nelems : round_up(nelems + 1, 8);
 }
 
+/* The size of the descriptor of a span with @nelems slots. */
 static inline size_t gomem_mspan_size(unsigned int nelems)
 {
 	return sizeof(struct gomem_mspan) + gomem_mspan_state_bytes(nelems) +
-	       2 * BITS_TO_LONGS(nelems) * sizeof(long);
-}
-
-static inline unsigned long *gomem_mspan_alloc_bits(struct gomem_mspan *span)
-{
-	return (unsigned long *)(span->state + span->bits_at);
+	       BITS_TO_LONGS(nelems) * sizeof(long);
 }
 
 static inline unsigned long *gomem_mspan_free_bits(struct gomem_mspan *span)
 {
-	return gomem_mspan_alloc_bits(span) + BITS_TO_LONGS(span->nelems);
+	return (unsigned long *)(span->state + gomem_mspan_state_bytes(span->nelems));
 }
 
 /* A larger slot has a span to itself: 32 bits of magic could not tell it from the next. */
@@ -137,7 +102,7 @@ static inline u32 gomem_mspan_magic(u32 stride, u32 nelems)
 }
 
 /*
- * Set @index to the slot at @offset, and tell whether that is its first byte.
+ * Set @index to the slot at @offset, and tell whether @offset is the slot's first byte.
  *
  * The magic is 1 / stride as a 32-bit fraction, rounded up. Times the offset,
  * its whole part is the index, and its fraction is below one step only at the
@@ -157,70 +122,25 @@ static __always_inline bool gomem_mspan_locate(const struct gomem_mspan *span, c
 	return gomem_magic_divide(span->magic, p - span->base, index);
 }
 
-/* The state of the object that starts at @p, small or large, if it is just GOMEM_LIVE. */
-static __always_inline u8 *gomem_mspan_plain(struct gomem_mspan *span, const void *p)
+/* The slots that can be used, whether they are in use or free. */
+static inline unsigned int gomem_mspan_usable(const struct gomem_mspan *span)
 {
-	size_t index;
-
-	/* The arena map's stand-ins have no class, and their base is NULL. */
-	if (!gomem_mspan_locate(span, p, &index) && (p != span->base || !span->class))
-		return NULL;
-	return READ_ONCE(span->state[index]) == GOMEM_LIVE ? &span->state[index] : NULL;
+	return span->nelems - span->nlost;
 }
 
-/* Slots that the owner can take without a sweep. */
-static inline unsigned int gomem_mspan_available(const struct gomem_mspan *span)
-{
-	return span->nelems - span->alloc_count;
-}
-
-/* The bytes that the span still has. */
+/* The size of the span less its holes. */
 static inline size_t gomem_mspan_bytes(const struct gomem_mspan *span)
 {
-	return span->bytes - (span->holes ? hweight32(span->holes) * GOMEM_PAGE_SIZE : 0);
+	return span->bytes - (span->holes ? hweight16(span->holes) * GOMEM_PAGE_SIZE : 0);
 }
 
-size_t gomem_mspan_next_run(const struct gomem_mspan *span, u32 skipped, size_t *offset);
+size_t gomem_mspan_next_run(const struct gomem_mspan *span, u16 skipped, size_t *offset);
 
-/* Each run of pages whose bits are not in @skipped, as @bytes at @offset. */
+/* Visit each run of pages whose bits are clear in @skipped, as @bytes at @offset. */
 #define gomem_mspan_for_each_run(span, skipped, offset, bytes) \
 	for (offset = 0; (bytes = gomem_mspan_next_run(span, skipped, &offset)); offset += bytes)
 
-/* The descriptor has room for gomem_mspan_size(@shape->nelems). */
-static __always_inline void gomem_mspan_init(struct gomem_mspan *span,
-					     const struct gomem_shape *shape, void *base,
-					     bool need_zero)
-{
-	unsigned long fill = REPEAT_BYTE(need_zero ? GOMEM_UNUSED : GOMEM_ZEROED);
-	unsigned long *word = (unsigned long *)span->state, *bits, *end;
-
-	span->base = base;
-	span->magic = shape->magic;
-	span->holes = 0;
-	span->nlost = 0;
-	span->combed = false;
-	span->bytes = shape->bytes;
-	span->nelems = shape->nelems;
-	span->bits_at = gomem_mspan_state_bytes(shape->nelems);
-	span->alloc_count = 0;
-	span->nfreed = 0;
-	span->list_index = GOMEM_NO_LIST;
-	span->record = shape->record;
-	span->aux_record = shape->aux_record;
-	span->free_index = 0;
-
-	bits = gomem_mspan_alloc_bits(span);
-	end = bits + 2 * BITS_TO_LONGS(shape->nelems);
-	do {
-		*word++ = fill;
-	} while (word != bits);
-	do {
-		*word++ = 0;
-		*word++ = 0;
-	} while (word != end);
-}
-
-/* Take back slots from @slot on, and return the first that is another span's, or @end. */
+/* Mark slots free, from @slot on. Returns the first slot that is in another span, or @end. */
 static __always_inline const struct gomem_slot *
 gomem_mspan_put(struct gomem_mspan *span, const struct gomem_slot *slot,
 		const struct gomem_slot *end)
@@ -230,11 +150,11 @@ gomem_mspan_put(struct gomem_mspan *span, const struct gomem_slot *slot,
 	size_t index, nelems = span->nelems;
 
 	while ((index = slot->state - span->state) < nelems) {
-		__set_bit(index, free_bits);
+		free_bits[BIT_WORD(index)] |= BIT_MASK(index);
 		if (++slot == end)
 			break;
 	}
-	span->nfreed += slot - first;
+	span->nfree += slot - first;
 	return slot;
 }
 
@@ -243,15 +163,15 @@ struct gomem_census {
 	long spans;
 	long bytes;
 	long slots;
-	long taken;		/* slots, by the bitmaps */
-	long live;		/* slots, by their states */
+	long taken;		/* slots that are not free, by the bitmaps */
+	long live;		/* slots that hold an object, by their states */
 	long quarantined;
 };
 
+void gomem_mspan_init(struct gomem_mspan *span, void *base, size_t bytes, u32 stride, bool zeroed);
 unsigned int gomem_mspan_take(struct gomem_mspan *span, size_t stride, struct gomem_slot *slots,
 			      unsigned int want);
-void gomem_mspan_sweep(struct gomem_mspan *span);
-u32 gomem_mspan_punch(struct gomem_mspan *span, size_t stride);
+u16 gomem_mspan_make_holes(struct gomem_mspan *span, size_t stride);
 int gomem_mspan_verify(struct gomem_mspan *span, struct gomem_census *census);
 
 #endif /* GOMEM_MSPAN_H */

@@ -130,7 +130,7 @@ static u64 summarize(const struct gomem_pagenode *node)
 }
 
 /* Bring the summaries above the stale arena up to date. */
-static void settle(struct gomem_pagealloc *pa)
+static void update_summaries(struct gomem_pagealloc *pa)
 {
 	struct gomem_pagenode *node;
 
@@ -156,7 +156,7 @@ static struct gomem_pagenode *edit_arena(struct gomem_pagealloc *pa, unsigned lo
 	if (node && page - node->base < GOMEM_ARENA_PAGES)
 		return node;
 
-	settle(pa);
+	update_summaries(pa);
 	for (node = pa->root; node->level; )
 		node = node->child[child_index(node, page)];
 	pa->stale = node;
@@ -192,7 +192,7 @@ static void attach(struct gomem_pagenode *parent, struct gomem_pagenode *node)
 /* Free @node and its ancestors for as long as they are empty. */
 static void prune(struct gomem_pagealloc *pa, struct gomem_pagenode *node)
 {
-	settle(pa);
+	update_summaries(pa);
 	while (node && !node->count) {
 		struct gomem_pagenode *parent = node->parent;
 
@@ -293,6 +293,8 @@ struct search {
 	unsigned long n;
 	unsigned long align;
 	unsigned int misses;
+	unsigned long lowest;	/* start of the last node that was entered with no free page before it */
+	bool passed_free;	/* the search has passed a free page */
 };
 
 static unsigned long find(const struct gomem_pagenode *node, struct search *s)
@@ -316,6 +318,8 @@ static unsigned long find(const struct gomem_pagenode *node, struct search *s)
 			run = 0;
 			continue;
 		}
+		if (!s->passed_free)
+			s->lowest = base;
 		/* The run that reaches this child from the left comes first. */
 		page = round_up(base - run, s->align);
 		if (page + s->n <= base + free_at_start(summary))
@@ -327,9 +331,33 @@ static unsigned long find(const struct gomem_pagenode *node, struct search *s)
 				return page;
 			s->misses++;
 		}
+		s->passed_free = true;
 		run = free_at_start(summary) == pages ? run + pages : free_at_end(summary);
 	}
 	return GOMEM_NO_PAGE;
+}
+
+/*
+ * Look for a run in the group of 64 pages that has the lowest free page, if that group is
+ * in the arena that was changed last. A run of allocations mostly ends here, with no walk
+ * of the tree. This also moves @pa->search up to that page.
+ */
+static unsigned long find_nearby(struct gomem_pagealloc *pa, unsigned long n, unsigned long align)
+{
+	struct gomem_pagenode *arena = pa->stale;
+	unsigned long i, starts;
+
+	if (!arena || pa->search - arena->base >= GOMEM_ARENA_PAGES || n >= 64)
+		return GOMEM_NO_PAGE;
+	i = find_next_zero_bit(arena->busy, GOMEM_ARENA_PAGES, pa->search - arena->base);
+	pa->search = arena->base + i;
+	if (i == GOMEM_ARENA_PAGES)
+		return GOMEM_NO_PAGE;
+
+	for (starts = ~arena->busy[BIT_WORD(i)]; --n; )
+		starts &= starts >> 1;
+	i = round_down(pa->search, 64) + __ffs(starts | BIT(63));
+	return starts && IS_ALIGNED(i, align) ? i : GOMEM_NO_PAGE;
 }
 
 /*
@@ -340,13 +368,16 @@ static unsigned long find(const struct gomem_pagenode *node, struct search *s)
 unsigned long gomem_pagealloc_alloc(struct gomem_pagealloc *pa, unsigned long n,
 				    unsigned long align, bool *zero)
 {
-	struct search s = { .from = pa->search, .n = n, .align = align };
+	struct search s = { .from = pa->search, .n = n, .align = align, .lowest = GOMEM_NO_PAGE };
 	unsigned long page, at, part;
 
 	if (pa->nr_free < n)
 		return GOMEM_NO_PAGE;
-	settle(pa);
-	page = find(pa->root, &s);
+	page = find_nearby(pa, n, align);
+	if (page == GOMEM_NO_PAGE) {
+		update_summaries(pa);
+		page = find(pa->root, &s);
+	}
 	if (page == GOMEM_NO_PAGE)
 		return page;
 
@@ -360,8 +391,8 @@ unsigned long gomem_pagealloc_alloc(struct gomem_pagealloc *pa, unsigned long n,
 		bitmap_clear(arena->zero, i, part);
 		bitmap_set(arena->busy, i, part);
 	}
-	if (n == 1 && align == 1)
-		pa->search = page + 1;
+	if (s.lowest != GOMEM_NO_PAGE)
+		pa->search = max(pa->search, s.lowest);
 	pa->nr_free -= n;
 	return page;
 }
@@ -398,45 +429,6 @@ void gomem_pagealloc_free(struct gomem_pagealloc *pa, unsigned long page, unsign
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_pagealloc_free);
 
-/* Move those of @mask that are free, in the group of 64 around @page, to @cache. */
-static void take_group(struct gomem_pagealloc *pa, unsigned long page, u64 mask,
-		       struct gomem_pagecache *cache)
-{
-	struct gomem_pagenode *arena = edit_arena(pa, page);
-	unsigned int word = BIT_WORD(page % GOMEM_ARENA_PAGES);
-
-	cache->base = round_down(page, 64);
-	cache->free = ~arena->busy[word] & mask;
-	cache->zero = arena->zero[word] & mask;
-	arena->busy[word] |= mask;
-	arena->zero[word] &= ~mask;
-	pa->nr_free -= hweight64(cache->free);
-}
-
-/* Fill an empty @cache with the free pages of the group around the owned @page. */
-void gomem_pagecache_fill(struct gomem_pagecache *cache, struct gomem_pagealloc *pa,
-			  unsigned long page)
-{
-	take_group(pa, page, U64_MAX, cache);
-}
-GOMEM_EXPORT_FOR_TESTS(gomem_pagecache_fill);
-
-void gomem_pagecache_flush(struct gomem_pagecache *cache, struct gomem_pagealloc *pa)
-{
-	unsigned int word = BIT_WORD(cache->base % GOMEM_ARENA_PAGES);
-	struct gomem_pagenode *arena;
-
-	if (!cache->free)
-		return;
-	arena = edit_arena(pa, cache->base);
-	arena->busy[word] &= ~cache->free;
-	arena->zero[word] |= cache->zero & cache->free;
-	pa->search = min(pa->search, cache->base);
-	pa->nr_free += hweight64(cache->free);
-	cache->free = 0;
-}
-GOMEM_EXPORT_FOR_TESTS(gomem_pagecache_flush);
-
 /* The highest group of 64 under @below with a free page, in an arena with a run of @unit. */
 static unsigned long last_free_group(const struct gomem_pagenode *node, unsigned long below,
 				     unsigned int unit)
@@ -457,38 +449,42 @@ static unsigned long last_free_group(const struct gomem_pagenode *node, unsigned
 }
 
 /*
- * Stop owning about @want free pages, in aligned units of @unit, from the
- * highest group of 64 under @below that may have one. @out->free may be
- * empty; pass @out->base as @below to go on. Returns false at the bottom.
+ * Stop owning about @want free pages, in aligned units of @unit, from the highest group
+ * of 64 under @below that may have such a unit. @out->pages may be empty; pass @out->base
+ * as @below to go on. Returns false if there is no such group.
  */
-bool gomem_pagealloc_disown(struct gomem_pagealloc *pa, unsigned long below, unsigned int unit,
-			    unsigned long want, struct gomem_pagecache *out)
+bool gomem_pagealloc_remove(struct gomem_pagealloc *pa, unsigned long below, unsigned int unit,
+			    unsigned long want, struct gomem_page_group *out)
 {
-	unsigned long page, n = 0;
-	u64 busy, mask = 0;
+	struct gomem_pagenode *arena;
+	unsigned long page, word, n = 0;
 	int i;
 
 	if (!pa->nr_free)
 		return false;
-	settle(pa);
+	update_summaries(pa);
 	page = last_free_group(pa->root, below, unit);
 	if (page == GOMEM_NO_PAGE)
 		return false;
 
-	busy = edit_arena(pa, page)->busy[BIT_WORD(page % GOMEM_ARENA_PAGES)];
+	*out = (struct gomem_page_group) { .base = page };
+	arena = edit_arena(pa, page);
+	word = BIT_WORD(page % GOMEM_ARENA_PAGES);
 	for (i = 64 - unit; i >= 0 && n < want; i -= unit) {
-		u64 pages = (BIT_ULL(unit) - 1) << i;
+		unsigned long pages = (BIT(unit) - 1) << i;
 
-		if (!(busy & pages)) {
-			mask |= pages;
+		if (!(arena->busy[word] & pages)) {
+			out->pages |= pages;
 			n += unit;
 		}
 	}
-	take_group(pa, page, mask, out);
+	arena->busy[word] |= out->pages;
+	arena->zero[word] &= ~out->pages;
+	pa->nr_free -= n;
 	drop_pages(pa, page, n);
 	return true;
 }
-GOMEM_EXPORT_FOR_TESTS(gomem_pagealloc_disown);
+GOMEM_EXPORT_FOR_TESTS(gomem_pagealloc_remove);
 
 static struct gomem_pagenode *next_arena(struct gomem_pagenode *node, unsigned long from)
 {
@@ -557,7 +553,7 @@ int gomem_pagealloc_verify(struct gomem_pagealloc *pa)
 	unsigned long owned = 0, free = 0;
 	int broken;
 
-	settle(pa);
+	update_summaries(pa);
 	broken = pa->root ? verify_node(pa, pa->root, &owned, &free) : 0;
 	return broken + gomem_broken(owned == pa->nr_owned) + gomem_broken(free == pa->nr_free);
 }

@@ -25,15 +25,11 @@ struct gomem_pagealloc {
 	struct gomem_fixalloc nodes;
 };
 
-/* Free pages of one aligned group of 64, taken out of a pagealloc. */
-struct gomem_pagecache {
-	unsigned long base;
-	u64 free;
-	u64 zero;			/* those known to hold only zeroes */
+/* Some pages of an aligned group of 64. */
+struct gomem_page_group {
+	unsigned long base;		/* the group's first page */
+	unsigned long pages;		/* a bit for each page */
 };
-
-/* A page cache serves runs, and alignments, of fewer pages than this. */
-#define GOMEM_PAGECACHE_RUN	16
 
 struct gomem_arena_info {
 	unsigned long base;
@@ -51,38 +47,10 @@ unsigned long gomem_pagealloc_alloc(struct gomem_pagealloc *pa, unsigned long n,
 				    unsigned long align, bool *zero);
 void gomem_pagealloc_free(struct gomem_pagealloc *pa, unsigned long page, unsigned long n,
 			  bool zero);
-bool gomem_pagealloc_disown(struct gomem_pagealloc *pa, unsigned long below, unsigned int unit,
-			    unsigned long want, struct gomem_pagecache *out);
+bool gomem_pagealloc_remove(struct gomem_pagealloc *pa, unsigned long below, unsigned int unit,
+			    unsigned long want, struct gomem_page_group *out);
 bool gomem_pagealloc_next_arena(struct gomem_pagealloc *pa, unsigned long from,
 				struct gomem_arena_info *info);
 int gomem_pagealloc_verify(struct gomem_pagealloc *pa);
-
-void gomem_pagecache_fill(struct gomem_pagecache *cache, struct gomem_pagealloc *pa,
-			  unsigned long page);
-void gomem_pagecache_flush(struct gomem_pagecache *cache, struct gomem_pagealloc *pa);
-
-/* As gomem_pagealloc_alloc(), for @n and @align below GOMEM_PAGECACHE_RUN. */
-static inline unsigned long gomem_pagecache_alloc(struct gomem_pagecache *cache, unsigned int n,
-						  unsigned int align, bool *zero)
-{
-	u64 aligned = 0x0101010101010101, starts = cache->free, run;
-	unsigned int i;
-
-	for (i = 1; i < n; i++)
-		starts &= starts >> 1;
-	if (align > 1) {
-		for (i = 4; i >= align; i /= 2)
-			aligned |= aligned << i;
-		starts &= aligned;
-	}
-	if (!starts)
-		return GOMEM_NO_PAGE;
-
-	i = __ffs64(starts);
-	run = (BIT_ULL(n) - 1) << i;
-	*zero = (cache->zero & run) == run;
-	cache->free &= ~run;
-	return cache->base + i;
-}
 
 #endif /* GOMEM_PAGEALLOC_H */

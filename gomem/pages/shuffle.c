@@ -18,16 +18,16 @@ static u64 roll(void)
 
 /*
  * Shuffle a stack of up to 256 slots, from its top down. Among a few, chance alone
- * would often put neighbours in a row, so the one just dealt has its own passed over.
+ * would often put neighbours in a row, so the neighbours of the last pick are passed over.
  */
 void gomem_shuffle(struct gomem_slot *slots, unsigned int n, size_t stride)
 {
-	unsigned int pick, tries, dealt;
+	unsigned int pick, tries, picked;
 	void *last = NULL;
 	u64 dice = 0;
 
-	for (dealt = 0; n > 1; n--, dice >>= 8) {
-		if (!(dealt++ % sizeof(dice)))
+	for (picked = 0; n > 1; n--, dice >>= 8) {
+		if (!(picked++ % sizeof(dice)))
 			dice = roll();
 		pick = (u8)dice * n >> 8;
 		for (tries = 2; tries && abs(slots[pick].addr - last) == stride; tries--)

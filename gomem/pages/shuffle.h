@@ -8,6 +8,12 @@
 /* The randomize= parameter. */
 extern bool gomem_randomize;
 
+/* Are objects of @size placed at random? Those that have a span each by their size are not. */
+static inline bool gomem_shuffles(u32 size)
+{
+	return READ_ONCE(gomem_randomize) && size - 1 < GOMEM_MAX_SHARED_STRIDE;
+}
+
 void gomem_shuffle(struct gomem_slot *slots, unsigned int n, size_t stride);
 void gomem_shuffle_init(void);
 

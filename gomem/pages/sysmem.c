@@ -2,6 +2,7 @@
 #include "pages/sysmem.h"
 #include "base/events.h"
 #include "base/inject.h"
+#include "compat/memcg.h"
 #include "pages/guard.h"
 
 #include <linux/debugfs.h>
@@ -73,7 +74,7 @@ static void tag_pages(struct page *page, unsigned long nr, unsigned long tag)
 /* Is @page from gomem_sysmem_alloc(GOMEM_SYS_META)? It may be any page that has a struct page. */
 bool gomem_sysmem_is_meta(struct page *page)
 {
-	return gomem_peek(page_folio(page)->index) == META_TAG;
+	return gomem_racy_read(page_folio(page)->index) == META_TAG;
 }
 
 /* Metadata shows in /proc/meminfo as slab. The heap's pages are the mheaps' to show. */
@@ -109,7 +110,7 @@ struct page *gomem_sysmem_alloc(enum gomem_use use, unsigned int order, gfp_t gf
 	tag_pages(page, 1 << order, use == GOMEM_SYS_META ? META_TAG : 0);
 	for (i = 0; use == GOMEM_SYS_HEAP && i < 1 << order; i++) {
 		gomem_guard(page + i);
-		set_page_private(page + i, 0);		/* for policy/late.c */
+		set_page_private(page + i, 0);		/* for policy/deferred.c */
 		/* Or page_address() would give an object a tag that the arena map does not know. */
 		page_kasan_tag_reset(page + i);
 	}
@@ -117,15 +118,22 @@ struct page *gomem_sysmem_alloc(enum gomem_use use, unsigned int order, gfp_t gf
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_sysmem_alloc);
 
+/* The kernel uncharges a page, and takes a failed one out of use, only if it comes back alone. */
+static bool must_free_alone(struct page *page)
+{
+	return pages_have_owners || gomem_page_is_charged(page) || PageHWPoison(page);
+}
+
 /* Join as many of the @nr pages at @pfn as make a block again, and return its order. */
 static unsigned int join_pages(unsigned long pfn, unsigned long nr)
 {
 	unsigned int n = 1, order = min3(ilog2(nr), (int)__ffs(pfn | BIT(JOIN_ORDER)), JOIN_ORDER);
 
-	if (pages_have_owners)
+	if (must_free_alone(pfn_to_page(pfn)))
 		return 0;
 	/* A page that somebody else has a reference to is theirs to free. */
-	while (n < 1U << order && page_ref_freeze(pfn_to_page(pfn + n), 1))
+	while (n < 1U << order && !must_free_alone(pfn_to_page(pfn + n)) &&
+	       page_ref_freeze(pfn_to_page(pfn + n), 1))
 		n++;
 	order = ilog2(n);
 	while (n > 1U << order)

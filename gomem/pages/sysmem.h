@@ -38,6 +38,19 @@ static inline bool gomem_may_alloc_in_free(void)
 	return GOMEM_ALLOC_CAN_BE_QUIET || !irqs_disabled();
 }
 
+/* Has the kernel found a hardware error in any of the @bytes at @p, which is in the direct map? */
+static inline bool gomem_memory_failed(const void *p, size_t bytes)
+{
+	const void *end = p + bytes;
+
+	if (!IS_ENABLED(CONFIG_MEMORY_FAILURE))
+		return false;
+	for (p = PTR_ALIGN_DOWN(p, PAGE_SIZE); p < end; p += PAGE_SIZE)
+		if (PageHWPoison(virt_to_page(p)))
+			return true;
+	return false;
+}
+
 void gomem_sysmem_init(void);
 unsigned long gomem_sysmem_bytes(enum gomem_use use);
 bool gomem_sysmem_has_room(size_t bytes);

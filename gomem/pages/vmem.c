@@ -1,27 +1,21 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * vfree() may sleep and gomem_free() must not, so a freed span is unmapped later:
- * by a worker, or by reclaim or the OOM killer if they get there first.
+ * vfree() may sleep and gomem_free() must not, so freed memory is unmapped later:
+ * by the worker for deferred frees, or by reclaim if that comes first.
  *
- * Nothing stops a stray vfree(), after which the address may become somebody
- * else's. So each span has an anchor, a reference to its last page. Nobody else can
- * be given that page, so the mapping is the span's for as long as it leads there.
+ * Nothing stops the kernel from passing one of these objects to vfree(), after which the
+ * address may become somebody else's. So each span holds a reference to its last page, the
+ * anchor. Nobody else can be given that page, so the mapping is the span's for as long as
+ * its last address leads to the anchor.
  */
 #include "pages/vmem.h"
 #include "base/events.h"
+#include "base/work.h"
 #include "compat/vmalloc.h"
 #include "pages/arena.h"
-#include "pages/mheap.h"
 #include "pages/sysmem.h"
 
-#include <linux/irq_work.h>
 #include <linux/llist.h>
-#include <linux/oom.h>
-#include <linux/workqueue.h>
-
-/* vmalloc may warn about other flags, which kvmalloc() lets pass. */
-#define VMALLOC_GFP	(GFP_KERNEL | __GFP_HIGH | __GFP_NOWARN | __GFP_NOFAIL | __GFP_NORETRY | \
-			 __GFP_RETRY_MAYFAIL | __GFP_NOLOCKDEP)
 
 /* Lives as long as its span is mapped, and for a grace period more. */
 struct mapping {
@@ -36,11 +30,15 @@ struct mapping {
 static DEFINE_XARRAY_FLAGS(mappings, XA_FLAGS_LOCK_IRQ);
 static atomic_long_t lost;		/* to stray frees, since the last audit */
 
-static LLIST_HEAD(freed);
-static atomic_long_t freed_pages;	/* until they are back with the kernel */
-static DEFINE_MUTEX(reap_mutex);
-static struct workqueue_struct *workqueue;
-static struct shrinker *shrinker;
+/* Overlays the start of memory that has been freed and is still mapped. */
+struct freed {
+	struct llist_node node;
+	size_t bytes;
+};
+
+static LLIST_HEAD(freed_list);
+static atomic_long_t freed_bytes;	/* until they are back with the kernel */
+static DEFINE_MUTEX(flush_mutex);
 
 static unsigned long key_of(const void *p)
 {
@@ -63,7 +61,12 @@ static bool is_intact(const struct mapping *map)
 	return vmalloc_to_page(kasan_reset_tag(last_byte(map))) == map->anchor;
 }
 
-/* Under RCU. Of the callers that race for @map, one is told that it was intact. */
+static void free_mapping(struct rcu_head *head)
+{
+	kfree(container_of(head, struct mapping, rcu));
+}
+
+/* Forget @map, under RCU. Returns true to only one caller, and only if it was intact. */
 static bool withdraw(struct mapping *map)
 {
 	unsigned long flags;
@@ -81,11 +84,11 @@ static bool withdraw(struct mapping *map)
 		atomic_long_inc(&lost);
 	}
 	put_page(map->anchor);
-	kfree_rcu(map, rcu);
+	call_rcu(&map->rcu, free_mapping);	/* kfree_rcu() may wake a worker */
 	return intact;
 }
 
-/* Their spans stay live for good, like any object that the kernel has freed unseen. */
+/* Forget the mappings in a range that the kernel has freed. Their spans stay live for good. */
 static void withdraw_lost(unsigned long first, unsigned long last)
 {
 	struct mapping *map;
@@ -93,7 +96,7 @@ static void withdraw_lost(unsigned long first, unsigned long last)
 
 	rcu_read_lock();
 	xa_for_each_range(&mappings, key, map, first, last) {
-		/* A mapping that is reaped meanwhile is not intact either, but is withdrawn. */
+		/* A mapping that gomem has just unmapped fails this too, but was withdrawn first. */
 		if (!is_intact(map))
 			withdraw(map);
 	}
@@ -107,54 +110,53 @@ unsigned long gomem_vmem_audit(void)
 	return atomic_long_xchg(&lost, 0);
 }
 
-static void unmap(struct gomem_mspan *span)
+static void defer_vfree(void *base, size_t bytes)
+{
+	struct freed *freed = base;
+
+	freed->bytes = bytes;
+	atomic_long_add(bytes, &freed_bytes);
+	llist_add(&freed->node, &freed_list);
+	gomem_work_queue(&gomem_deferred_work);
+}
+
+/* Give up the memory of @span, in any context. The caller frees the descriptor. */
+void gomem_vmem_unmap(struct gomem_mspan *span)
 {
 	struct mapping *map;
-	void *base = NULL;
 
 	rcu_read_lock();
 	map = xa_load(&mappings, key_of(span->base + span->bytes - 1));
 	if (map && map->span == span && withdraw(map))
-		base = base_of(map);
-	rcu_read_unlock();
-	vfree(base);
-}
-
-/* Finish all frees so far. May sleep. */
-void gomem_vmem_flush(void)
-{
-	struct gomem_mspan *span, *next;
-
-	mutex_lock(&reap_mutex);
-	llist_for_each_entry_safe(span, next, llist_del_all(&freed), llist) {
-		unmap(span);
+		defer_vfree(base_of(map), PAGE_ALIGN(span->bytes));
+	else
 		gomem_sysmem_uncharge(GOMEM_SYS_VMALLOC, PAGE_ALIGN(span->bytes));
-		atomic_long_sub(PFN_UP(span->bytes), &freed_pages);
-		gomem_mheap_forget(span);
+	rcu_read_unlock();
+}
+
+/* The bytes that have been freed and are still mapped. */
+size_t gomem_vmem_pending(void)
+{
+	return atomic_long_read(&freed_bytes);
+}
+
+/* Unmap all that has been freed so far, and return how many bytes that was. May sleep. */
+size_t gomem_vmem_flush(void)
+{
+	size_t bytes, pending = gomem_vmem_pending();
+	struct freed *freed, *next;
+
+	if (!pending)
+		return 0;
+	mutex_lock(&flush_mutex);
+	llist_for_each_entry_safe(freed, next, llist_del_all(&freed_list), node) {
+		bytes = freed->bytes;
+		vfree(freed);
+		gomem_sysmem_uncharge(GOMEM_SYS_VMALLOC, bytes);
+		atomic_long_sub(bytes, &freed_bytes);
 	}
-	mutex_unlock(&reap_mutex);
-}
-
-static void reap(struct work_struct *work)
-{
-	gomem_vmem_flush();
-}
-
-static DECLARE_WORK(reap_work, reap);
-
-static void wake_reaper(struct irq_work *work)
-{
-	queue_work(workqueue, &reap_work);
-}
-
-/* A free may hold locks that a wake-up takes. Hard, or PREEMPT_RT would wake a thread here. */
-static struct irq_work reap_irq_work = IRQ_WORK_INIT_HARD(wake_reaper);
-
-void gomem_vmem_free(struct gomem_mspan *span)
-{
-	atomic_long_add(PFN_UP(span->bytes), &freed_pages);
-	if (llist_add(&span->llist, &freed))
-		irq_work_queue(&reap_irq_work);
+	mutex_unlock(&flush_mutex);
+	return pending;
 }
 
 /* Would the kernel's kvmalloc() fall back to vmalloc here? */
@@ -188,44 +190,25 @@ static bool publish(struct gomem_mspan *span, gfp_t gfp)
 	return !err;
 }
 
-static void discard(void *base, gfp_t gfp)
+/* Get vmalloc memory for @span, and set its base. Only if gomem_vmem_serves(@gfp). */
+bool gomem_vmem_map(struct gomem_mspan *span, gfp_t gfp, int node)
 {
-	struct { struct rcu_head rcu; } *buffer = base;
+	size_t bytes = PAGE_ALIGN(span->bytes);
 
-	if (gfpflags_allow_blocking(gfp))
-		vfree(buffer);
-	else
-		kvfree_rcu(buffer, rcu);
+	if (!gomem_sysmem_charge(GOMEM_SYS_VMALLOC, bytes, gfp))
+		return false;
+	span->base = gomem_vmalloc(bytes, gfp & GOMEM_VMALLOC_GFP, node);
+	if (!span->base) {
+		gomem_sysmem_uncharge(GOMEM_SYS_VMALLOC, bytes);
+		return false;
+	}
+	if (publish(span, gomem_gfp_effort(gfp)))
+		return true;
+	defer_vfree(span->base, bytes);
+	return false;
 }
 
-/* Only if gomem_vmem_serves(@gfp). */
-struct gomem_mspan *gomem_vmem_alloc(struct gomem_class *class, const struct gomem_shape *shape,
-				     gfp_t gfp, int node)
-{
-	struct gomem_run run = { .zero = want_init_on_alloc(0) };
-	struct gomem_mspan *span;
-
-	if ((unsigned int)node >= nr_node_ids || !node_online(node))
-		node = NUMA_NO_NODE;
-	gfp = gomem_gfp_effort(gfp);
-	if (!gomem_sysmem_charge(GOMEM_SYS_VMALLOC, PAGE_ALIGN(shape->bytes), gfp))
-		return NULL;
-	run.base = gomem_vmalloc(shape->bytes, gfp & VMALLOC_GFP, node);
-	if (!run.base)
-		goto uncharge;
-	span = gomem_mheap_describe(gomem_mheap_of(numa_mem_id(), 0), class, shape, &run, gfp);
-	if (span && publish(span, gfp))
-		return span;
-
-	if (span)
-		gomem_mheap_forget(span);
-	discard(run.base, gfp);
-uncharge:
-	gomem_sysmem_uncharge(GOMEM_SYS_VMALLOC, PAGE_ALIGN(shape->bytes));
-	return NULL;
-}
-
-/* As gomem_arena_span(). */
+/* gomem_arena_span() for an address in vmalloc space. */
 struct gomem_mspan *gomem_vmem_span(const void *p)
 {
 	struct gomem_mspan *span = &gomem_no_span;
@@ -250,63 +233,11 @@ unsigned long gomem_vmem_next(unsigned long addr)
 	return map ? max(addr, key_of(base_of(map)) * PAGE_SIZE) : ULONG_MAX;
 }
 
-static unsigned long reclaim(void)
-{
-	unsigned long pages = atomic_long_read(&freed_pages);
-
-	if (pages)
-		gomem_vmem_flush();
-	return pages;
-}
-
-static unsigned long shrinker_count(struct shrinker *self, struct shrink_control *sc)
-{
-	return atomic_long_read(&freed_pages);
-}
-
-static unsigned long shrinker_scan(struct shrinker *self, struct shrink_control *sc)
-{
-	unsigned long pages = reclaim();
-
-	mm_account_reclaimed_pages(pages);
-	return pages ?: SHRINK_STOP;
-}
-
-static int before_oom_kill(struct notifier_block *nb, unsigned long unused, void *pages)
-{
-	*(unsigned long *)pages += reclaim();
-	return NOTIFY_OK;
-}
-
-/* After the scavenger's, which may free more spans. */
-static struct notifier_block oom_notifier = { .notifier_call = before_oom_kill, .priority = -1 };
-
-int __init gomem_vmem_init(void)
-{
-	/* Unbound, so that it keeps off isolated CPUs. */
-	workqueue = alloc_workqueue("gomem-unmap", WQ_UNBOUND, 1);
-	if (!workqueue)
-		return -ENOMEM;
-
-	shrinker = gomem_shrinker_start("gomem-unmap", 0, 1, shrinker_count, shrinker_scan);
-	if (!shrinker) {
-		destroy_workqueue(workqueue);
-		return -ENOMEM;
-	}
-	register_oom_notifier(&oom_notifier);
-	return 0;
-}
-
-/* Spans that are still live keep their mappings. */
+/* Forget all mappings. The memory of spans that are still live stays mapped. */
 void gomem_vmem_exit(void)
 {
 	struct mapping *map;
 	unsigned long key;
-
-	unregister_oom_notifier(&oom_notifier);
-	shrinker_free(shrinker);
-	irq_work_sync(&reap_irq_work);
-	destroy_workqueue(workqueue);
 
 	rcu_read_lock();
 	xa_for_each(&mappings, key, map)

@@ -6,14 +6,13 @@
 #include "pages/mspan.h"
 
 bool gomem_vmem_serves(gfp_t gfp);
-struct gomem_mspan *gomem_vmem_alloc(struct gomem_class *class, const struct gomem_shape *shape,
-				     gfp_t gfp, int node);
-void gomem_vmem_free(struct gomem_mspan *span);
+bool gomem_vmem_map(struct gomem_mspan *span, gfp_t gfp, int node);
+void gomem_vmem_unmap(struct gomem_mspan *span);
 struct gomem_mspan *gomem_vmem_span(const void *p);
+size_t gomem_vmem_pending(void);
+size_t gomem_vmem_flush(void);
 unsigned long gomem_vmem_next(unsigned long addr);
-void gomem_vmem_flush(void);
 unsigned long gomem_vmem_audit(void);
-int gomem_vmem_init(void);
 void gomem_vmem_exit(void);
 
 #endif /* GOMEM_VMEM_H */

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "policy/quarantine.h"
 #include "caches/mcache.h"
+#include "caches/registry.h"
 #include "debug/debug.h"
 
 static DEFINE_RAW_SPINLOCK(lock);	/* guards the rest */
@@ -8,7 +9,7 @@ static void *ring[GOMEM_QUARANTINE_OBJECTS];
 static unsigned int head, tail;		/* free-running; @tail is the oldest */
 static size_t held_bytes;
 
-/* To its user the object is freed already, and the statistics say so. */
+/* Count an object as freed while it is held (@sign 1), or undo that (@sign -1). */
 static void count_as_freed(const struct gomem_object *obj, long sign)
 {
 	gomem_class_count(obj->class, GOMEM_FREES, sign);
@@ -26,14 +27,14 @@ static void remove_oldest(struct gomem_object *obj)
 	held_bytes -= obj->extent;
 }
 
-static void let_go(const struct gomem_object *obj)
+static void release(const struct gomem_object *obj)
 {
 	gomem_debug_check_held(obj);
 	count_as_freed(obj, -1);
 	gomem_mcache_free(obj->span, obj->slot);
 }
 
-/* Add @new, if any, once there is room; let objects go until at most @max_bytes are held. */
+/* Add @new, unless it is NULL, and release the oldest objects until at most @max_bytes are held. */
 static void update(const struct gomem_object *new, size_t max_bytes)
 {
 	unsigned int budget = ARRAY_SIZE(ring);
@@ -55,9 +56,9 @@ static void update(const struct gomem_object *new, size_t max_bytes)
 		}
 		gomem_unlock(&lock, flags);
 		if (evict)
-			let_go(&old);
+			release(&old);
 		rcu_read_unlock();
-	} while (gomem_peek(held_bytes) > max_bytes && --budget);
+	} while (gomem_racy_read(held_bytes) > max_bytes && --budget);
 }
 
 void gomem_quarantine_add(const struct gomem_object *obj)
@@ -67,13 +68,29 @@ void gomem_quarantine_add(const struct gomem_object *obj)
 	update(obj, GOMEM_QUARANTINE_BYTES);
 }
 
-/* Let go of all that was held at the time of the call. */
-void gomem_quarantine_flush(void)
+/*
+ * Empty the quarantine, if it may hold an object of the heap @only, or of any heap if
+ * that is NULL. Waits for the objects that other CPUs are taking out. May sleep.
+ */
+void gomem_quarantine_flush(const struct gomem_heap *only)
 {
+	struct gomem_class *class;
+	struct gomem_heap *heap;
+	bool wanted = false;
+
+	rcu_read_lock();
+	gomem_for_each_heap(heap)
+		if (!only || heap == only)
+			gomem_for_each_class(class, heap)
+				wanted |= class->flags & GOMEM_QUARANTINE;
+	rcu_read_unlock();
+	if (!wanted)
+		return;
 	update(NULL, 0);
+	synchronize_rcu_expedited();
 }
 
 size_t gomem_quarantine_bytes(void)
 {
-	return gomem_peek(held_bytes);
+	return gomem_racy_read(held_bytes);
 }

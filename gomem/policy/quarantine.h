@@ -9,7 +9,7 @@
 #define GOMEM_QUARANTINE_BYTES		SZ_8M
 
 void gomem_quarantine_add(const struct gomem_object *obj);
-void gomem_quarantine_flush(void);
+void gomem_quarantine_flush(const struct gomem_heap *only);
 size_t gomem_quarantine_bytes(void);
 
 #endif /* GOMEM_QUARANTINE_H */

@@ -1,235 +1,274 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Near a limit, requests fail often and mostly for want of a few pages. So the
- * steps are small, those that need no waiting come first, and a grace period is
- * waited for only if there is something that it would bring back.
+ * Free memory rests in the places on the left, and gomem_reclaim() moves it down. Each
+ * arrow has the GOMEM_RECLAIM_ flag that asks for it.
+ *
+ *	frees that wait for RCU or a worker
+ *	  | DEFERRED
+ *	bins, reserves and the quarantine
+ *	  | THIS_CPU, ALL_CPUS
+ *	transfer caches
+ *	  | TRANSFER
+ *	free slots in spans
+ *	  | at once if the span is empty; single pages by FRAGMENTED or FREE_PAGES
+ *	idle pages in mheaps
+ *	  | at once if there are too many; else IDLE
+ *	the kernel
+ *
+ * The callers are an mheap's growth and a failed allocation (slowpath.c); the background
+ * pass, the shrinker and the OOM notifier (scavenger.c); gomem_trim(); and the destruction
+ * of a cache or a heap.
  */
 #include "policy/reclaim.h"
-#include "base/chore.h"
-#include "caches/budget.h"
+#include "base/work.h"
 #include "caches/drain.h"
+#include "caches/mcache.h"
 #include "caches/registry.h"
 #include "pages/sysmem.h"
-#include "pages/vmem.h"
-#include "policy/late.h"
+#include "policy/deferred.h"
 #include "policy/quarantine.h"
+
+/* Batches and spans that a reclaim may handle unless it is thorough; it may be in an interrupt. */
+#define MAX_STEPS	512
+
+/* A step is worth looking at this many classes. */
+#define CLASSES_PER_STEP 16
 
 /* Beyond the pages of a span: what its descriptor and its place in the maps may take. */
 #define METADATA_SLACK	(8 * PAGE_SIZE)
 
-/* Rounds of shedding bins and harvesting that one request may go through. */
-#define SHED_STEPS	16
+/* How often a failed allocation repeats one kind of reclaim for as long as that frees something. */
+#define MAX_REPEATS	8
 
-/* Times that one harvest may take an mcentral's lock; it may be in an interrupt. */
-#define HARVEST_STEPS	512
+/* Bit 0: a caller that could not wait has failed at the limit of all heaps. */
+static unsigned long reclaim_wanted;
 
-enum { HARVEST, SHED, COMB = SHED + SHED_STEPS, RELEASE, WAIT, DONE };
+struct progress {
+	size_t goal;
+	size_t freed;
+	long budget;	/* in visits to a class */
+	bool may_sleep;
+};
 
-/* A caller that cannot wait has met the limit of all heaps. Each has such a bit for its own. */
-static unsigned long starved;
+/* Account for one step, and say whether to take another. */
+static bool go_on(struct progress *progress, unsigned int cost)
+{
+	if (progress->may_sleep)
+		cond_resched();
+	progress->budget -= cost;
+	return progress->freed < progress->goal && progress->budget > 0;
+}
 
-/* Return about @bytes of idle pages of @node, or of all nodes, and say how many. */
-size_t gomem_release(int node, size_t bytes, bool may_sleep)
+static bool is_fragmented(struct gomem_class *class)
+{
+	struct gomem_mcentral *central = gomem_mcentral_of(class, gomem_home_mheap(class));
+
+	return central && gomem_racy_read(central->fragmented);
+}
+
+static void reclaim_class(struct gomem_class *class, struct gomem_mheap *only, unsigned int what,
+			  struct progress *progress)
+{
+	size_t *freed = &progress->freed;
+	struct gomem_mcentral *central;
+	unsigned int i, fullest;
+
+	/* Flush the bin first: each cached object may be all that pins a page. */
+	if ((what & GOMEM_RECLAIM_THIS_CPU) || ((what & GOMEM_RECLAIM_FRAGMENTED) && is_fragmented(class)))
+		while (gomem_mcache_flush(class, freed))
+			if (!go_on(progress, CLASSES_PER_STEP))
+				return;
+
+	gomem_for_each_mcentral(central, i, class) {
+		if (only && central->mheap != only)
+			continue;
+		while ((what & GOMEM_RECLAIM_TRANSFER) && gomem_mcentral_flush(central, freed))
+			if (!go_on(progress, CLASSES_PER_STEP))
+				return;
+
+		if (what & GOMEM_RECLAIM_FREE_PAGES)
+			fullest = GOMEM_FULL + 1;
+		else if ((what & GOMEM_RECLAIM_FRAGMENTED) && gomem_racy_read(central->fragmented))
+			fullest = GOMEM_SPARSE;
+		else
+			continue;
+		while (gomem_mcentral_release_pages(central, fullest, freed))
+			if (!go_on(progress, CLASSES_PER_STEP))
+				return;
+	}
+}
+
+static void reclaim_classes(const struct gomem_scope *scope, unsigned int what,
+			    struct progress *progress)
+{
+	struct gomem_class *class;
+	struct gomem_heap *heap;
+
+	gomem_for_each_heap(heap) {
+		if (scope->heap && heap != scope->heap)
+			continue;
+		gomem_for_each_class(class, heap) {
+			if (!scope->class || class == scope->class)
+				reclaim_class(class, scope->mheap, what, progress);
+			if (!go_on(progress, 1))
+				return;
+		}
+	}
+}
+
+static size_t release_idle(struct gomem_mheap *only, size_t bytes, bool may_sleep)
 {
 	struct gomem_mheap *mheap;
 	size_t released = 0;
 
-	gomem_for_each_mheap(mheap) {
-		if (node != NUMA_NO_NODE && node != mheap->node)
-			continue;
-		if (released < bytes)
+	gomem_for_each_mheap(mheap)
+		if ((!only || mheap == only) && released < bytes)
 			released += gomem_mheap_release(mheap, bytes - released, may_sleep);
-		if (may_sleep)
-			gomem_mheap_trim_records(mheap);
-	}
 	return released;
 }
 
-/* May sleep. */
-void gomem_harvest_class(struct gomem_class *class, enum gomem_harvest how)
+/*
+ * Reclaim @what in @scope until about @bytes are free. Returns the bytes that have become
+ * idle pages; or, with GOMEM_RECLAIM_IDLE, the bytes that have gone to the kernel. Hold
+ * none of gomem's spinlocks, and to sleep, not gomem_class_mutex either.
+ */
+size_t gomem_reclaim(const struct gomem_scope *scope, unsigned int what, size_t bytes)
 {
-	struct gomem_mcentral *central;
-	unsigned int i;
+	struct progress progress = {
+		.goal = bytes,
+		.budget = MAX_STEPS * CLASSES_PER_STEP,
+		.may_sleep = what & GOMEM_RECLAIM_THOROUGH,
+	};
 
-	gomem_for_each_mcentral(central, i, class)
-		gomem_mcentral_flush(central, how);
+	if (what & GOMEM_RECLAIM_DEFERRED) {
+		rcu_barrier();		/* the clients' own callbacks may free objects too */
+		gomem_deferred_flush();
+	}
+	if (what & GOMEM_RECLAIM_ALL_CPUS) {
+		gomem_quarantine_flush(scope->heap);
+		if (scope->class)
+			gomem_drain_class(scope->class);
+		else
+			gomem_drain_heap(scope->heap);
+	}
+
+	if (progress.may_sleep) {
+		/* Enough for all that gomem holds now. Busy CPUs would never let it run out. */
+		progress.budget += gomem_sysmem_bytes(GOMEM_SYS_HEAP) + gomem_sysmem_bytes(GOMEM_SYS_META);
+		mutex_lock(&gomem_class_mutex);
+		reclaim_classes(scope, what, &progress);
+		mutex_unlock(&gomem_class_mutex);
+	} else if (what != GOMEM_RECLAIM_IDLE) {
+		rcu_read_lock();
+		reclaim_classes(scope, what, &progress);
+		rcu_read_unlock();
+	}
+
+	/* Empty spans of type-safe caches and of vmalloc memory are freed in this way too. */
+	if (what & GOMEM_RECLAIM_DEFERRED)
+		gomem_deferred_flush();
+	if (what & GOMEM_RECLAIM_IDLE)
+		return release_idle(scope->mheap, bytes, progress.may_sleep);
+	return progress.freed;
 }
+GOMEM_EXPORT_FOR_TESTS(gomem_reclaim);
 
-static void harvest_all(struct gomem_heap *only)
+/* A hint: is there free memory of the heap @only, or of any, that takes sleeping to get? */
+static bool worth_waiting(struct gomem_heap *only)
 {
+	bool found = gomem_deferred_pending() || gomem_quarantine_bytes();
 	struct gomem_class *class;
 	struct gomem_heap *heap;
-
-	mutex_lock(&gomem_class_mutex);
-	gomem_for_each_heap(heap) {
-		if (only && heap != only)
-			continue;
-		gomem_for_each_class(class, heap)
-			gomem_harvest_class(class, GOMEM_HARVEST_ALL);
-	}
-	mutex_unlock(&gomem_class_mutex);
-}
-
-/* Bring all that is free in @only, or in every heap, back to the mheaps. May sleep. */
-void gomem_empty_caches(struct gomem_heap *only)
-{
-	if (!only || READ_ONCE(only->debug) & GOMEM_QUARANTINE)
-		gomem_quarantine_flush();
-	gomem_drain_heap(only);
-	harvest_all(only);
-}
-
-/* After gomem_drain_idle(): do for those who failed at a limit what they could not wait for. */
-void gomem_feed_starved(void)
-{
-	struct gomem_heap *heap;
-
-	if (test_and_clear_bit(0, &starved))
-		gomem_empty_caches(NULL);
-	mutex_lock(&gomem_class_mutex);
-	gomem_for_each_heap(heap) {
-		struct gomem_class *class;
-
-		if (!test_and_clear_bit(0, &heap->starved))
-			continue;
-		if (READ_ONCE(heap->debug) & GOMEM_QUARANTINE)
-			gomem_quarantine_flush();
-		gomem_for_each_class(class, heap)
-			gomem_harvest_class(class, GOMEM_HARVEST_ALL);
-	}
-	mutex_unlock(&gomem_class_mutex);
-}
-
-/* For those that are late or wait for RCU; the drop-in's batches may take two grace periods. */
-void gomem_wait_for_frees(void)
-{
-	unsigned int i;
-
-	gomem_late_wait();
-	for (i = 0; i < 2 && gomem_events_sum(GOMEM_RCU_PENDING); i++)
-		rcu_barrier();
-}
-
-/* The same, with what waits for a grace period or to be unmapped. */
-void gomem_settle(struct gomem_heap *only)
-{
-	rcu_barrier();		/* gomem_free_rcu(), and the clients' own callbacks */
-	gomem_wait_for_frees();
-	gomem_empty_caches(only);
-	gomem_wait_for_frees();	/* spans of SLAB_TYPESAFE_BY_RCU caches */
-	gomem_vmem_flush();
-}
-GOMEM_EXPORT_FOR_TESTS(gomem_settle);
-
-/* Harvest about @bytes from the classes of @heap, and say how many. Under RCU. */
-static size_t harvest_heap(struct gomem_heap *heap, enum gomem_harvest how, size_t bytes,
-			   unsigned long *steps)
-{
-	struct gomem_mcentral *central;
-	struct gomem_class *class;
-	size_t freed = 0;
-	unsigned int i;
-
-	gomem_for_each_class(class, heap) {
-		gomem_for_each_mcentral(central, i, class) {
-			freed += gomem_mcentral_harvest(central, how, bytes - freed, steps);
-			if (freed >= bytes || !*steps || !--*steps)
-				return freed;
-		}
-	}
-	return freed;
-}
-
-static size_t harvest(struct gomem_heap *only, enum gomem_harvest how, size_t bytes)
-{
-	unsigned long steps = HARVEST_STEPS;
-	struct gomem_mheap *mheap;
-	struct gomem_heap *heap;
-	size_t freed = 0;
+	int cpu;
 
 	rcu_read_lock();
-	if (only) {
-		freed = harvest_heap(only, how, bytes, &steps);
-	} else if (how == GOMEM_HARVEST_ALL) {
-		gomem_for_each_heap(heap)
-			if (freed < bytes && steps)
-				freed += harvest_heap(heap, how, bytes - freed, &steps);
-	} else {
-		gomem_for_each_mheap(mheap)
-			if (freed < bytes && gomem_peek(mheap->spares.next) != &mheap->spares)
-				freed += gomem_mcentrals_harvest(mheap, bytes - freed, false);
+	gomem_for_each_heap(heap) {
+		if (found || (only && heap != only))
+			continue;
+		gomem_for_each_class(class, heap) {
+			found |= !!rcu_access_pointer(class->reserve);
+			for_each_cpu(cpu, &gomem_cpus)
+				found |= gomem_racy_read(gomem_bin_of(class, cpu)->nr);
+		}
 	}
 	rcu_read_unlock();
-	return freed;
+	return found;
 }
 
-static size_t sys_needed(const struct gomem_reclaim *reclaim)
+/* The last step at a limit: reclaim everything, to make room for @need bytes in @only or in all. */
+static bool wait_for_room(struct gomem_heap *only, size_t need, gfp_t gfp)
 {
-	return (reclaim->mapped ? reclaim->bytes : roundup_pow_of_two(reclaim->bytes)) +
-	       METADATA_SLACK;
-}
-
-/* The last step: other CPUs' caches, and what waits for RCU. @only is as for gomem_settle(). */
-static bool wait(const struct gomem_reclaim *reclaim, struct gomem_heap *only)
-{
-	size_t need = only ? reclaim->bytes : sys_needed(reclaim);
-	bool hope = gomem_others_cache(only) || gomem_events_sum(GOMEM_RCU_PENDING) ||
-		    gomem_quarantine_bytes() || gomem_late_pending();
+	unsigned int what = GOMEM_RECLAIM_TRANSFER | GOMEM_RECLAIM_FREE_PAGES | GOMEM_RECLAIM_THOROUGH;
 
 	if (need > (only ? READ_ONCE(only->limit) : READ_ONCE(gomem_limit)))
 		return false;
-	if (!gfpflags_allow_blocking(reclaim->gfp) || (reclaim->gfp & __GFP_NORETRY)) {
-		/* It may have better luck next time. */
-		if (hope && (reclaim->gfp & __GFP_KSWAPD_RECLAIM) &&
-		    !test_and_set_bit(0, only ? &only->starved : &starved))
-			gomem_chore_hurry(&gomem_scavenging, HZ / 10);
+	if (!gfpflags_allow_blocking(gfp) || (gfp & __GFP_NORETRY)) {
+		/* Like waking kswapd: the next caller may find room. */
+		if ((gfp & __GFP_KSWAPD_RECLAIM) &&
+		    !test_bit(0, only ? &only->reclaim_wanted : &reclaim_wanted) && worth_waiting(only) &&
+		    !test_and_set_bit(0, only ? &only->reclaim_wanted : &reclaim_wanted))
+			gomem_work_hurry(&gomem_scavenger_work, HZ / 10);
 		return false;
 	}
-	if (hope)
-		gomem_settle(only);
-	else
-		harvest_all(only);
-	if (!only) {
-		gomem_vmem_flush();
-		gomem_release(NUMA_NO_NODE, SIZE_MAX, true);
-		if (!gomem_sysmem_has_room(need) && gomem_sysmem_has_room(need - gomem_sysmem_leaving()))
-			rcu_barrier();
-	}
+
+	if (worth_waiting(only))
+		what = GOMEM_RECLAIM_ALL;
+	gomem_reclaim(GOMEM_SCOPE(only), what | (only ? 0 : GOMEM_RECLAIM_IDLE), SIZE_MAX);
+	/* Freed pages of metadata count against the limit for one more grace period. */
+	if (!only && !gomem_sysmem_has_room(need) && gomem_sysmem_has_room(need - gomem_sysmem_leaving()))
+		rcu_barrier();
 	return true;
 }
 
 /*
- * A request has failed. Give back some more of what may be in its way, and return
- * whether another try is worthwhile.
+ * Reclaim some more for an allocation that has failed, and return whether it should try
+ * again. Near a limit, allocations fail often and mostly for want of a few pages. So the
+ * steps are small, and only the last one sleeps.
  */
-bool gomem_reclaim(struct gomem_reclaim *reclaim)
+bool gomem_reclaim_for(struct gomem_shortage *shortage)
 {
-	struct gomem_heap *only = gomem_heap_has_room(reclaim->heap, reclaim->bytes) ? NULL :
-										       reclaim->heap;
-	bool at_limit = only || !gomem_sysmem_has_room(sys_needed(reclaim));
-	size_t bytes = 2 * sys_needed(reclaim) + SZ_128K;
+	static const unsigned int steps[] = {
+		GOMEM_RECLAIM_SPARE,
+		GOMEM_RECLAIM_SPARE | GOMEM_RECLAIM_THIS_CPU,
+		GOMEM_RECLAIM_FREE_PAGES,
+		GOMEM_RECLAIM_IDLE,	/* pages that are too scattered, or in another mheap */
+	};
+	size_t bytes = shortage->bytes;
+	size_t sys = (shortage->vmalloc ? bytes : roundup_pow_of_two(bytes)) + METADATA_SLACK;
+	struct gomem_heap *only = gomem_heap_has_room(shortage->heap, bytes) ? NULL : shortage->heap;
+	bool at_limit = only || !gomem_sysmem_has_room(sys);
 
-	while (reclaim->step < DONE && (at_limit || !reclaim->mapped)) {
-		unsigned int step = reclaim->step++;
+	if (shortage->vmalloc && !at_limit)
+		return false;
+	for (; shortage->step < ARRAY_SIZE(steps); shortage->step++, shortage->repeats = 0) {
+		unsigned int what = steps[shortage->step];
 
-		if (step < COMB) {
-			bool shed = step != HARVEST && gomem_mcache_shed(only);
-
-			gomem_cpu_pages_flush(&raw_cpu_ptr(&gomem_mcaches)->pages);
-			if (harvest(only, GOMEM_HARVEST_SPARES, bytes))
-				return true;
-			if (step != HARVEST && !shed)
-				reclaim->step = COMB;
-		} else if (step == COMB) {
-			if (harvest(only, GOMEM_HARVEST_ALL, bytes))
-				return true;
-		} else if (step == RELEASE) {
-			/* Pages that are too scattered for it, or in another mheap. */
-			if (!only && gomem_release(NUMA_NO_NODE, bytes, false))
-				return true;
-		} else if (at_limit) {
-			return wait(reclaim, only);
-		}
+		/* Idle pages do not count against a heap's limit. */
+		if (shortage->repeats++ < MAX_REPEATS && !(only && what == GOMEM_RECLAIM_IDLE) &&
+		    gomem_reclaim(GOMEM_SCOPE(only), what, 2 * sys + SZ_128K))
+			return true;
 	}
-	return false;
+	return at_limit && shortage->step++ == ARRAY_SIZE(steps) &&
+	       wait_for_room(only, only ? bytes : sys, shortage->gfp);
+}
+
+/* Reclaim for the callers that failed at a limit and could not wait. May sleep. */
+void gomem_reclaim_wanted(void)
+{
+	unsigned int what = GOMEM_RECLAIM_CACHES | GOMEM_RECLAIM_FREE_PAGES;
+	struct gomem_heap *heap, *wanted;
+
+	if (test_and_clear_bit(0, &reclaim_wanted))
+		gomem_reclaim(GOMEM_SCOPE(), what, SIZE_MAX);
+	do {
+		wanted = NULL;
+		rcu_read_lock();
+		gomem_for_each_heap(heap)
+			if (!wanted && test_and_clear_bit(0, &heap->reclaim_wanted))
+				wanted = heap;
+		rcu_read_unlock();
+		/* The heap may be gone by now: a scope's heap is only compared, never followed. */
+		if (wanted)
+			gomem_reclaim(GOMEM_SCOPE(wanted), what, SIZE_MAX);
+	} while (wanted);
 }

@@ -1,24 +1,51 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Getting free memory back from the caches now: for a request that has failed, or all of it. */
+/* Getting free memory out of gomem's caches. reclaim.c has the picture. */
 #ifndef GOMEM_RECLAIM_H
 #define GOMEM_RECLAIM_H
 
-#include "caches/mcentral.h"
+#include "objects/heap.h"
 
-struct gomem_reclaim {
+/* What to reclaim, from the cheapest to the dearest. */
+#define GOMEM_RECLAIM_TRANSFER		BIT(0)	/* the transfer caches */
+#define GOMEM_RECLAIM_FRAGMENTED	BIT(1)	/* free pages in the spans of fragmented classes */
+#define GOMEM_RECLAIM_THIS_CPU		BIT(2)	/* this CPU's bins */
+#define GOMEM_RECLAIM_FREE_PAGES	BIT(3)	/* free pages in all spans */
+#define GOMEM_RECLAIM_IDLE		BIT(4)	/* idle pages, which go to the kernel */
+/* These sleep. */
+#define GOMEM_RECLAIM_THOROUGH		BIT(5)	/* do not stop after a bounded amount of work */
+#define GOMEM_RECLAIM_ALL_CPUS		BIT(6)	/* all bins, the reserves and the quarantine */
+#define GOMEM_RECLAIM_DEFERRED		BIT(7)	/* frees that wait for RCU or for a worker */
+
+/* What classes keep that they can best do without. */
+#define GOMEM_RECLAIM_SPARE	(GOMEM_RECLAIM_TRANSFER | GOMEM_RECLAIM_FRAGMENTED)
+/* Every free object that is not in its span. */
+#define GOMEM_RECLAIM_CACHES	(GOMEM_RECLAIM_TRANSFER | GOMEM_RECLAIM_ALL_CPUS | \
+				 GOMEM_RECLAIM_THOROUGH)
+#define GOMEM_RECLAIM_ALL	(GOMEM_RECLAIM_CACHES | GOMEM_RECLAIM_FREE_PAGES | \
+				 GOMEM_RECLAIM_DEFERRED)
+
+/* Where to reclaim. A member that is NULL sets no bound. */
+struct gomem_scope {
+	struct gomem_heap *heap;
+	struct gomem_class *class;	/* one of @heap's */
+	struct gomem_mheap *mheap;	/* does not bound the reclaim of bins */
+};
+
+#define GOMEM_SCOPE(...) (&(struct gomem_scope) { __VA_ARGS__ })
+
+size_t gomem_reclaim(const struct gomem_scope *scope, unsigned int what, size_t bytes);
+
+/* An allocation that has failed, and how far reclaim has gone for it. */
+struct gomem_shortage {
 	struct gomem_heap *heap;
 	size_t bytes;		/* of the span that is wanted */
 	gfp_t gfp;
-	bool mapped;		/* it is vmalloc's, so only a limit can be in its way */
-	unsigned int step;	/* starts at 0 */
+	bool vmalloc;		/* the span is vmalloc's, so reclaim helps only at a limit */
+	u8 step;		/* these two start at 0 */
+	u8 repeats;
 };
 
-bool gomem_reclaim(struct gomem_reclaim *reclaim);
-size_t gomem_release(int node, size_t bytes, bool may_sleep);
-void gomem_harvest_class(struct gomem_class *class, enum gomem_harvest how);
-void gomem_empty_caches(struct gomem_heap *heap);
-void gomem_wait_for_frees(void);
-void gomem_settle(struct gomem_heap *heap);
-void gomem_feed_starved(void);
+bool gomem_reclaim_for(struct gomem_shortage *shortage);
+void gomem_reclaim_wanted(void);
 
 #endif /* GOMEM_RECLAIM_H */

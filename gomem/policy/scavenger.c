@@ -1,32 +1,36 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The background pass comes back for as long as there is free memory to look after. */
+/*
+ * The three callers of reclaim that no client asks for: a background pass, which repeats
+ * for as long as gomem holds free memory; the shrinker; and the OOM notifier.
+ */
 #include "policy/scavenger.h"
-#include "base/chore.h"
+#include "base/work.h"
 #include "caches/drain.h"
 #include "caches/registry.h"
 #include "debug/stray.h"
 #include "pages/sysmem.h"
+#include "pages/vmem.h"
 #include "policy/reclaim.h"
 
 #include <linux/oom.h>
 
-#define TICK		(2 * HZ)
-#define HURRIED_TICK	(HZ / 10)
-#define OOM_PAUSE	(5 * HZ)
+#define INTERVAL		(2 * HZ)
+#define INTERVAL_UNDER_PRESSURE	(HZ / 10)
+#define OOM_PAUSE		(5 * HZ)
 
-/* A tick releases half of the surplus, so that a lull costs little; but at least this. */
+/* A pass releases half of the pages that stayed idle, so a lull costs little; but at least this. */
 #define MIN_RELEASE	SZ_2M
 
-/* Heaps that an OOM report names. */
+/* How many heaps an OOM report names. */
 #define OOM_HEAPS	8
 
 DEFINE_MUTEX(gomem_scavenger_mutex);
 GOMEM_EXPORT_FOR_TESTS(gomem_scavenger_mutex);
 
 static struct shrinker *shrinker;
-static unsigned long hurried;
+static unsigned long hurried;	/* bit 0: the shrinker has brought the next pass forward */
 
-/* Returns whether another tick has anything to do. */
+/* Make one pass, and return whether another would have anything to do. */
 bool gomem_scavenger_tick(void)
 {
 	struct gomem_mheap *mheap;
@@ -34,27 +38,25 @@ bool gomem_scavenger_tick(void)
 
 	lockdep_assert_held(&gomem_scavenger_mutex);
 	more = gomem_drain_idle();
-	gomem_feed_starved();
+	gomem_reclaim_wanted();
+	gomem_reclaim(GOMEM_SCOPE(), GOMEM_RECLAIM_SPARE | GOMEM_RECLAIM_THOROUGH, SIZE_MAX);
 	gomem_for_each_mheap(mheap) {
-		size_t surplus, bytes;
+		size_t surplus = gomem_mheap_surplus(mheap, &more);
+		size_t bytes = max(surplus / 2, min_t(size_t, surplus, MIN_RELEASE));
 
-		gomem_mcentrals_harvest(mheap, SIZE_MAX, true);
-		surplus = gomem_mheap_surplus(mheap, &more);
-		bytes = max(surplus / 2, min_t(size_t, surplus, MIN_RELEASE));
-		/* What it cannot release shares a kernel page with a span. */
+		/* If nothing can be released, the idle pages share kernel pages with spans. */
 		bytes = gomem_mheap_release(mheap, bytes, true);
-		more |= (bytes && bytes < surplus) || gomem_peek(mheap->spares.next) != &mheap->spares;
-		gomem_mheap_trim_records(mheap);
+		more |= bytes && bytes < surplus;
 	}
 	return more;
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_scavenger_tick);
 
-static void background(void)
+static void background_pass(void)
 {
 	mutex_lock(&gomem_scavenger_mutex);
 	if (gomem_scavenger_tick())
-		gomem_chore_ask(&gomem_scavenging);
+		gomem_work_queue(&gomem_scavenger_work);
 	mutex_unlock(&gomem_scavenger_mutex);
 	gomem_strays_report();
 	clear_bit(0, &hurried);
@@ -62,45 +64,51 @@ static void background(void)
 
 static unsigned long shrinker_count(struct shrinker *self, struct shrink_control *sc)
 {
-	unsigned int kind;
-	size_t bytes = 0;
+	size_t bytes = gomem_vmem_pending();
+	enum gomem_kind kind;
 
-	/* Under pressure time passes faster, so idle caches are drained sooner. */
-	if (test_bit(0, &gomem_scavenging.asked) && !test_and_set_bit(0, &hurried))
-		gomem_chore_hurry(&gomem_scavenging, HURRIED_TICK);
+	/* Bins count as idle after a number of passes, so under pressure the passes come faster. */
+	if (test_bit(0, &gomem_scavenger_work.pending) && !test_and_set_bit(0, &hurried))
+		gomem_work_hurry(&gomem_scavenger_work, INTERVAL_UNDER_PRESSURE);
 	for (kind = 0; kind < GOMEM_MHEAP_KINDS; kind++) {
 		struct gomem_mheap *mheap = gomem_mheap_of(sc->nid, kind);
 
-		bytes += gomem_mheap_idle_bytes(mheap) + atomic_long_read(&mheap->spare_bytes);
+		bytes += gomem_mheap_idle_bytes(mheap) + atomic_long_read(&mheap->cached_bytes);
 	}
 	return bytes / PAGE_SIZE;
 }
 
 static unsigned long shrinker_scan(struct shrinker *self, struct shrink_control *sc)
 {
-	size_t bytes = sc->nr_to_scan * PAGE_SIZE, released = gomem_release(sc->nid, bytes, true);
-	unsigned int kind;
+	size_t goal = sc->nr_to_scan * PAGE_SIZE, released = gomem_vmem_flush();
+	enum gomem_kind kind;
 
-	for (kind = 0; kind < GOMEM_MHEAP_KINDS && released < bytes; kind++) {
+	for (kind = 0; kind < GOMEM_MHEAP_KINDS && released < goal; kind++) {
 		struct gomem_mheap *mheap = gomem_mheap_of(sc->nid, kind);
+		unsigned int what = GOMEM_RECLAIM_IDLE;
 
-		gomem_mcentrals_harvest(mheap, bytes - released, true);
-		released += gomem_mheap_release(mheap, bytes - released, true);
+		if (gomem_mheap_idle_bytes(mheap) < goal && atomic_long_read(&mheap->cached_bytes))
+			what |= GOMEM_RECLAIM_SPARE;
+		released += gomem_reclaim(GOMEM_SCOPE(.mheap = mheap), what, goal - released);
 	}
 	mm_account_reclaimed_pages(released / PAGE_SIZE);
 	return released / PAGE_SIZE ?: SHRINK_STOP;
 }
 
-/* The kernel's report has gomem's memory as slab, but can list only SLUB's caches. */
+static size_t bytes_held(void)
+{
+	return gomem_sysmem_bytes(GOMEM_SYS_HEAP) + gomem_sysmem_bytes(GOMEM_SYS_META) +
+	       gomem_sysmem_bytes(GOMEM_SYS_VMALLOC);
+}
+
+/* Log the largest heaps. The kernel's OOM report counts them as slab, but lists only SLUB's. */
 static void report_heaps(void)
 {
 	struct gomem_heap *heap, *largest;
 	long below = LONG_MAX, most;
 	unsigned int n = 0;
 
-	pr_info("holds %lu kB\n", (gomem_sysmem_bytes(GOMEM_SYS_HEAP) +
-				   gomem_sysmem_bytes(GOMEM_SYS_META) +
-				   gomem_sysmem_bytes(GOMEM_SYS_VMALLOC)) / SZ_1K);
+	pr_info("holds %zu kB\n", bytes_held() / SZ_1K);
 	rcu_read_lock();
 	do {
 		largest = NULL;
@@ -120,7 +128,7 @@ static void report_heaps(void)
 	rcu_read_unlock();
 }
 
-/* Caches that are in use are worth keeping in any reclaim, but not worth a task's life. */
+/* Empty even the caches that are in use, rather than let a task be killed. */
 static int before_oom_kill(struct notifier_block *nb, unsigned long unused, void *arg)
 {
 	static DEFINE_RATELIMIT_STATE(reports, OOM_PAUSE, 1);
@@ -128,28 +136,32 @@ static int before_oom_kill(struct notifier_block *nb, unsigned long unused, void
 	unsigned long *freed = arg;
 
 	if (!time_before(jiffies, not_before)) {
-		gomem_empty_caches(NULL);
-		*freed += gomem_release(NUMA_NO_NODE, SIZE_MAX, true) / PAGE_SIZE;
+		size_t before = gomem_sysmem_bytes(GOMEM_SYS_HEAP);
+
+		gomem_reclaim(GOMEM_SCOPE(), GOMEM_RECLAIM_CACHES | GOMEM_RECLAIM_FREE_PAGES |
+			      GOMEM_RECLAIM_IDLE, SIZE_MAX);
+		*freed += (before - min(before, gomem_sysmem_bytes(GOMEM_SYS_HEAP))) / PAGE_SIZE;
 		/* Busy CPUs always have more to give, which must not put off the kill for ever. */
 		not_before = jiffies + OOM_PAUSE;
 	}
+	/* After the caches: emptying the quarantine may have freed vmalloc memory. */
+	*freed += gomem_vmem_flush() / PAGE_SIZE;
 	if (!*freed && __ratelimit(&reports))
 		report_heaps();
 	return NOTIFY_OK;
 }
 
-/* Last, to know whether there will be a kill. */
+/* After the other notifiers, so as to know whether there will be a kill. */
 static struct notifier_block oom_notifier = { .notifier_call = before_oom_kill, .priority = -1 };
 
 int __init gomem_scavenger_init(void)
 {
-	if (gomem_chore_start(&gomem_scavenging, "gomem", background, WQ_MEM_RECLAIM, TICK))
+	if (gomem_work_start(&gomem_scavenger_work, "gomem", background_pass, WQ_MEM_RECLAIM, INTERVAL))
 		return -ENOMEM;
 
-	shrinker = gomem_shrinker_start("gomem", SHRINKER_NUMA_AWARE, 0, shrinker_count,
-					shrinker_scan);
+	shrinker = gomem_shrinker_start("gomem", shrinker_count, shrinker_scan);
 	if (!shrinker) {
-		gomem_chore_stop(&gomem_scavenging);
+		gomem_work_stop(&gomem_scavenger_work);
 		return -ENOMEM;
 	}
 	register_oom_notifier(&oom_notifier);
@@ -160,5 +172,5 @@ void gomem_scavenger_exit(void)
 {
 	unregister_oom_notifier(&oom_notifier);
 	shrinker_free(shrinker);
-	gomem_chore_stop(&gomem_scavenging);
+	gomem_work_stop(&gomem_scavenger_work);
 }

@@ -5,7 +5,7 @@
 
 #include "base/base.h"
 
-/* Held for each background pass; take it to keep them off. Outside gomem_class_mutex. */
+/* Held during each background pass, so holding it keeps passes off. Taken before gomem_class_mutex. */
 extern struct mutex gomem_scavenger_mutex;
 
 bool gomem_scavenger_tick(void);

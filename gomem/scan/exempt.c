@@ -135,7 +135,7 @@ bool gomem_exempt_is_ignored(const struct gomem_scan_object *obj)
 	struct exemption *entry;
 	bool ignored;
 
-	if (!obj->origin.site || !gomem_peek(tree.rb_node))
+	if (!obj->origin.site || !gomem_racy_read(tree.rb_node))
 		return false;
 	raw_spin_lock_irq(&lock);
 	entry = entry_from(obj->addr);

@@ -27,10 +27,10 @@ static bool read_span(unsigned long addr, struct span_copy *copy)
 		return false;
 	*copy = (struct span_copy) {
 		.span = span,
-		.class = gomem_peek(span->class),
-		.base = (unsigned long)kasan_reset_tag(gomem_peek(span->base)),
-		.bytes = gomem_peek(span->bytes),
-		.nelems = gomem_peek(span->nelems),
+		.class = gomem_racy_read(span->class),
+		.base = (unsigned long)kasan_reset_tag(gomem_racy_read(span->base)),
+		.bytes = gomem_racy_read(span->bytes),
+		.nelems = gomem_racy_read(span->nelems),
 	};
 	/* Orders these reads before the next look at the map, as in a seqcount's reader. */
 	smp_rmb();
@@ -100,7 +100,7 @@ static bool find(unsigned long addr, struct gomem_scan_object *obj)
 	if (index >= copy.nelems)
 		return false;
 
-	state = gomem_peek(copy.span->state[index]);
+	state = gomem_racy_read(copy.span->state[index]);
 	*obj = (struct gomem_scan_object) {
 		.addr = copy.base + (size_t)index * stride,
 		.size = stride,
@@ -229,22 +229,6 @@ bool gomem_scan_owns_page(struct page *page)
 {
 	return gomem_sysmem_is_meta(page) ||
 	       gomem_span_of(__va(PFN_PHYS(page_to_pfn(page)))) != &gomem_no_span;
-}
-
-/* A cached span of a destroyed region looks like one in use, so empty the caches of those. */
-void gomem_scan_prepare_heaps(void)
-{
-	struct gomem_class *class;
-	struct gomem_heap *heap;
-	bool regions = false;
-
-	rcu_read_lock();
-	gomem_for_each_heap(heap)
-		gomem_for_each_class(class, heap)
-			regions |= (class->flags & GOMEM_REGION) && gomem_class_spans(class);
-	rcu_read_unlock();
-	if (regions)
-		gomem_trim();
 }
 
 /* Memory for a scan, for kvfree(). It is outside the limit, which a leak may have reached. */

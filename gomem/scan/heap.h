@@ -45,7 +45,6 @@ size_t gomem_scan_read(void *buffer, unsigned long addr, size_t size);
 void gomem_scan_names(unsigned long addr, struct gomem_scan_names *names);
 unsigned long gomem_scan_heap_id(const struct gomem_heap *heap);
 bool gomem_scan_owns_page(struct page *page);
-void gomem_scan_prepare_heaps(void);
 void *gomem_scan_calloc(size_t n, size_t size);
 
 /* Each object in order of address. */

@@ -34,7 +34,6 @@ static noinline int scan_into(struct gomem_scan_result *result, const void *call
 	u64 start = ktime_get_ns();
 	int err;
 
-	gomem_scan_prepare_heaps();
 	err = gomem_roots_begin();
 	if (err)
 		return err;

@@ -17,8 +17,8 @@ static u64 objects_before;
 int gomem_test_init(struct kunit *test)
 {
 	prandom_seed_state(&random_state, seed);
-	/* Stashes would blur what other cases count; their own use heaps of their own. */
-	gomem_this_heap()->stocked = false;
+	/* Reserves would blur what cases count. The cases that need them use heaps of their own. */
+	gomem_this_heap()->has_reserves = false;
 	objects_before = test_stats().heap_objects;
 	/* Most cases look at this CPU's cache. The thread ends with the case. */
 	return set_cpus_allowed_ptr(current, cpumask_of(cpumask_first(cpu_online_mask)));

@@ -31,6 +31,10 @@ struct gomem_region;
 
 /* The functions behind the inlines, which add whose heap is meant. */
 void *__gomem_alloc(size_t size, gfp_t gfp, struct gomem_client *client) __gomem_alloc_size(1);
+void *__gomem_alloc_known(size_t size, gfp_t gfp, struct gomem_client *client, size_t id)
+	__gomem_alloc_size(1);
+void *__gomem_zalloc_known(size_t size, gfp_t gfp, struct gomem_client *client, size_t id)
+	__gomem_alloc_size(1);
 void *__gomem_alloc_node(size_t size, gfp_t gfp, struct gomem_client *client, int node)
 	__gomem_alloc_size(1);
 void *__gomem_alloc_noscan(size_t size, gfp_t gfp, struct gomem_client *client)
@@ -52,6 +56,15 @@ struct gomem_heap *__gomem_heap_create(const char *name, struct gomem_client *cl
 struct gomem_heap *__gomem_this_heap(struct gomem_client *client);
 void __gomem_free_rcu(const void *p, struct rcu_head *head);
 
+static __always_inline void *__gomem_alloc_inline(size_t size, gfp_t gfp, struct gomem_client *client)
+{
+	if (!__gomem_is_known(size, gfp))
+		return __gomem_alloc(size, gfp, client);
+	if (gfp & __GFP_ZERO)
+		return __gomem_zalloc_known(size, gfp, client, __gomem_known_id(size));
+	return __gomem_alloc_known(size, gfp, client, __gomem_known_id(size));
+}
+
 /* A heap starts with a client that is bound to it. */
 #define __gomem_client_of(heap) ((struct gomem_client *)(heap))
 
@@ -69,7 +82,7 @@ void __gomem_free_rcu(const void *p, struct rcu_head *head);
  */
 static __always_inline void *gomem_alloc(size_t size, gfp_t gfp)
 {
-	return __gomem_alloc(size, gfp, &__GOMEM_CLIENT);
+	return __gomem_alloc_inline(size, gfp, &__GOMEM_CLIENT);
 }
 
 /**
@@ -349,7 +362,7 @@ void gomem_region_destroy(struct gomem_region *region);
  * @regions: regions that exist
  * @region_inuse: bytes of @heap_inuse that belong to regions; their objects
  *	are in none of the other counts
- * @cached: bytes of free objects and pages in the per-CPU caches
+ * @cached: bytes of free objects in the per-CPU caches
  * @grows: blocks taken from the page allocator for the heap since loading
  * @lock_acquisitions: times that any of gomem's spinlocks has been taken
  * @limit: the cap in bytes on @sys, or for one heap on @heap_inuse; 0 for none
@@ -435,7 +448,7 @@ static __always_inline struct gomem_heap *gomem_heap_create(const char *name)
  */
 static __always_inline void *gomem_heap_alloc(struct gomem_heap *heap, size_t size, gfp_t gfp)
 {
-	return __gomem_alloc(size, gfp, __gomem_client_of(heap));
+	return __gomem_alloc_inline(size, gfp, __gomem_client_of(heap));
 }
 
 static __always_inline void *gomem_heap_zalloc(struct gomem_heap *heap, size_t size, gfp_t gfp)

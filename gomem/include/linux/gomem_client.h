@@ -6,6 +6,7 @@
 #ifndef _LINUX_GOMEM_CLIENT_H
 #define _LINUX_GOMEM_CLIENT_H
 
+#include <linux/gfp_types.h>
 #include <linux/types.h>
 
 struct gomem_heap;
@@ -19,6 +20,7 @@ struct gomem_client {
 	struct gomem_heap *heap;	/* __gomem_no_heap until an allocation looks it up */
 	struct module *module;		/* NULL for code that is built in */
 	const char *name;		/* of code that is built in */
+	bool dropin;			/* calls through <linux/gomem_dropin.h> */
 	bool needs_hooks;		/* use SLUB unless the kernel's frees are hooked */
 };
 
@@ -39,5 +41,26 @@ extern struct gomem_client __GOMEM_CLIENT;
 #ifndef __GOMEM_ITSELF
 struct gomem_client __GOMEM_CLIENT __weak = { .heap = &__gomem_no_heap, __GOMEM_CLIENT_ID };
 #endif
+
+/*
+ * Can the compiler choose the class and the function for this allocation? Where DMA is not
+ * coherent, the alignment that a size needs, and so its class, is known only at run time.
+ */
+#define __gomem_is_known(size, gfp)							\
+	(!IS_ENABLED(CONFIG_ARCH_HAS_SYNC_DMA_FOR_DEVICE) && __builtin_constant_p(size) &&	\
+	 __builtin_constant_p(gfp) && (size) - 1 < 1024 &&				\
+	 !((gfp) & (__GFP_DMA | __GFP_DMA32 | __GFP_HIGHMEM | __GFP_THISNODE | __GFP_RECLAIMABLE)))
+
+/* The number of Go's size class for a @size from 1 to 1024. */
+static __always_inline size_t __gomem_known_id(size_t size)
+{
+	if (size <= 32)
+		return (size + 7) / 8;
+	if (size <= 256)
+		return 2 + (size + 15) / 16;
+	if (size <= 512)
+		return 10 + (size + 31) / 32;
+	return size <= 768 ? 18 + (size + 63) / 64 : 24 + (size + 127) / 128;
+}
 
 #endif /* _LINUX_GOMEM_CLIENT_H */

@@ -33,20 +33,19 @@
 #include <linux/gomem_dropin_calls.h>
 #include <linux/gomem_dropin_compat.h>
 
-/*
- * A module that relies on the ftrace hooks has a second client for the calls that
- * this header moves. gomem sends those back to SLUB while a hook is missing.
- */
 #if defined(__GOMEM_CAN_HOOK) && !defined(GOMEM_DROPIN_HANDOVER)
-#define __GOMEM_NEEDS_HOOKS
+#define __GOMEM_NEEDS_HOOKS 1
+#endif
+
+/* The calls that this header moves have a client of their own, as gomem may send them to SLUB. */
 #define __GOMEM_DROPIN __PASTE(__GOMEM_CLIENT, _dropin)
 extern struct gomem_client __GOMEM_DROPIN;
 struct gomem_client __GOMEM_DROPIN __weak = {
-	.heap = &__gomem_no_heap, .needs_hooks = true, __GOMEM_CLIENT_ID
+	.heap = &__gomem_no_heap,
+	.dropin = true,
+	.needs_hooks = __is_defined(__GOMEM_NEEDS_HOOKS),
+	__GOMEM_CLIENT_ID
 };
-#else
-#define __GOMEM_DROPIN __GOMEM_CLIENT
-#endif
 
 #include <linux/gomem_dropin_symbols.h>
 #include <linux/gomem_dropin_undef.h>
@@ -80,11 +79,8 @@ enum { __gomem_opted_out = false };
 
 #define __gomem_owner (__gomem_stays ? NULL : &__GOMEM_DROPIN)
 
-/* The inlines are defined before __GFP_ACCOUNT is, so each call site passes the flag in. */
-#define __gomem_caller __gomem_owner, __GFP_ACCOUNT
-
-#define kmalloc(...)			__gomem_kmalloc(__VA_ARGS__, NUMA_NO_NODE, __gomem_caller)
-#define kmalloc_node(...)		__gomem_kmalloc(__VA_ARGS__, __gomem_caller)
+#define kmalloc(...)			__gomem_kmalloc(__VA_ARGS__, NUMA_NO_NODE, __gomem_owner)
+#define kmalloc_node(...)		__gomem_kmalloc(__VA_ARGS__, __gomem_owner)
 #define kmalloc_track_caller(...)	kmalloc(__VA_ARGS__)
 #define kmalloc_node_track_caller(...)	kmalloc_node(__VA_ARGS__)
 #define kzalloc(size, gfp)		kmalloc(size, (gfp) | __GFP_ZERO)
@@ -96,8 +92,8 @@ enum { __gomem_opted_out = false };
 #define kmalloc_size_roundup(size) \
 	(__gomem_stays ? kmalloc_size_roundup(size) : __gomem_size_roundup(size))
 
-#define kvmalloc(...)			__gomem_kvmalloc(__VA_ARGS__, NUMA_NO_NODE, __gomem_caller)
-#define kvmalloc_node(...)		__gomem_kvmalloc(__VA_ARGS__, __gomem_caller)
+#define kvmalloc(...)			__gomem_kvmalloc(__VA_ARGS__, NUMA_NO_NODE, __gomem_owner)
+#define kvmalloc_node(...)		__gomem_kvmalloc(__VA_ARGS__, __gomem_owner)
 #define kvzalloc(size, gfp)		kvmalloc(size, (gfp) | __GFP_ZERO)
 #define kvzalloc_node(size, gfp, node)	kvmalloc_node(size, (gfp) | __GFP_ZERO, node)
 #define kvmalloc_array(n, size, gfp)	kvmalloc(size_mul(n, size), gfp)
@@ -120,13 +116,12 @@ enum { __gomem_opted_out = false };
 
 #define kmem_cache_alloc(s, gfp)	kmem_cache_alloc_node(s, gfp, NUMA_NO_NODE)
 #define kmem_cache_zalloc(s, gfp)	kmem_cache_alloc(s, (gfp) | __GFP_ZERO)
-#define kmem_cache_alloc_node(s, ...) \
-	__gomem_kmem_alloc(s, NULL, __VA_ARGS__, __gomem_stays, __GFP_ACCOUNT)
+#define kmem_cache_alloc_node(s, ...)	__gomem_kmem_alloc(s, NULL, __VA_ARGS__, __gomem_stays)
 #define kmem_cache_alloc_bulk(...) \
 	({ (__gomem_bulk_t)__gomem_kmem_alloc_bulk(__VA_ARGS__, __gomem_stays); })
 /* The one inline that calls this is alloc_inode_sb(), and its caller frees the inode. */
 #define kmem_cache_alloc_lru(...) \
-	__gomem_kmem_alloc(__VA_ARGS__, NUMA_NO_NODE, __gomem_opted_out, __GFP_ACCOUNT)
+	__gomem_kmem_alloc(__VA_ARGS__, NUMA_NO_NODE, __gomem_opted_out)
 
 /* Another forced header may have read <linux/slab.h> already; then the macros stay. */
 #ifndef _LINUX_SLAB_H

@@ -24,6 +24,10 @@ struct sk_buff;
  */
 void *__gomem_sized(size_t size, gfp_t gfp, struct gomem_client *client)
 	asm("__gomem_alloc") __alloc_size(1);
+void *__gomem_sized_known(size_t size, gfp_t gfp, struct gomem_client *client, size_t id)
+	asm("__gomem_alloc_known") __alloc_size(1);
+void *__gomem_sized_zeroed(size_t size, gfp_t gfp, struct gomem_client *client, size_t id)
+	asm("__gomem_zalloc_known") __alloc_size(1);
 void *__gomem_sized_node(size_t size, gfp_t gfp, struct gomem_client *client, int node)
 	asm("__gomem_alloc_node") __alloc_size(1);
 void *__gomem_sized_kv(size_t size, gfp_t gfp, struct gomem_client *client, int node)
@@ -42,30 +46,34 @@ void *__gomem_slub_alloc(size_t size, gfp_t gfp, int node, bool kv) __alloc_size
 
 bool __gomem_memcg_limited(void);
 
-/*
- * Must the object come from SLUB, to count against a memory cgroup's limit? @account
- * is __GFP_ACCOUNT, so for constant flags without it the test is compiled out.
- */
-static __always_inline bool __gomem_must_charge(gfp_t gfp, gfp_t account)
+/* Must the object come from SLUB, to count against a memory cgroup's limit? */
+static __always_inline bool __gomem_must_charge(gfp_t gfp)
 {
-	return IS_ENABLED(CONFIG_MEMCG) && (gfp & account) && __gomem_memcg_limited();
+	return IS_ENABLED(CONFIG_MEMCG) && (gfp & __GFP_ACCOUNT) && __gomem_memcg_limited();
 }
 
-/* Inlined, so that gomem sees the module's call site. */
+/* Inlined, so that gomem sees the module's call site, and constants choose the function. */
 static __always_inline void *__gomem_kmalloc(size_t size, gfp_t gfp, int node,
-					     struct gomem_client *client, gfp_t account)
+					     struct gomem_client *client)
 {
-	if (!client || __gomem_must_charge(gfp, account))
+	if (!client || __gomem_must_charge(gfp))
 		return __gomem_slub_alloc(size, gfp, node, false);
-	if (__builtin_constant_p(node) && node < 0)
+	if (!__builtin_constant_p(node) || node >= 0)
+		return __gomem_sized_node(size, gfp, client, node);
+	if (!__gomem_is_known(size, gfp))
 		return __gomem_sized(size, gfp, client);
-	return __gomem_sized_node(size, gfp, client, node);
+	if (gfp & __GFP_ZERO)
+		return __gomem_sized_zeroed(size, gfp, client, __gomem_known_id(size));
+	return __gomem_sized_known(size, gfp, client, __gomem_known_id(size));
 }
 
 static __always_inline void *__gomem_kvmalloc(size_t size, gfp_t gfp, int node,
-					      struct gomem_client *client, gfp_t account)
+					      struct gomem_client *client)
 {
-	if (!client || __gomem_must_charge(gfp, account))
+	/* So small an object never comes from vmalloc. */
+	if (__gomem_is_known(size, gfp))
+		return __gomem_kmalloc(size, gfp, node, client);
+	if (!client || __gomem_must_charge(gfp))
 		return __gomem_slub_alloc(size, gfp, node, true);
 	return __gomem_sized_kv(size, gfp, client, node);
 }
@@ -76,9 +84,9 @@ void *__gomem_twin_alloc_node(struct kmem_cache *s, gfp_t gfp, int node, struct 
 void *__gomem_slub_cache_alloc(struct kmem_cache *s, struct list_lru *lru, gfp_t gfp, int node);
 
 static __always_inline void *__gomem_kmem_alloc(struct kmem_cache *s, struct list_lru *lru,
-						gfp_t gfp, int node, bool slub, gfp_t account)
+						gfp_t gfp, int node, bool slub)
 {
-	if (slub || __gomem_must_charge(gfp, account))
+	if (slub || __gomem_must_charge(gfp))
 		return __gomem_slub_cache_alloc(s, lru, gfp, node);
 	if (__builtin_constant_p(!lru && node < 0) && !lru && node < 0)
 		return __gomem_twin_alloc(s, gfp);

@@ -135,13 +135,13 @@ static void failures_are_injected_into_one_heap(struct kunit *test)
 /* Would the next pair of 64 bytes be served by the fast paths? */
 static bool hits(struct gomem_heap *heap)
 {
-	unsigned long lane;
+	unsigned long index;
 	bool open;
 
 	gomem_free(gomem_heap_alloc(heap, 64, GFP_KERNEL));
-	lane = gomem_mcache_enter();
-	open = gomem_bin(heap->serving[false][gomem_id_for(64, false)], lane)->mheap;
-	gomem_mcache_leave(lane);
+	index = gomem_mcache_enter();
+	open = gomem_bin(gomem_heap_class(heap, gomem_size_id(64)), index)->mheap;
+	gomem_mcache_leave(index);
 	return open;
 }
 
@@ -151,7 +151,7 @@ static void debugging_slows_nobody_else(struct kunit *test)
 	struct gomem_cache *cache;
 
 	if (!hits(gomem_this_heap()))
-		kunit_skip(test, "this kernel, or debug=, hooks every class");
+		kunit_skip(test, "this kernel, or debug=, instruments every class");
 	heap = new_heap(test);
 	cache = test_cache(test, 64, SLAB_POISON);
 	EXPECT(hits(heap));

@@ -3,7 +3,6 @@
 #include "base/inject.h"
 #include "objects/object.h"
 #include "pages/sysmem.h"
-#include "policy/scavenger.h"
 
 #include <linux/io.h>
 #include <linux/scatterlist.h>
@@ -78,25 +77,23 @@ static void large_objects_round_to_heap_pages(struct kunit *test)
 	gomem_free(p);
 }
 
-static void a_huge_object_takes_a_kept_span_that_nearly_fits(struct kunit *test)
+static void a_huge_object_reuses_idle_pages_and_is_cleared(struct kunit *test)
 {
-	void *p, *old;
+	unsigned int round;
+	u64 grows;
+	void *p;
 
-	if (gomem_debug_flags)
-		kunit_skip(test, "debugged objects get spans of their own size");
 	gomem_trim();
-	mutex_lock(&gomem_scavenger_mutex);
-	old = gomem_alloc(SZ_1M, GFP_KERNEL);
-	if (old)
-		gomem_free(memset(old, 0xff, SZ_1M));
-	p = gomem_zalloc(SZ_1M - SZ_64K, GFP_KERNEL);
-	EXPECT(p && p == old && gomem_size(p) == SZ_1M && test_filled(p, 0, SZ_1M));
-	EXPECT_EQ(test_stats().heap_alloc, SZ_1M);
-	gomem_free(p);
-	p = gomem_alloc(SZ_512K + SZ_256K, GFP_KERNEL);
-	EXPECT_EQ(gomem_size(p), SZ_512K + SZ_256K);
-	gomem_free(p);
-	mutex_unlock(&gomem_scavenger_mutex);
+	for (round = 0; round < 3; round++) {
+		grows = test_stats().grows;
+		p = gomem_zalloc(SZ_1M - round * SZ_64K, GFP_KERNEL);
+		KUNIT_ASSERT_NOT_NULL(test, p);
+		EXPECT_EQ(gomem_size(p), SZ_1M - round * SZ_64K);
+		EXPECT(test_filled(p, 0, gomem_size(p)));
+		gomem_free(memset(p, 0xff, gomem_size(p)));
+	}
+	if (!gomem_debug_flags)
+		EXPECT_EQ(test_stats().grows, grows);
 }
 
 static void churn_leaves_nothing(struct kunit *test)
@@ -404,7 +401,7 @@ GOMEM_SUITE(malloc,
 	    KUNIT_CASE(zero_and_oversize),
 	    KUNIT_CASE(every_size_is_aligned_and_contiguous),
 	    KUNIT_CASE(large_objects_round_to_heap_pages),
-	    KUNIT_CASE(a_huge_object_takes_a_kept_span_that_nearly_fits),
+	    KUNIT_CASE(a_huge_object_reuses_idle_pages_and_is_cleared),
 	    KUNIT_CASE(churn_leaves_nothing),
 	    KUNIT_CASE(scan_and_noscan_never_share_a_span),
 	    KUNIT_CASE(dma_memory_is_in_the_dma_zone),

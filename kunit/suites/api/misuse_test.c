@@ -65,10 +65,15 @@ static void double_free(struct kunit *test)
 
 static void double_free_after_the_span_has_gone(struct kunit *test)
 {
-	void *p = gomem_alloc(SZ_2M, GFP_KERNEL);
+	void *p;
 
+	/* The second time, the mheap keeps the pages. */
+	gomem_trim();
+	gomem_free(gomem_alloc(SZ_2M, GFP_KERNEL));
+	gomem_reclaim(GOMEM_SCOPE(), GOMEM_RECLAIM_ALL, SIZE_MAX);
+	p = gomem_alloc(SZ_2M, GFP_KERNEL);
 	gomem_free(p);
-	gomem_settle(NULL);
+	gomem_reclaim(GOMEM_SCOPE(), GOMEM_RECLAIM_ALL, SIZE_MAX);
 	free_badly(test, p, DOUBLE, "free pages");
 	gomem_trim();
 	free_badly(test, p, FOREIGN, "no class");
@@ -217,9 +222,9 @@ static void the_verifier_sees_damage(struct kunit *test)
 
 	ASSERT(!gomem_object_find(p, &obj));
 	test_expect_reports("violated:");
-	__change_bit(obj.index, gomem_mspan_alloc_bits(obj.span));
-	EXPECT(gomem_verify() && test_logged("violated:", "alloc_count"));
-	__change_bit(obj.index, gomem_mspan_alloc_bits(obj.span));
+	__change_bit(obj.index, gomem_mspan_free_bits(obj.span));
+	EXPECT(gomem_verify() && test_logged("violated:", "nfree"));
+	__change_bit(obj.index, gomem_mspan_free_bits(obj.span));
 
 	*obj.slot.state ^= GOMEM_LIVE;
 	EXPECT(gomem_verify() && test_logged("violated:", "found->live"));

@@ -2,7 +2,7 @@
 /* Here the interrupted context is only acted; kunit/nolock has real ones. */
 #include "test.h"
 #include "caches/mcache.h"
-#include "caches/stash.h"
+#include "caches/reserve.h"
 #include "policy/scavenger.h"
 
 #include <linux/delay.h>
@@ -10,7 +10,7 @@
 #define MANY 3000
 
 struct interruption {
-	unsigned long flags, lane, locks;
+	unsigned long flags, index, locks;
 };
 
 static unsigned long locks_taken(void)
@@ -21,7 +21,7 @@ static unsigned long locks_taken(void)
 static void interrupt_gomem(struct interruption *in)
 {
 	local_irq_save(in->flags);
-	in->lane = gomem_mcache_enter();
+	in->index = gomem_mcache_enter();
 	in->locks = locks_taken();
 }
 
@@ -29,18 +29,18 @@ static void resume(struct kunit *test, struct interruption *in)
 {
 	unsigned long locks = locks_taken() - in->locks;
 
-	gomem_mcache_leave(in->lane);
+	gomem_mcache_leave(in->index);
 	local_irq_restore(in->flags);
 	EXPECT_EQ(locks, 0);
 }
 
 /* As a module's own is, if that calls gomem_alloc_nolock(). */
-static struct gomem_heap *stocked_heap(struct kunit *test, const char *settings)
+static struct gomem_heap *heap_with_reserves(struct kunit *test, const char *settings)
 {
 	struct gomem_heap *heap = gomem_heap_create(test->name);
 
 	ASSERT(heap && !gomem_heap_configure(heap, settings));
-	heap->stocked = true;
+	heap->has_reserves = true;
 	return heap;
 }
 
@@ -48,7 +48,7 @@ static struct gomem_heap *plain_heap(struct kunit *test, const char *settings)
 {
 	if (gomem_debug_flags)
 		kunit_skip(test, "redzones and the quarantine take memory of their own");
-	return stocked_heap(test, settings);
+	return heap_with_reserves(test, settings);
 }
 
 static void use(struct gomem_heap *heap, size_t size)
@@ -80,13 +80,13 @@ static unsigned int burst(struct kunit *test, struct gomem_heap *heap, size_t si
 	}
 	EXPECT_EQ(test_heap_stats(heap).heap_objects, got);
 	test_free_all(objects, n);
-	irq_work_sync(&heap->restock);
+	irq_work_sync(&heap->refill);
 	return got;
 }
 
 static void the_first_call_succeeds_for_a_size_in_use(struct kunit *test)
 {
-	struct gomem_heap *heap = stocked_heap(test, "limit=0");
+	struct gomem_heap *heap = heap_with_reserves(test, "limit=0");
 	size_t size;
 
 	for (size = 1; size <= SZ_8K; size += 1 + size / 2) {
@@ -123,13 +123,13 @@ static void limits_and_injection_hold(struct kunit *test)
 	EXPECT(burst(test, heap, 4000, 100) && test_heap_stats(heap).heap_inuse <= SZ_64K);
 	gomem_heap_destroy(heap);
 
-	heap = stocked_heap(test, "fail_nth=3");
+	heap = heap_with_reserves(test, "fail_nth=3");
 	use(heap, 64);
 	EXPECT_EQ(burst(test, heap, 64, 4), 3);
 	gomem_heap_destroy(heap);
 }
 
-static void a_stash_and_late_frees_give_way_at_the_limit(struct kunit *test)
+static void reserves_and_deferred_frees_give_way_at_the_limit(struct kunit *test)
 {
 	struct gomem_heap *heap = plain_heap(test, "limit=1M");
 	unsigned int i;
@@ -152,7 +152,7 @@ static void construct(void *p)
 
 static void free_every_kind(struct kunit *test, const char *settings)
 {
-	struct gomem_heap *heap = stocked_heap(test, settings);
+	struct gomem_heap *heap = heap_with_reserves(test, settings);
 	struct gomem_cache *cache = gomem_heap_cache_create(heap, "kept", 8, 0, 0, construct);
 	void **objects = test_array(test, MANY);
 	struct interruption in;
@@ -202,7 +202,7 @@ static void a_free_never_fails(struct kunit *test)
 	free_every_kind(test, "debug=all");
 }
 
-static void nobody_has_to_ask_for_a_late_free(struct kunit *test)
+static void nobody_has_to_ask_for_a_deferred_free(struct kunit *test)
 {
 	struct gomem_class *class = test_class(test, SZ_1M, false);
 	long frees = test_count(class, GOMEM_FREES);
@@ -216,7 +216,7 @@ static void nobody_has_to_ask_for_a_late_free(struct kunit *test)
 
 static void misuse_is_reported_later(struct kunit *test)
 {
-	struct gomem_heap *heap = stocked_heap(test, "debug=redzone,track");
+	struct gomem_heap *heap = heap_with_reserves(test, "debug=redzone,track");
 	char *twice = gomem_heap_alloc(heap, 50, GFP_KERNEL);
 	char *over = gomem_heap_alloc_nolock(heap, 50, 0);
 	struct interruption in;
@@ -240,7 +240,7 @@ static void misuse_is_reported_later(struct kunit *test)
 
 static void a_write_after_free_is_reported_later(struct kunit *test)
 {
-	struct gomem_heap *heap = stocked_heap(test, "debug=poison");
+	struct gomem_heap *heap = heap_with_reserves(test, "debug=poison");
 	char *p;
 
 	use(heap, 50);
@@ -255,23 +255,18 @@ static void a_write_after_free_is_reported_later(struct kunit *test)
 	gomem_heap_destroy(heap);
 }
 
-static void only_a_stash_that_was_needed_outlasts_its_bins(struct kunit *test)
+static void a_reserve_outlasts_any_time_of_quiet(struct kunit *test)
 {
 	struct gomem_heap *heap = plain_heap(test, "limit=0");
-	struct gomem_class *spare, *needed;
 	unsigned int i;
 
-	use(heap, 64);
-	use(heap, 256);
-	spare = heap->classes[gomem_id_for(64, false)];
-	needed = heap->classes[gomem_id_for(256, false)];
-	EXPECT(rcu_access_pointer(spare->stash) && burst(test, heap, 256, 1));
+	use(heap, 200);
 	mutex_lock(&gomem_scavenger_mutex);
-	for (i = 0; i < 6; i++)
+	for (i = 0; i < 20; i++)
 		gomem_scavenger_tick();
 	mutex_unlock(&gomem_scavenger_mutex);
-	EXPECT(!rcu_access_pointer(spare->stash) && !gomem_class_spans(spare));
-	EXPECT(rcu_access_pointer(needed->stash) && burst(test, heap, 256, 1));
+	EXPECT_EQ(test_heap_stats(heap).cached, 0);
+	EXPECT_EQ(burst(test, heap, 200, 8), 8);
 	gomem_heap_destroy(heap);
 }
 
@@ -279,9 +274,9 @@ GOMEM_SUITE(nolock,
 	    KUNIT_CASE(the_first_call_succeeds_for_a_size_in_use),
 	    KUNIT_CASE(a_failure_makes_the_next_call_succeed),
 	    KUNIT_CASE(limits_and_injection_hold),
-	    KUNIT_CASE(a_stash_and_late_frees_give_way_at_the_limit),
+	    KUNIT_CASE(reserves_and_deferred_frees_give_way_at_the_limit),
 	    KUNIT_CASE(a_free_never_fails),
-	    KUNIT_CASE(nobody_has_to_ask_for_a_late_free),
+	    KUNIT_CASE(nobody_has_to_ask_for_a_deferred_free),
 	    KUNIT_CASE(misuse_is_reported_later),
 	    KUNIT_CASE(a_write_after_free_is_reported_later),
-	    KUNIT_CASE(only_a_stash_that_was_needed_outlasts_its_bins));
+	    KUNIT_CASE(a_reserve_outlasts_any_time_of_quiet));

@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "test.h"
 #include "caches/mcache.h"
-#include "pages/shuffle.h"
-#include "policy/reclaim.h"
+#include "objects/object.h"
 #include "policy/scavenger.h"
 
 #include <linux/irq_work.h>
@@ -76,19 +75,14 @@ static void a_bin_grows_to_a_load_that_repeats(struct kunit *test)
 	skip_if_debugging(test);
 	gomem_trim();
 	mutex_lock(&gomem_scavenger_mutex);
+	fill_and_empty(objects, 200, 300);
+	KUNIT_EXPECT_LE(test, test_stats().cached, SZ_32K);
 	for (round = 0; round < 6; round++) {
 		locks = this_cpu_read(gomem_events[GOMEM_LOCKS]);
-		fill_and_empty(objects, OBJECTS, 300);
+		fill_and_empty(objects, 200, 300);
 	}
 	EXPECT_EQ(this_cpu_read(gomem_events[GOMEM_LOCKS]), locks);
-
-	/* And it shrinks again, though the class stays in use. */
-	for (round = 0; round < 8; round++) {
-		gomem_free(gomem_alloc(300, GFP_KERNEL));
-		gomem_scavenger_tick();
-	}
 	mutex_unlock(&gomem_scavenger_mutex);
-	KUNIT_EXPECT_LE(test, test_stats().cached, SZ_128K);
 }
 
 static void objects_freed_in_no_order_come_back_as_neighbours(struct kunit *test)
@@ -116,12 +110,12 @@ static void a_class_has_no_bin_until_it_is_used(struct kunit *test)
 {
 	struct gomem_cache *cache = test_cache(test, 200, 0);
 	struct gomem_class *class = gomem_cache_class(cache);
-	unsigned int lane, mine = gomem_lane_of(raw_smp_processor_id());
+	unsigned int index, mine = gomem_bin_index_of(raw_smp_processor_id());
 
 	EXPECT(rcu_access_pointer(class->bins[mine]) == &gomem_closed_bin);
 	gomem_cache_free(cache, gomem_cache_alloc(cache, GFP_KERNEL));
-	for (lane = 0; lane < gomem_nr_lanes(); lane++)
-		EXPECT_EQ(rcu_access_pointer(class->bins[lane]) != &gomem_closed_bin, lane == mine);
+	for (index = 0; index < gomem_nr_bin_indexes(); index++)
+		EXPECT_EQ(rcu_access_pointer(class->bins[index]) != &gomem_closed_bin, index == mine);
 	gomem_cache_destroy(cache);
 }
 
@@ -131,49 +125,51 @@ static long free_objects(void *objects)
 	return 0;
 }
 
-static void batches_pass_between_cpus_whole(struct kunit *test)
+static void the_transfer_cache_grows_to_a_load_that_repeats(struct kunit *test)
 {
 	void **objects = test_array(test, OBJECTS);
-	struct gomem_class *class;
-	unsigned int i;
+	struct gomem_mcentral *central;
+	struct gomem_cache *cache;
+	unsigned int round;
 
 	skip_if_debugging(test);
-	gomem_trim();	/* or a stranded class might lend its slots */
-	class = test_class(test, 64, false);
-	for (i = 0; i < OBJECTS; i++)
-		objects[i] = gomem_alloc(64, GFP_KERNEL);
+	cache = test_cache(test, 64, 0);
 	mutex_lock(&gomem_scavenger_mutex);
-	work_on_cpu(cpumask_last(cpu_online_mask), free_objects, objects);
-	KUNIT_EXPECT_GT(test, gomem_mcentral_of(class, gomem_home_mheap(class))->parcels.nr,
-			OBJECTS / 2);
+	for (round = 0; round < 12; round++) {
+		EXPECT(gomem_cache_alloc_bulk(cache, GFP_KERNEL, OBJECTS, objects));
+		central = gomem_mcentral_of(gomem_cache_class(cache),
+					    gomem_home_mheap(gomem_cache_class(cache)));
+		work_on_cpu(cpumask_last(cpu_online_mask), free_objects, objects);
+		if (!round)
+			EXPECT_EQ(central->cache.nr, 0);
+	}
+	KUNIT_EXPECT_GT(test, central->cache.nr, OBJECTS / 2);
 	gomem_scavenger_tick();
-	EXPECT_EQ(gomem_mcentral_of(class, gomem_home_mheap(class))->parcels.nr, 0);
+	EXPECT_EQ(central->cache.nr, 0);
 	mutex_unlock(&gomem_scavenger_mutex);
+	gomem_cache_destroy(cache);
 }
 
-static void only_a_bulk_user_gets_wide_spans(struct kunit *test)
+static void a_class_begins_with_its_smallest_span(struct kunit *test)
 {
-	void **objects = test_array(test, OBJECTS);
-	struct gomem_cache *cache;
+	struct gomem_heap *heap = gomem_heap_create(test->name);
+
+	KUNIT_ASSERT_NOT_NULL(test, heap);
+	KUNIT_EXPECT_NOT_NULL(test, gomem_heap_alloc(heap, 1500, GFP_KERNEL));
+	EXPECT_EQ(test_heap_stats(heap).heap_inuse, GOMEM_PAGE_SIZE);
+	gomem_heap_destroy(heap);
+}
+
+static void reclaimable_objects_have_a_bin(struct kunit *test)
+{
+	void *first = gomem_alloc(120, GFP_KERNEL | __GFP_RECLAIMABLE);
 	struct gomem_class *class;
 
-	skip_if_debugging(test);
-	if (gomem_randomize)
-		kunit_skip(test, "random placement cuts several spans at once");
-	cache = test_cache(test, 2000, 0);
-	gomem_free(gomem_alloc(SZ_4M, GFP_KERNEL));
-	gomem_settle(NULL);
-	class = gomem_cache_class(cache);
-	ASSERT(gomem_cache_alloc_bulk(cache, GFP_KERNEL, 8, objects));
-	KUNIT_EXPECT_LE(test, test_count(class, GOMEM_SPAN_BYTES),
-			gomem_class_spans(class) * class->shapes[GOMEM_USUAL].bytes);
-
-	ASSERT(gomem_cache_alloc_bulk(cache, GFP_KERNEL, OBJECTS - 8, objects + 8));
-	KUNIT_EXPECT_GT(test, test_count(class, GOMEM_SPAN_BYTES),
-			gomem_class_spans(class) * class->shapes[GOMEM_USUAL].bytes);
-	EXPECT_EQ(gomem_verify(), 0);
-	test_free_all(objects, OBJECTS);
-	gomem_cache_destroy(cache);
+	KUNIT_ASSERT_NOT_NULL(test, first);
+	class = gomem_span_of(first)->class;
+	EXPECT_EQ(gomem_span_of(first)->mheap->kind, GOMEM_MHEAP_RECLAIMABLE);
+	gomem_free(first);
+	KUNIT_EXPECT_GT(test, gomem_bin_of(class, raw_smp_processor_id())->capacity, 0);
 }
 
 static void any_cpu_may_free(struct kunit *test)
@@ -269,19 +265,17 @@ static void in_a_hard_irq(struct kunit *test)
 
 static void interrupting_the_fast_path(struct kunit *test)
 {
-	unsigned long lane;
+	unsigned long index;
 
 	if (IS_ENABLED(CONFIG_PREEMPT_RT))
 		kunit_skip(test, "nothing that allocates can interrupt it");
 	start_cold();
-	lane = gomem_mcache_enter();
+	index = gomem_mcache_enter();
 	use_every_path();
-	EXPECT_EQ(this_cpu_read(gomem_lane), 0);
-	gomem_mcache_leave(lane);
+	EXPECT_EQ(this_cpu_read(gomem_bin_index), 0);
+	gomem_mcache_leave(index);
 	expect_done(test);
-	/* All that the CPU has got from it is idle pages. */
-	KUNIT_EXPECT_LE(test, test_stats().cached, 64 * GOMEM_PAGE_SIZE);
-	EXPECT(list_empty(&raw_cpu_ptr(&gomem_mcaches)->bins));
+	EXPECT_EQ(test_stats().cached, 0);
 }
 
 GOMEM_SUITE(mcache,
@@ -290,8 +284,9 @@ GOMEM_SUITE(mcache,
 	    KUNIT_CASE(a_bin_grows_to_a_load_that_repeats),
 	    KUNIT_CASE(objects_freed_in_no_order_come_back_as_neighbours),
 	    KUNIT_CASE(a_class_has_no_bin_until_it_is_used),
-	    KUNIT_CASE(batches_pass_between_cpus_whole),
-	    KUNIT_CASE(only_a_bulk_user_gets_wide_spans),
+	    KUNIT_CASE(the_transfer_cache_grows_to_a_load_that_repeats),
+	    KUNIT_CASE(a_class_begins_with_its_smallest_span),
+	    KUNIT_CASE(reclaimable_objects_have_a_bin),
 	    KUNIT_CASE(any_cpu_may_free),
 	    KUNIT_CASE(under_a_spinlock),
 	    KUNIT_CASE(in_a_softirq),

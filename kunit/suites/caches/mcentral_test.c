@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "test.h"
-#include "caches/parcel.h"
+#include "caches/mcentral.h"
 #include "pages/arena.h"
-#include "policy/reclaim.h"
 #include "policy/scavenger.h"
 
 #define SPANS 40
@@ -21,16 +20,20 @@ static long spans(struct fixture *f)
 static struct fixture fill_spans(struct kunit *test)
 {
 	struct fixture f = { .cache = test_cache(test, 104, 0) };
+	struct gomem_class *class = gomem_cache_class(f.cache);
+	unsigned int first = gomem_class_least_span(class) / class->stride;
+	void **fillers = test_array(test, first);
 
-	/* Idle pages, so that the state of the kernel's free lists does not choose the shape. */
+	/* A class's first span is smaller than the rest, so fill it with other objects. */
 	gomem_trim();
-	gomem_free(gomem_alloc(SZ_1M, GFP_KERNEL));
-	gomem_settle(NULL);
-	f.per_span = gomem_cache_class(f.cache)->shapes[GOMEM_USUAL].nelems;
+	f.per_span = class->span_bytes / class->stride;
 	f.objects = test_array(test, SPANS * f.per_span);
+	ASSERT(gomem_cache_alloc_bulk(f.cache, GFP_KERNEL, first, fillers));
 	ASSERT(gomem_cache_alloc_bulk(f.cache, GFP_KERNEL, SPANS * f.per_span, f.objects));
+	test_free_all(fillers, first);
+	gomem_cache_shrink(f.cache);
 	ASSERT_EQ(spans(&f), SPANS);
-	/* It would take the free pages from the spans. */
+	/* The scavenger would take the free pages from the spans. */
 	mutex_lock(&gomem_scavenger_mutex);
 	return f;
 }
@@ -69,7 +72,7 @@ static void an_empty_span_goes_back(struct kunit *test)
 static void fuller_spans_are_used_first(struct kunit *test)
 {
 	struct fixture f = fill_spans(test);
-	unsigned int i, found = 0, n = GOMEM_PARCEL_SLOTS;
+	unsigned int i, found = 0, n = GOMEM_MIN_SHUFFLE;
 	void **objects = test_array(test, n);
 
 	free_from_span(&f, 1, f.per_span - 1);

@@ -36,7 +36,7 @@ static void table_has_the_67_rows(struct kunit *test)
 		EXPECT(scan->size == rows[i - 1].size && !(scan->flags & GOMEM_NOSCAN));
 		EXPECT(noscan->size == rows[i - 1].size && (noscan->flags & GOMEM_NOSCAN));
 		if (scan->stride == scan->size)
-			EXPECT_EQ(scan->shapes[GOMEM_USUAL].bytes, rows[i - 1].pages * SZ_8K);
+			EXPECT_EQ(scan->span_bytes, rows[i - 1].pages * SZ_8K);
 	}
 }
 
@@ -57,6 +57,26 @@ static void every_size_gets_the_smallest_class_that_fits(struct kunit *test)
 	EXPECT_EQ(promoted, 26);
 }
 
+static void the_compiler_chooses_the_same_class(struct kunit *test)
+{
+	size_t size;
+
+	if (!gomem_may_pack())
+		kunit_skip(test, "the alignment, and so the class, is chosen at run time");
+	for (size = 1; size <= 1024; size++)
+		KUNIT_ASSERT_EQ_MSG(test, __gomem_known_id(size), gomem_size_id(size), "size %zu", size);
+}
+
+static void a_named_cache_wastes_little_of_its_spans(struct kunit *test)
+{
+	u32 stride;
+
+	for (stride = 8; stride <= SZ_2K; stride += 8)
+		KUNIT_ASSERT_LE_MSG(test, gomem_span_bytes_for(stride) % stride,
+				    gomem_span_bytes_for(stride) / 16, "stride %u", stride);
+	EXPECT_EQ(gomem_span_bytes_for(1160), 24 * SZ_1K);
+}
+
 static void a_constant_size_gets_the_same_class(struct kunit *test)
 {
 	void *objects[] = {
@@ -74,4 +94,6 @@ static void a_constant_size_gets_the_same_class(struct kunit *test)
 GOMEM_SUITE(sizeclass,
 	    KUNIT_CASE(table_has_the_67_rows),
 	    KUNIT_CASE(every_size_gets_the_smallest_class_that_fits),
+	    KUNIT_CASE(the_compiler_chooses_the_same_class),
+	    KUNIT_CASE(a_named_cache_wastes_little_of_its_spans),
 	    KUNIT_CASE(a_constant_size_gets_the_same_class));

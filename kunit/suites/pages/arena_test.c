@@ -2,7 +2,7 @@
 /* The map never touches the memory it describes, so these addresses need not exist. */
 #include "test.h"
 #include "base/inject.h"
-#include "pages/arena.h"
+#include "api/free.h"
 
 #define NEAR	((void *)PAGE_OFFSET)
 #define FAR	(NEAR + SZ_1G * 1024UL)
@@ -66,15 +66,16 @@ static void a_failed_add_leaves_nothing(struct kunit *test)
 	gomem_arena_destroy(&map);
 }
 
-static void null_is_no_slot_of_a_stand_in(struct kunit *test)
+static void null_is_no_slot_of_a_placeholder(struct kunit *test)
 {
 	struct gomem_mspan *span = kunit_kzalloc(test, gomem_mspan_size(1), GFP_KERNEL);
+	u8 *state;
 
 	ASSERT(span);
 	*span = gomem_no_span;
 	/* Whatever the linker puts after the real one. */
 	span->state[0] = GOMEM_LIVE;
-	EXPECT(!gomem_mspan_plain(span, NULL));
+	EXPECT(!gomem_slot_is(span, NULL, GOMEM_LIVE, &state));
 }
 
 static void owns_is_safe_on_any_value(struct kunit *test)
@@ -94,5 +95,5 @@ GOMEM_SUITE(arena,
 	    KUNIT_CASE(memory_present_at_load),
 	    KUNIT_CASE(memory_added_later),
 	    KUNIT_CASE(a_failed_add_leaves_nothing),
-	    KUNIT_CASE(null_is_no_slot_of_a_stand_in),
+	    KUNIT_CASE(null_is_no_slot_of_a_placeholder),
 	    KUNIT_CASE(owns_is_safe_on_any_value));

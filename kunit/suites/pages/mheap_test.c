@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "test.h"
-#include "objects/sizeclass.h"
+#include "caches/spans.h"
 #include "pages/arena.h"
-#include "pages/grow.h"
 
 static struct gomem_mheap *private_mheap(struct kunit *test)
 {
@@ -14,28 +13,32 @@ static struct gomem_mheap *private_mheap(struct kunit *test)
 	return mheap;
 }
 
-static struct gomem_mspan *new_span(struct kunit *test, struct gomem_mheap *mheap,
-				    struct gomem_cpu_pages *cache, u32 bytes)
+static struct gomem_mspan *new_span(struct kunit *test, struct gomem_mheap *mheap, u32 bytes)
 {
-	struct gomem_class *class = test_class(test, SZ_4M, false);
-	struct gomem_shape shape = gomem_large_shape(class, bytes, gomem_natural_align(bytes));
-	struct gomem_shape shapes[GOMEM_NR_SHAPES] = { shape, shape, shape, shape };
-	struct gomem_mspan *span;
+	struct gomem_request req = {
+		.gfp = GFP_KERNEL, .effort = GOMEM_GROW_CHEAPLY, .align = gomem_natural_align(bytes)
+	};
+	struct gomem_mspan *span = gomem_span_create(test_class(test, SZ_4M, false), mheap, bytes, &req);
 
-	span = gomem_mheap_new_span(mheap, cache, class, &shape, GFP_KERNEL) ?:
-	       gomem_grow(mheap, class, shapes, SIZE_MAX, GFP_KERNEL);
-	ASSERT(span && IS_ALIGNED((unsigned long)span->base, shape.align));
+	KUNIT_ASSERT_NOT_NULL(test, span);
+	ASSERT(IS_ALIGNED((unsigned long)span->base, req.align));
 	return span;
+}
+
+static void free_span(struct gomem_mspan *span)
+{
+	LIST_HEAD(empty);
+
+	list_add(&span->list, &empty);
+	gomem_spans_free(&empty);
 }
 
 static void spans_are_mapped_and_all_pages_go_back(struct kunit *test)
 {
 	struct gomem_mheap *mheap = private_mheap(test);
-	struct gomem_cpu_pages cache = { .mheap = mheap };
 	void **spans = test_array(test, 64);
 	unsigned int step;
 
-	raw_spin_lock_init(&cache.lock);
 	for (step = 0; step < 2000 + 64; step++) {
 		unsigned int i = step < 2000 ? test_random(64) : step - 2000;
 		struct gomem_mspan *span = spans[i];
@@ -43,13 +46,12 @@ static void spans_are_mapped_and_all_pages_go_back(struct kunit *test)
 		if (span) {
 			ASSERT(gomem_arena_span(&gomem_arenas, span->base) == span);
 			ASSERT(gomem_arena_span(&gomem_arenas, span->base + span->bytes - 1) == span);
-			gomem_mheap_free_span(span);
+			free_span(span);
 			spans[i] = NULL;
 		} else if (step < 2000) {
-			spans[i] = new_span(test, mheap, &cache, (1 + test_random(24)) * SZ_8K);
+			spans[i] = new_span(test, mheap, (1 + test_random(24)) * SZ_8K);
 		}
 	}
-	gomem_cpu_pages_flush(&cache);
 	EXPECT_EQ(mheap->pages.nr_free, mheap->pages.nr_owned);
 	EXPECT_EQ(gomem_pagealloc_verify(&mheap->pages), 0);
 	gomem_mheap_destroy(mheap);
@@ -60,9 +62,32 @@ static void a_small_user_holds_little(struct kunit *test)
 {
 	struct gomem_mheap *mheap = private_mheap(test);
 
-	gomem_mheap_free_span(new_span(test, mheap, NULL, SZ_8K));
-	EXPECT(gomem_mheap_idle_bytes(mheap) >= SZ_8K && gomem_mheap_idle_bytes(mheap) <= SZ_64K);
+	free_span(new_span(test, mheap, SZ_8K));
+	KUNIT_EXPECT_GE(test, gomem_mheap_idle_bytes(mheap), SZ_8K);
+	KUNIT_EXPECT_LE(test, gomem_mheap_idle_bytes(mheap), SZ_64K);
 	gomem_mheap_destroy(mheap);
+}
+
+static void pages_stay_idle_only_for_a_load_that_repeats(struct kunit *test)
+{
+	struct gomem_mheap *mheap = private_mheap(test);
+	u64 grows;
+
+	free_span(new_span(test, mheap, SZ_1M));
+	KUNIT_EXPECT_LE(test, gomem_mheap_idle_bytes(mheap), SZ_64K);
+	free_span(new_span(test, mheap, SZ_1M));
+	KUNIT_EXPECT_GE(test, gomem_mheap_idle_bytes(mheap), SZ_1M);
+	grows = test_stats().grows;
+	free_span(new_span(test, mheap, SZ_1M));
+	EXPECT_EQ(test_stats().grows, grows);
+	gomem_mheap_destroy(mheap);
+}
+
+/* Leave @mheap with one run of @bytes idle. */
+static void make_idle(struct kunit *test, struct gomem_mheap *mheap, u32 bytes)
+{
+	mheap->max_idle = bytes / GOMEM_PAGE_SIZE;
+	free_span(new_span(test, mheap, bytes));
 }
 
 static void only_pages_that_stayed_idle_are_surplus(struct kunit *test)
@@ -71,12 +96,12 @@ static void only_pages_that_stayed_idle_are_surplus(struct kunit *test)
 	bool more = false;
 	size_t idle;
 
-	gomem_mheap_free_span(new_span(test, mheap, NULL, SZ_1M));
+	make_idle(test, mheap, SZ_1M);
 	idle = gomem_mheap_idle_bytes(mheap);
 	EXPECT_EQ(gomem_mheap_surplus(mheap, &more), 0);
 	EXPECT(more);
 	EXPECT_EQ(gomem_mheap_surplus(mheap, &more), idle);
-	gomem_mheap_free_span(new_span(test, mheap, NULL, SZ_1M));
+	make_idle(test, mheap, SZ_1M);
 	EXPECT_EQ(gomem_mheap_surplus(mheap, &more), idle - SZ_1M);
 	gomem_mheap_destroy(mheap);
 }
@@ -87,7 +112,7 @@ static void release_takes_the_highest_and_keeps_dropping_the_lock(struct kunit *
 	void *base;
 	u64 locks;
 
-	gomem_mheap_free_span(new_span(test, mheap, NULL, SZ_4M));
+	make_idle(test, mheap, SZ_4M);
 	ASSERT_EQ(gomem_mheap_idle_bytes(mheap), SZ_4M);
 	base = gomem_page_address(mheap->pages.search);
 
@@ -101,20 +126,23 @@ static void release_takes_the_highest_and_keeps_dropping_the_lock(struct kunit *
 
 static void the_last_resort_is_one_kernel_page(struct kunit *test)
 {
+	struct gomem_request req = { GFP_KERNEL, NUMA_NO_NODE, GOMEM_GROW_HARD };
 	struct gomem_class *class = test_class(test, 64, false);
 	struct gomem_mspan *span;
 
 	gomem_trim();
-	span = gomem_grow_hard(numa_mem_id(), 0, class, &class->shapes[GOMEM_LEAST], GFP_KERNEL);
+	span = gomem_span_create(class, gomem_mheap_of(numa_mem_id(), GOMEM_MHEAP_NORMAL),
+				 gomem_class_least_span(class), &req);
 	ASSERT(span);
 	EXPECT_EQ(test_stats().heap_inuse + test_stats().heap_idle, PAGE_SIZE);
-	gomem_mheap_free_span(span);
+	free_span(span);
 	EXPECT_EQ(test_stats().heap_inuse, 0);
 }
 
 GOMEM_SUITE(mheap,
 	    KUNIT_CASE(spans_are_mapped_and_all_pages_go_back),
 	    KUNIT_CASE(a_small_user_holds_little),
+	    KUNIT_CASE(pages_stay_idle_only_for_a_load_that_repeats),
 	    KUNIT_CASE(only_pages_that_stayed_idle_are_surplus),
 	    KUNIT_CASE(release_takes_the_highest_and_keeps_dropping_the_lock),
 	    KUNIT_CASE(the_last_resort_is_one_kernel_page));

@@ -5,20 +5,15 @@
 #define BASE	((void *)PAGE_OFFSET)	/* never touched */
 #define BATCH	70
 
-enum { AVAILABLE, TAKEN, RETURNED };
+enum { FREE, TAKEN };
 
 static struct gomem_mspan *make_span(struct kunit *test, u32 stride, u32 nelems, bool need_zero)
 {
 	struct gomem_mspan *span = kunit_kmalloc(test, gomem_mspan_size(nelems), GFP_KERNEL);
-	struct gomem_shape shape = {
-		.magic = gomem_mspan_magic(stride, nelems),
-		.bytes = stride * nelems,
-		.nelems = nelems,
-	};
 
 	ASSERT(span);
 	memset(span, 0xff, gomem_mspan_size(nelems));
-	gomem_mspan_init(span, &shape, BASE, need_zero);
+	gomem_mspan_init(span, BASE, stride * nelems, stride, !need_zero);
 	return span;
 }
 
@@ -28,7 +23,7 @@ static void take_and_compare(struct kunit *test, struct gomem_mspan *span, u8 *m
 	unsigned int i, want = 1 + test_random(BATCH), n = gomem_mspan_take(span, 8, slots, want);
 
 	for (i = 0; i < span->nelems && want; i++) {
-		if (model[i] != AVAILABLE)
+		if (model[i] != FREE)
 			continue;
 		ASSERT(n--);
 		ASSERT(slots[n].addr == BASE + 8 * i && slots[n].state == &span->state[i]);
@@ -48,35 +43,30 @@ static void put_some(struct kunit *test, struct gomem_mspan *span, u8 *model,
 
 		if (model[i] == TAKEN) {
 			slots[n++] = (struct gomem_slot) { BASE + 8 * i, &span->state[i] };
-			model[i] = RETURNED;
+			model[i] = FREE;
 		}
 	}
 	slots[n] = (struct gomem_slot) { NULL, model };		/* another span's */
 	ASSERT(gomem_mspan_put(span, slots, slots + n + 1) == slots + n);
 }
 
-static void bitmaps_agree_with_a_naive_model(struct kunit *test)
+static void the_bitmap_agrees_with_a_naive_model(struct kunit *test)
 {
 	static const u32 counts[] = { 1, 2, 63, 64, 65, 128, 341, GOMEM_MAX_SLOTS };
 	struct gomem_slot *slots = (void *)test_array(test, 2 * BATCH);
 	u8 *model = (void *)test_array(test, GOMEM_MAX_SLOTS);
 	struct gomem_census census = {};
-	unsigned int c, i, step;
+	unsigned int c, step;
 
 	for (c = 0; c < ARRAY_SIZE(counts); c++) {
 		struct gomem_mspan *span = make_span(test, 8, counts[c], true);
 
-		memset(model, AVAILABLE, counts[c]);
+		memset(model, FREE, counts[c]);
 		for (step = 0; step < 400; step++) {
-			if (test_random(2)) {
+			if (test_random(2))
 				take_and_compare(test, span, model, slots);
-			} else if (test_random(3)) {
+			else
 				put_some(test, span, model, slots);
-			} else {
-				gomem_mspan_sweep(span);
-				for (i = 0; i < counts[c]; i++)
-					model[i] = model[i] == TAKEN ? TAKEN : AVAILABLE;
-			}
 			ASSERT_EQ(gomem_mspan_verify(span, &census), 0);
 		}
 	}
@@ -105,7 +95,7 @@ static void multiplying_divides_every_offset(struct kunit *test)
 	}
 	/* For a named cache of any size, the edges of each slot. */
 	for (stride = 8; stride <= SZ_128K; stride += 8) {
-		bytes = max_t(u32, gomem_span_bytes_for(stride), stride > SZ_1K ? 48 * SZ_1K : 0);
+		bytes = gomem_span_bytes_for(stride);
 		for (offset = 0; offset < bytes; offset += stride) {
 			check_offset(test, stride, bytes / stride, offset);
 			check_offset(test, stride, bytes / stride, offset + 1);
@@ -115,7 +105,7 @@ static void multiplying_divides_every_offset(struct kunit *test)
 }
 
 /* Against the rule itself: a page goes exactly if no slot in use has a byte in it. */
-static void only_pages_without_objects_are_punched(struct kunit *test)
+static void only_pages_without_objects_become_holes(struct kunit *test)
 {
 	struct gomem_slot *slots = (void *)test_array(test, 2 * GOMEM_MAX_SLOTS);
 	struct gomem_census census = {};
@@ -138,10 +128,9 @@ static void only_pages_without_objects_are_punched(struct kunit *test)
 			for (page = offset / SZ_4K; page <= (offset + stride - 1) / SZ_4K; page++)
 				pinned |= BIT(page);
 		}
-		gomem_mspan_sweep(span);
-		holes = gomem_mspan_punch(span, stride);
+		holes = gomem_mspan_make_holes(span, stride);
 		ASSERT_EQ(holes, ~pinned & 0xffff);
-		ASSERT_EQ(gomem_mspan_punch(span, stride), 0);
+		ASSERT_EQ(gomem_mspan_make_holes(span, stride), 0);
 		ASSERT_EQ(gomem_mspan_verify(span, &census), 0);
 		gomem_mspan_for_each_run(span, holes, offset, bytes)
 			kept += bytes;
@@ -162,7 +151,7 @@ static void known_zero_is_remembered(struct kunit *test)
 }
 
 GOMEM_SUITE(mspan,
-	    KUNIT_CASE(bitmaps_agree_with_a_naive_model),
+	    KUNIT_CASE(the_bitmap_agrees_with_a_naive_model),
 	    KUNIT_CASE(multiplying_divides_every_offset),
-	    KUNIT_CASE(only_pages_without_objects_are_punched),
+	    KUNIT_CASE(only_pages_without_objects_become_holes),
 	    KUNIT_CASE(known_zero_is_remembered));

@@ -81,27 +81,27 @@ static void step_alloc_or_free(struct kunit *test, struct fixture *f)
 	run->n = n;
 }
 
-static void step_disown(struct kunit *test, struct fixture *f)
+static void step_remove(struct kunit *test, struct fixture *f)
 {
 	unsigned int i, unit = 1 << test_random(4);
-	struct gomem_pagecache out;
+	struct gomem_page_group out;
 	int top = PAGES - 1;
 
 	/* It may pass over pages that make no whole unit, but over no unit. */
 	for (top = round_down(top, unit); top >= 0; top -= unit)
 		if (!memchr(f->model + top, BUSY, unit) && !memchr(f->model + top, ABSENT, unit))
 			break;
-	if (!gomem_pagealloc_disown(&f->pa, GOMEM_NO_PAGE, unit, 64, &out)) {
+	if (!gomem_pagealloc_remove(&f->pa, GOMEM_NO_PAGE, unit, 64, &out)) {
 		ASSERT(top < 0);
 		return;
 	}
 	ASSERT(top < 0 || out.base >= BASE + round_down(top, 64));
-	ASSERT(unit > 1 || out.free);
+	ASSERT(unit > 1 || out.pages);
 	for (i = 0; i < 64; i += unit) {
 		u8 *pages = f->model + (out.base - BASE) + i;
 		bool free = !memchr(pages, BUSY, unit) && !memchr(pages, ABSENT, unit);
 
-		ASSERT_EQ(out.free >> i & (BIT(unit) - 1), free ? BIT(unit) - 1 : 0);
+		ASSERT_EQ(out.pages >> i & (BIT(unit) - 1), free ? BIT(unit) - 1 : 0);
 		if (free)
 			memset(pages, ABSENT, unit);
 	}
@@ -116,7 +116,7 @@ static void agrees_with_a_naive_model(struct kunit *test)
 		if (!test_random(8))
 			step_grow(test, f);
 		else if (!test_random(60))
-			step_disown(test, f);
+			step_remove(test, f);
 		else
 			step_alloc_or_free(test, f);
 		/* Not every step: it would settle the summaries that may lag. */
@@ -129,7 +129,7 @@ static void agrees_with_a_naive_model(struct kunit *test)
 static void the_tree_grows_and_vanishes(struct kunit *test)
 {
 	struct gomem_pagealloc *pa = &setup(test)->pa;
-	struct gomem_pagecache out = { .base = GOMEM_NO_PAGE };
+	struct gomem_page_group out = { .base = GOMEM_NO_PAGE };
 	struct gomem_arena_info info;
 	bool zero;
 
@@ -143,7 +143,7 @@ static void the_tree_grows_and_vanishes(struct kunit *test)
 	EXPECT_EQ(gomem_pagealloc_alloc(pa, 1400, 1, &zero), BIT(38) - 700);
 	gomem_pagealloc_free(pa, BIT(38) - 700, 1400, false);
 
-	while (gomem_pagealloc_disown(pa, out.base, 1, 64, &out))
+	while (gomem_pagealloc_remove(pa, out.base, 1, 64, &out))
 		;
 	EXPECT(!pa->root && !pa->nr_owned && !pa->nr_free);
 	gomem_pagealloc_destroy(pa);
@@ -174,33 +174,8 @@ static void misaligned_runs_do_not_hide_a_sure_one(struct kunit *test)
 	gomem_pagealloc_destroy(pa);
 }
 
-static void the_page_cache_serves_aligned_runs(struct kunit *test)
-{
-	struct gomem_pagealloc *pa = &setup(test)->pa;
-	struct gomem_pagecache cache;
-	bool zero = false;
-
-	add_free(test, pa, 65, 100);
-	gomem_pagecache_fill(&cache, pa, 70);
-	EXPECT_EQ(pa->nr_free, 37);
-	EXPECT_EQ(gomem_pagecache_alloc(&cache, 2, 2, &zero), 66);
-	EXPECT(zero);
-	EXPECT_EQ(gomem_pagecache_alloc(&cache, 1, 1, &zero), 65);
-	EXPECT_EQ(gomem_pagecache_alloc(&cache, 15, 8, &zero), 72);
-	EXPECT_EQ(gomem_pagecache_alloc(&cache, 5, 4, &zero), 88);
-	EXPECT_EQ(gomem_pagecache_alloc(&cache, 15, 1, &zero), 93);
-	EXPECT_EQ(gomem_pagecache_alloc(&cache, 15, 1, &zero), 108);
-	EXPECT_EQ(gomem_pagecache_alloc(&cache, 6, 1, &zero), GOMEM_NO_PAGE);
-
-	gomem_pagecache_flush(&cache, pa);
-	EXPECT_EQ(gomem_pagealloc_alloc(pa, 42, 1, &zero), 123);
-	EXPECT(zero && !gomem_pagealloc_verify(pa));
-	gomem_pagealloc_destroy(pa);
-}
-
 GOMEM_SUITE(pagealloc,
 	    KUNIT_CASE(agrees_with_a_naive_model),
 	    KUNIT_CASE(the_tree_grows_and_vanishes),
 	    KUNIT_CASE(a_failed_add_changes_nothing),
-	    KUNIT_CASE(misaligned_runs_do_not_hide_a_sure_one),
-	    KUNIT_CASE(the_page_cache_serves_aligned_runs));
+	    KUNIT_CASE(misaligned_runs_do_not_hide_a_sure_one));

@@ -5,7 +5,7 @@
 
 #define FRESH 500
 
-static void every_slot_is_dealt_once_and_anywhere(struct kunit *test)
+static void every_slot_is_picked_once_and_anywhere(struct kunit *test)
 {
 	u32 on_top = 0, changed = 0, before = 0;
 	struct gomem_slot slots[32];
@@ -62,7 +62,7 @@ static void fresh_objects_are_seldom_adjacent(struct kunit *test)
 	}
 }
 
-static void nor_are_those_that_pass_the_bins_by(struct kunit *test)
+static void nor_are_reclaimable_ones(struct kunit *test)
 {
 	size_t size;
 
@@ -71,13 +71,23 @@ static void nor_are_those_that_pass_the_bins_by(struct kunit *test)
 				    20, "%zu B", size);
 }
 
+static void nor_are_those_that_bypass_the_bins(struct kunit *test)
+{
+	size_t size;
+
+	for (size = 8; size <= SZ_2K; size *= 4)
+		KUNIT_EXPECT_LE_MSG(test, adjacent(test, size, GFP_KERNEL | GFP_DMA, true), 20,
+				    "%zu B", size);
+}
+
 static void without_it_they_are_in_order(struct kunit *test)
 {
 	KUNIT_EXPECT_GE(test, adjacent(test, 64, GFP_KERNEL, false), 90);
 }
 
 GOMEM_SUITE(shuffle,
-	    KUNIT_CASE(every_slot_is_dealt_once_and_anywhere),
+	    KUNIT_CASE(every_slot_is_picked_once_and_anywhere),
 	    KUNIT_CASE(fresh_objects_are_seldom_adjacent),
-	    KUNIT_CASE(nor_are_those_that_pass_the_bins_by),
+	    KUNIT_CASE(nor_are_reclaimable_ones),
+	    KUNIT_CASE(nor_are_those_that_bypass_the_bins),
 	    KUNIT_CASE(without_it_they_are_in_order));

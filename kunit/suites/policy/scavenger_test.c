@@ -21,23 +21,37 @@ static void make_a_peak(void **objects)
 	test_free_all(objects, OBJECTS);
 }
 
-static void a_peak_is_kept_briefly_and_then_returned(struct kunit *test)
+static void a_single_peak_is_returned_at_once(struct kunit *test)
 {
 	void **objects = test_array(test, OBJECTS);
-	u64 released;
 
 	if (gomem_debug_flags & GOMEM_QUARANTINE)
 		kunit_skip(test, "the quarantine holds on to memory");
 	gomem_trim();
-	released = test_stats().heap_released;
-
 	mutex_lock(&gomem_scavenger_mutex);
 	make_a_peak(objects);
-	tick(1);
-	EXPECT_EQ(test_stats().heap_released, released);
-	tick(1);
-	KUNIT_EXPECT_GT(test, test_stats().heap_released, released);
-	KUNIT_EXPECT_GT(test, test_stats().heap_idle, SZ_1M);
+	/* The peak was 12 MiB. What is left is the spans that the bins' objects are in. */
+	KUNIT_EXPECT_LT(test, test_stats().heap_inuse + test_stats().heap_idle, 4 * SZ_1M);
+	mutex_unlock(&gomem_scavenger_mutex);
+}
+
+static void a_peak_that_repeats_is_kept_briefly(struct kunit *test)
+{
+	void **objects = test_array(test, OBJECTS);
+	unsigned int round;
+	u64 held;
+
+	if (gomem_debug_flags & GOMEM_QUARANTINE)
+		kunit_skip(test, "the quarantine holds on to memory");
+	gomem_trim();
+
+	mutex_lock(&gomem_scavenger_mutex);
+	for (round = 0; round < 12; round++)
+		make_a_peak(objects);
+	held = test_stats().sys;
+	KUNIT_EXPECT_GT(test, held, 6 * SZ_1M);
+	tick(5);
+	KUNIT_EXPECT_LT(test, test_stats().sys, held);
 	tick(12);
 	/* With nothing left to do, it asks for no other. */
 	EXPECT(!gomem_scavenger_tick());
@@ -52,7 +66,7 @@ static void a_cache_in_use_is_left_alone(struct kunit *test)
 
 	if (gomem_debug_flags & GOMEM_QUARANTINE)
 		kunit_skip(test, "the quarantine needs ever new objects");
-	gomem_trim();	/* a bin with parcels that it does not need would start afresh */
+	gomem_trim();
 	gomem_free(gomem_alloc(100, GFP_KERNEL));
 	grows = test_stats().grows;
 
@@ -158,8 +172,9 @@ static void idle_pages_make_room_for_vmalloc(struct kunit *test)
 		kunit_skip(test, "the sizes would be others");
 	gomem_trim();
 	mutex_lock(&gomem_scavenger_mutex);
+	/* The second time the pages stay. A pass then frees the spare descriptors. */
 	gomem_free(gomem_alloc(SZ_2M, GFP_KERNEL));
-	/* The pages stay, and the spare descriptors go. */
+	gomem_free(gomem_alloc(SZ_2M, GFP_KERNEL));
 	gomem_scavenger_tick();
 	rcu_barrier();
 	WRITE_ONCE(gomem_limit, test_stats().sys + size);
@@ -195,7 +210,8 @@ static void large_spares_do_not_pile_up_between_passes(struct kunit *test)
 }
 
 GOMEM_SUITE(scavenger,
-	    KUNIT_CASE(a_peak_is_kept_briefly_and_then_returned),
+	    KUNIT_CASE(a_single_peak_is_returned_at_once),
+	    KUNIT_CASE(a_peak_that_repeats_is_kept_briefly),
 	    KUNIT_CASE(large_spares_do_not_pile_up_between_passes),
 	    KUNIT_CASE(a_cache_in_use_is_left_alone),
 	    KUNIT_CASE(the_limit_holds_and_frees_make_room),

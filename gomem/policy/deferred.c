@@ -1,22 +1,30 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Such a free must not fail, so it cannot need room; and it cannot chain the object,
- * which may be constructed or type-safe. It marks the slot's state instead, and puts
- * the struct page on a list. page->private has a bit for each heap page in it.
+ * A deferred free must not fail, so it cannot allocate. Nor can it link the object into a
+ * list, because the object may be constructed or type-safe. It marks the slot's state
+ * instead, and puts the struct page on a list. page->private has a bit for each heap page
+ * in the kernel page that has a marked slot.
  *
- * While a bit is set, a marked slot starts in that heap page, and keeps its span and
- * the page from going. For that, a slot is GOMEM_LATE_SOON from before its bit is set
- * and GOMEM_LATE only afterwards; and the worker, having cleared the bit, frees a
- * GOMEM_LATE slot only if the bit is still clear.
+ * The worker follows a set bit to the span, so the span must not be freed while a bit is
+ * set. A marked slot keeps it. To ensure that one remains, a slot is GOMEM_DEFERRING from
+ * before its bit is set and GOMEM_DEFERRED only afterwards; and the worker, having cleared
+ * the bit, frees a GOMEM_DEFERRED slot only if the bit is still clear.
  */
-#include "policy/late.h"
-#include "base/chore.h"
+#include "policy/deferred.h"
+#include "base/work.h"
 #include "caches/mcache.h"
 #include "debug/checkers.h"
 #include "debug/debug.h"
 #include "debug/report.h"
+#include "pages/vmem.h"
 
 #include <linux/vmalloc.h>
+
+/*
+ * A batch of api/rcu.c runs its callback three times, or four if an expedited grace period
+ * has confused its cookie. A type-safe span that it empties takes one more.
+ */
+#define MAX_BARRIERS 5
 
 #define CLAIMED (GOMEM_LIVE | GOMEM_DYING)
 
@@ -28,8 +36,7 @@ struct link {
 
 static LLIST_HEAD(pages);
 static atomic_long_t unfinished;
-static DEFINE_MUTEX(mutex);	/* makes one worker of all who finish frees */
-static struct gomem_chore chore = { .asked = 1 };
+static DEFINE_MUTEX(mutex);	/* held to finish frees */
 static gomem_free_fn *free_object;
 
 /* The first bad free since the last report. Others are only counted. */
@@ -50,7 +57,7 @@ static long bit_for(const void *p)
 	return BIT(offset_in_page(p) / GOMEM_PAGE_SIZE);
 }
 
-static void enlist(struct page *page, void *p)
+static void mark_page(struct page *page, void *p)
 {
 	struct link *link = (struct link *)&page->lru;
 
@@ -65,28 +72,28 @@ static void add(struct gomem_slot slot, u8 state)
 	void *p = kasan_reset_tag(slot.addr);
 
 	atomic_long_inc(&unfinished);
-	WRITE_ONCE(*slot.state, state | GOMEM_LATE_SOON);
-	enlist(is_vmalloc_addr(p) ? vmalloc_to_page(p) : virt_to_page(p), slot.addr);
+	WRITE_ONCE(*slot.state, state | GOMEM_DEFERRING);
+	mark_page(is_vmalloc_addr(p) ? vmalloc_to_page(p) : virt_to_page(p), slot.addr);
 	/* Pairs with the acquire in finish_heap_page(). */
-	smp_store_release(slot.state, state | GOMEM_LATE);
-	gomem_chore_ask(&chore);
+	smp_store_release(slot.state, state | GOMEM_DEFERRED);
+	gomem_work_queue(&gomem_deferred_work);
 }
 
-/* For a claimed object that is not tiny. */
-void gomem_late_free(const struct gomem_object *obj)
+/* Have the worker free a claimed object that is not tiny. */
+void gomem_deferred_free(const struct gomem_object *obj)
 {
 	add(obj->slot, *obj->slot.state);
 }
 
-/* For a slot that only has to go back. */
-void gomem_late_put(struct gomem_slot slot)
+/* Have the worker return a slot whose object has had all of its checks. */
+void gomem_deferred_put(struct gomem_slot slot)
 {
-	add(slot, CLAIMED | GOMEM_SPENT);
+	add(slot, CLAIMED | GOMEM_SLOT_ONLY);
 }
 
-/* Reports take locks too. */
-void gomem_late_report(enum gomem_fault fault, const void *p, const struct gomem_object *obj,
-		       unsigned long ip)
+/* Count a bad free, and have the worker report it: printing takes locks. */
+void gomem_deferred_report(enum gomem_fault fault, const void *p, const struct gomem_object *obj,
+			   unsigned long ip)
 {
 	gomem_count_bad_free(obj);
 	if (cmpxchg(&bad.stage, NONE, WRITING) != NONE)
@@ -96,21 +103,21 @@ void gomem_late_report(enum gomem_fault fault, const void *p, const struct gomem
 	bad.ip = ip;
 	/* Pairs with the acquire in report(). */
 	smp_store_release(&bad.stage, WRITTEN);
-	gomem_chore_ask(&chore);
+	gomem_work_queue(&gomem_deferred_work);
 }
 
 static void report(void)
 {
 	struct gomem_object obj;
 
-	/* Pairs with the release in gomem_late_report(). */
+	/* Pairs with the release in gomem_deferred_report(). */
 	if (smp_load_acquire(&bad.stage) != WRITTEN)
 		return;
 	rcu_read_lock();
 	gomem_object_find(bad.p, &obj);
 	gomem_print_bad_free(bad.fault, bad.p, &obj, NULL, bad.ip);
 	rcu_read_unlock();
-	/* Pairs with the cmpxchg() in gomem_late_report(). */
+	/* Pairs with the cmpxchg() in gomem_deferred_report(). */
 	smp_store_release(&bad.stage, NONE);
 }
 
@@ -119,7 +126,7 @@ static void finish(struct gomem_mspan *span, size_t index)
 	struct gomem_object obj;
 
 	gomem_object_at(span, index, &obj);
-	if (READ_ONCE(*obj.slot.state) & GOMEM_SPENT) {
+	if (READ_ONCE(*obj.slot.state) & GOMEM_SLOT_ONLY) {
 		rcu_read_lock();
 		gomem_debug_check_held(&obj);
 		gomem_mcache_free(span, obj.slot);
@@ -140,16 +147,16 @@ static void finish_heap_page(struct page *page, void *start)
 	size_t end = min_t(size_t, DIV_ROUND_UP(offset + GOMEM_PAGE_SIZE, stride), span->nelems);
 	size_t i, held = end;
 
-	/* Each free waits for the next to be found, or the span could go under the search. */
+	/* Free a slot only once the next has been found: the last free may free the span. */
 	for (i = DIV_ROUND_UP(offset, stride); i < end; i++) {
 		/* Pairs with the release in add(). */
 		u8 state = data_race(smp_load_acquire(&span->state[i]));
 
-		if (!(state & GOMEM_LIVE) || !(state & (GOMEM_LATE | GOMEM_LATE_SOON)))
+		if (!(state & GOMEM_LIVE) || !(state & (GOMEM_DEFERRED | GOMEM_DEFERRING)))
 			continue;
-		if (state & GOMEM_LATE_SOON) {
-			enlist(page, start);
-			gomem_chore_ask(&chore);
+		if (state & GOMEM_DEFERRING) {
+			mark_page(page, start);
+			gomem_work_queue(&gomem_deferred_work);
 		}
 		if (atomic_long_read(bits_of(page)) & bit_for(start))
 			break;
@@ -180,37 +187,52 @@ static void finish_all(void)
 	report();
 }
 
-bool gomem_late_pending(void)
+/* Is any free waiting, for the worker or for an RCU grace period? */
+bool gomem_deferred_pending(void)
 {
-	return atomic_long_read(&unfinished);
+	return atomic_long_read(&unfinished) || gomem_events_sum(GOMEM_RCU_PENDING) ||
+	       gomem_vmem_pending();
 }
 
-/* Do the worker's job now. May sleep. */
-void gomem_late_finish(void)
+/* Finish the marked frees now, without waiting for the worker. May sleep. */
+void gomem_deferred_finish(void)
 {
 	mutex_lock(&mutex);
 	finish_all();
 	mutex_unlock(&mutex);
 }
 
-/* The same, and miss no earlier free of a class in which there are no more. */
-void gomem_late_wait(void)
+/*
+ * Finish every free that has returned to its caller but is not complete: marked frees,
+ * objects and spans that wait for RCU, and vmalloc memory that is still mapped. May sleep.
+ */
+void gomem_deferred_flush(void)
 {
-	mutex_lock(&mutex);
-	/* A free in another class may have set a page's first bit, and not listed it yet. */
-	if (gomem_late_pending())
+	unsigned int i;
+
+	/* A free of a neighbour may have set the first bit of a page, and not listed it yet. */
+	if (atomic_long_read(&unfinished))
 		synchronize_rcu_expedited();
-	finish_all();
-	mutex_unlock(&mutex);
+	gomem_deferred_finish();
+	for (i = 0; i < MAX_BARRIERS && gomem_events_sum(GOMEM_RCU_PENDING); i++)
+		rcu_barrier();
+	gomem_vmem_flush();
 }
 
-int __init gomem_late_init(gomem_free_fn *free_claimed)
+static void worker(void)
+{
+	gomem_deferred_finish();
+	gomem_vmem_flush();
+}
+
+int __init gomem_deferred_init(gomem_free_fn *free_claimed)
 {
 	free_object = free_claimed;
-	return gomem_chore_start(&chore, "gomem_late", gomem_late_finish, WQ_MEM_RECLAIM, 0);
+	return gomem_work_start(&gomem_deferred_work, "gomem_deferred", worker, WQ_MEM_RECLAIM, 0);
 }
 
-void gomem_late_exit(void)
+void gomem_deferred_exit(void)
 {
-	gomem_chore_stop(&chore);
+	gomem_work_stop(&gomem_deferred_work);
+	gomem_vmem_flush();
 }

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "api/hooks.h"
+#include "api/instrument.h"
 #include "caches/drain.h"
 #include "compat/kasan.h"
 #include "debug/checkers.h"
@@ -11,20 +11,20 @@
 #define CREATE_TRACE_POINTS
 #include "api/trace.h"
 
-/* Cannot fail; it returns a value to serve as a tracepoint's regfunc. */
+/* Send all calls through this file. Cannot fail; a tracepoint's regfunc must return a value. */
 int gomem_trace_on(void)
 {
-	atomic_inc(&gomem_global_hooks);
+	atomic_inc(&gomem_instrument_all);
 	gomem_drain_heap(NULL);
 	return 0;
 }
 
 void gomem_trace_off(void)
 {
-	atomic_dec(&gomem_global_hooks);
+	atomic_dec(&gomem_instrument_all);
 }
 
-/* With an @ip of 0, no stack is recorded and no lock is taken. */
+/* Zero the object if need be, make it live and set up its checks. An @ip of 0 takes no lock. */
 static void start_life(const struct gomem_object *obj, size_t asked, gfp_t gfp, unsigned long ip)
 {
 	bool zero = gomem_wants_zero(obj->class, gfp);
@@ -33,7 +33,7 @@ static void start_life(const struct gomem_object *obj, size_t asked, gfp_t gfp, 
 
 	/* Poison and redzones have undone what init_on_free did. */
 	if (flags & GOMEM_DEBUG)
-		zero |= want_init_on_free() && !(flags & GOMEM_KEEPS);
+		zero |= want_init_on_free() && !(flags & GOMEM_KEEP_CONTENTS);
 	/* A tiny block is zeroed whole, and its state is not one object's. */
 	if (!(flags & GOMEM_TINY)) {
 		if (zero && *obj->slot.state != GOMEM_ZEROED)
@@ -45,8 +45,9 @@ static void start_life(const struct gomem_object *obj, size_t asked, gfp_t gfp, 
 	gomem_kasan_fence(p, asked, obj->extent);
 }
 
-/* Does what the plain path does too: zeroes the object if need be and makes it live. */
-void gomem_hook_alloc(void *p, size_t asked, size_t size, gfp_t gfp, int node, unsigned long ip)
+/* Finish the allocation of the slot at @p, in place of the plain zeroing and change of state. */
+void gomem_instrument_alloc(void *p, size_t asked, size_t size, gfp_t gfp, int node,
+			    unsigned long ip)
 {
 	struct gomem_object obj;
 	u32 flags;
@@ -68,19 +69,19 @@ void gomem_hook_alloc(void *p, size_t asked, size_t size, gfp_t gfp, int node, u
 	trace_gomem_alloc(ip, p, asked, size, gfp, node, obj.class->name);
 }
 
-/* Those of its hooks that take no lock. False, with nothing done, if there is damage to report. */
-bool gomem_hook_alloc_nolock(const struct gomem_object *obj, size_t asked, gfp_t gfp)
+/* gomem_instrument_alloc() with no lock. Does nothing and fails if there is damage to report. */
+bool gomem_instrument_alloc_nolock(const struct gomem_object *obj, size_t asked, gfp_t gfp)
 {
 	gomem_kasan_open(obj->slot.addr, obj->extent);
 	if (!gomem_debug_intact(obj))
 		return false;
 	start_life(obj, asked, gfp, 0);
-	*obj->slot.state |= GOMEM_UNSEEN;
+	*obj->slot.state |= GOMEM_NOLOCK;
 	return true;
 }
 
-/* From now on the object's user means to touch @asked of its usable bytes. */
-void gomem_hook_resize(const struct gomem_object *obj, size_t asked, bool zero_rest)
+/* Tell the checkers that the user may touch @asked bytes of the object from now on. */
+void gomem_instrument_resize(const struct gomem_object *obj, size_t asked, bool zero_rest)
 {
 	gomem_kasan_open(obj->slot.addr, obj->extent);
 	if (obj->class->flags & GOMEM_DEBUG)
@@ -90,7 +91,7 @@ void gomem_hook_resize(const struct gomem_object *obj, size_t asked, bool zero_r
 	gomem_kasan_fence(obj->slot.addr, asked, obj->extent);
 }
 
-/* @ip is as for start_life(). */
+/* Check the object, and then poison or clear it. An @ip of 0 takes no lock. */
 static void end_life(const struct gomem_object *obj, unsigned long ip)
 {
 	u32 flags = obj->class->flags;
@@ -98,7 +99,7 @@ static void end_life(const struct gomem_object *obj, unsigned long ip)
 
 	if (flags & GOMEM_DEBUG)
 		gomem_debug_free(obj, ip);
-	if (want_init_on_free() && !(flags & (GOMEM_KEEPS | GOMEM_POISON)))
+	if (want_init_on_free() && !(flags & (GOMEM_KEEP_CONTENTS | GOMEM_POISON)))
 		memset(p, 0, obj->size);
 	/* RCU readers may go on using a type-safe object. */
 	if (flags & GOMEM_TYPESAFE)
@@ -107,7 +108,7 @@ static void end_life(const struct gomem_object *obj, unsigned long ip)
 		gomem_kasan_mark(p, obj->extent, GOMEM_KASAN_FREE);
 }
 
-void gomem_hook_free(const struct gomem_object *obj, unsigned long ip)
+void gomem_instrument_free(const struct gomem_object *obj, unsigned long ip)
 {
 	void *p = obj->slot.addr;
 
@@ -119,8 +120,8 @@ void gomem_hook_free(const struct gomem_object *obj, unsigned long ip)
 	end_life(obj, ip);
 }
 
-/* As gomem_hook_alloc_nolock(), for an object that is tiny or GOMEM_UNSEEN. */
-bool gomem_hook_free_nolock(const struct gomem_object *obj)
+/* gomem_instrument_free() with no lock, for a tiny or GOMEM_NOLOCK object. Fails on damage. */
+bool gomem_instrument_free_nolock(const struct gomem_object *obj)
 {
 	gomem_kasan_open(obj->slot.addr, obj->extent);
 	if (!gomem_debug_intact(obj))

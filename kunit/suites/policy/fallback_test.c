@@ -6,7 +6,7 @@
 #define BYTES SZ_4M
 
 /* Allocate BYTES in objects of @size, and free all but every @nth. They go with @heap. */
-static void strand(struct kunit *test, struct gomem_heap *heap, size_t size, unsigned int nth)
+static void fragment(struct kunit *test, struct gomem_heap *heap, size_t size, unsigned int nth)
 {
 	unsigned int i, n = BYTES / size;
 	void **objects = test_array(test, n);
@@ -31,13 +31,13 @@ static struct gomem_heap *new_heap(struct kunit *test)
 	return heap;
 }
 
-static void stranded_slots_serve_smaller_sizes(struct kunit *test)
+static void fragmented_slots_serve_smaller_sizes(struct kunit *test)
 {
 	struct gomem_heap *heap = new_heap(test);
 	unsigned int i;
 	u64 before;
 
-	strand(test, heap, 480, 6);
+	fragment(test, heap, 480, 6);
 	before = test_heap_stats(heap).heap_inuse;
 	for (i = 0; i < BYTES / 480 / 2; i++)
 		ASSERT(IS_ALIGNED((unsigned long)gomem_heap_alloc(heap, 288, GFP_KERNEL), 32));
@@ -60,17 +60,17 @@ static void sizes_that_drift_upwards_share_a_class(struct kunit *test)
 		kunit_skip(test, "redzones double the slots of the coarse classes");
 	heap = new_heap(test);
 	for (size = 264; size < 512; size += 32)
-		strand(test, heap, size, 7);
+		fragment(test, heap, size, 7);
 	/* The first class, and one for the rest; eight would take about 9 * BYTES. */
 	KUNIT_EXPECT_LE(test, test_heap_stats(heap).heap_inuse, 4 * BYTES);
 	gomem_heap_destroy(heap);
 }
 
-static void a_heap_with_nothing_stranded_keeps_its_classes(struct kunit *test)
+static void a_heap_that_is_not_fragmented_keeps_its_classes(struct kunit *test)
 {
 	struct gomem_heap *heap = new_heap(test);
 
-	strand(test, heap, 480, BYTES);
+	fragment(test, heap, 480, BYTES);
 	EXPECT_EQ(gomem_size(gomem_heap_alloc(heap, 264, GFP_KERNEL)), 288);
 	gomem_heap_destroy(heap);
 }
@@ -80,7 +80,7 @@ static void survivors_keep_only_their_own_pages(struct kunit *test)
 	struct gomem_heap *heap = new_heap(test);
 	u64 survivors;
 
-	strand(test, heap, 1700, 20);
+	fragment(test, heap, 1700, 20);
 	survivors = test_heap_stats(heap).heap_objects;
 	mutex_lock(&gomem_scavenger_mutex);
 	while (gomem_scavenger_tick())
@@ -92,8 +92,8 @@ static void survivors_keep_only_their_own_pages(struct kunit *test)
 	gomem_heap_destroy(heap);
 }
 
-GOMEM_SUITE(lend,
-	    KUNIT_CASE(stranded_slots_serve_smaller_sizes),
+GOMEM_SUITE(fallback,
+	    KUNIT_CASE(fragmented_slots_serve_smaller_sizes),
 	    KUNIT_CASE(sizes_that_drift_upwards_share_a_class),
-	    KUNIT_CASE(a_heap_with_nothing_stranded_keeps_its_classes),
+	    KUNIT_CASE(a_heap_that_is_not_fragmented_keeps_its_classes),
 	    KUNIT_CASE(survivors_keep_only_their_own_pages));

@@ -1,0 +1,278 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Freeing after an RCU grace period. An object is claimed at once, which catches a second
+ * free before it can corrupt a list.
+ *
+ * gomem_free_rcu() promises that one rcu_barrier() waits for it, so it gives each object
+ * to call_rcu(). kfree_rcu() does so too, until a CPU frees many objects in a burst. Those
+ * go in per-CPU batches, which share an rcu_head and take no lock and no barrier to fill.
+ */
+#include "api/rcu.h"
+#include "api/free.h"
+#include "debug/report.h"
+#include "pages/sysmem.h"
+
+/* With its header, a batch is 1 KiB. */
+#define BATCH_OBJECTS 122
+
+/* So many objects within a jiffy are a burst. */
+#define BURST_OBJECTS (BATCH_OBJECTS / 2)
+
+/*
+ * A batch is queued for RCU as soon as it is made, so that it needs no timer. It is open
+ * while its CPU points to it. Its CPU seals it when it is full; otherwise its callback
+ * closes it, and seals it a grace period later, when no CPU can still be adding to it.
+ */
+struct batch {
+	struct rcu_head rcu;
+	struct gomem_meta *meta;	/* which it came from */
+	struct rcu_cpu *cpu;
+	unsigned long cookie;		/* once sealed: the grace period to wait for */
+	unsigned int nr;
+	bool closed;			/* by its callback */
+	bool sealed;
+	const void *objects[BATCH_OBJECTS];
+};
+
+/* Used in critical sections, except that a callback on any CPU may clear @open. */
+struct rcu_cpu {
+	struct batch *open;
+	unsigned long jiffy;
+	unsigned int recent;		/* objects freed during @jiffy */
+};
+
+static DEFINE_PER_CPU(struct rcu_cpu, rcu_cpus);
+
+/* Free the claimed object that holds the address @p. */
+static noinline void free_claimed_at(const void *p)
+{
+	struct gomem_object obj;
+
+	rcu_read_lock();
+	gomem_object_find(p, &obj);
+	gomem_free_claimed(&obj, _RET_IP_);
+	rcu_read_unlock();
+}
+
+static void free_one(struct rcu_head *head)
+{
+	free_claimed_at(head);
+	gomem_count(GOMEM_RCU_PENDING, -1);
+}
+
+static void queue_one(struct rcu_head *head)
+{
+	gomem_count(GOMEM_RCU_PENDING, 1);
+	call_rcu(head, free_one);
+}
+
+void __gomem_free_rcu(const void *p, struct rcu_head *head)
+{
+	struct gomem_object obj;
+
+	rcu_read_lock();
+	if (ZERO_OR_NULL_PTR(p) || !gomem_claim(p, NULL, &obj, _RET_IP_))
+		goto out;
+	if (unlikely((size_t)((void *)(head + 1) - p) > obj.size)) {
+		/* The object is too small to be of the type that the caller says. */
+		gomem_unclaim(&obj);
+		gomem_report_bad_free(GOMEM_FOREIGN, head, &obj, NULL, _RET_IP_);
+		goto out;
+	}
+	queue_one(head);
+out:
+	rcu_read_unlock();
+}
+EXPORT_SYMBOL_GPL(__gomem_free_rcu);
+
+static void seal(struct batch *batch)
+{
+	batch->cookie = get_state_synchronize_rcu();
+	/* Pairs with the acquire in batch_callback(). */
+	smp_store_release(&batch->sealed, true);
+}
+
+static void free_batch(struct batch *batch)
+{
+	unsigned int i;
+
+	for (i = 0; i < batch->nr; i++) {
+		const void *p = batch->objects[i];
+		bool hit;
+
+		preempt_disable();
+		hit = gomem_push_if(p, gomem_near_span(p), GOMEM_LIVE | GOMEM_DYING);
+		preempt_enable();
+		if (unlikely(!hit))
+			free_claimed_at(p);
+	}
+	gomem_meta_free(batch->meta, batch, sizeof(*batch));
+	gomem_count(GOMEM_RCU_PENDING, -1);
+}
+
+static void batch_callback(struct rcu_head *head)
+{
+	struct batch *batch = container_of(head, struct batch, rcu);
+
+	/* Pairs with the release in seal(). */
+	if (smp_load_acquire(&batch->sealed)) {
+		if (poll_state_synchronize_rcu(batch->cookie))
+			return free_batch(batch);
+	} else if (batch->closed) {
+		seal(batch);
+	} else {
+		cmpxchg(&batch->cpu->open, batch, NULL);
+		batch->closed = true;
+	}
+	call_rcu(head, batch_callback);
+}
+
+static struct gomem_meta *local_meta(void)
+{
+	return &gomem_mheap_of(raw_cpu_read(gomem_mcaches.node), GOMEM_MHEAP_NORMAL)->meta;
+}
+
+/* Open a batch on this CPU, if it is in a burst or if @needed. Returns the batch, or NULL. */
+static struct batch *open_batch(struct rcu_cpu *cpu, bool needed)
+{
+	struct gomem_meta *meta = local_meta();
+	unsigned long now = jiffies;
+	struct batch *batch;
+
+	if (cpu->jiffy != now)
+		cpu->recent = 0;
+	cpu->jiffy = now;
+	if (++cpu->recent < BURST_OBJECTS && !needed)
+		return NULL;
+
+	batch = gomem_meta_take(meta, sizeof(*batch));
+	if (!batch)
+		return NULL;
+	memset(batch, 0, offsetof(struct batch, objects));
+	batch->meta = meta;
+	batch->cpu = cpu;
+	WRITE_ONCE(cpu->open, batch);
+	gomem_count(GOMEM_RCU_PENDING, 1);
+	call_rcu(&batch->rcu, batch_callback);
+	return batch;
+}
+
+/* Add @p to this CPU's batch, with preemption off. @may_open and @needed are for open_batch(). */
+static __always_inline bool add_to_batch(const void *p, bool may_open, bool needed)
+{
+	unsigned long index = __gomem_mcache_enter();
+	struct rcu_cpu *cpu = this_cpu_ptr(&rcu_cpus);
+	struct batch *batch = likely(index) ? READ_ONCE(cpu->open) : NULL;
+
+	if (!batch && may_open && index)
+		batch = open_batch(cpu, needed);
+	if (likely(batch)) {
+		batch->objects[batch->nr++] = p;
+		if (unlikely(batch->nr == BATCH_OBJECTS)) {
+			WRITE_ONCE(cpu->open, NULL);
+			seal(batch);
+		}
+	}
+	__gomem_mcache_leave(index);
+	return batch;
+}
+
+/* The fast path of kfree_rcu(). Returns false, having done nothing, for any unusual @p. */
+bool gomem_free_rcu_hit(const void *p)
+{
+	struct gomem_mspan *span;
+	bool hit;
+	u8 *state;
+
+	preempt_disable();
+	span = gomem_near_span(p);
+	hit = gomem_slot_is(span, p, GOMEM_LIVE, &state) && !gomem_heap_destroying(span->class) &&
+	      add_to_batch(p, false, false);
+	if (likely(hit))
+		*state = GOMEM_LIVE | GOMEM_DYING;
+	preempt_enable();
+	return hit;
+}
+
+/*
+ * Newer kernels let an object have a head of one word, which is too small for call_rcu().
+ * When there is no batch to be had, such objects are linked through that word. One list
+ * at a time waits for a grace period, and the next one collects meanwhile.
+ */
+struct link {
+	struct link *next;
+};
+
+static DEFINE_RAW_SPINLOCK(links_lock);
+static struct link *waiting, *collecting;
+static struct rcu_head links_rcu;
+
+static void free_links(struct rcu_head *head);
+
+static void start_waiting(void)
+{
+	lockdep_assert_held(&links_lock);
+	waiting = collecting;
+	collecting = NULL;
+	if (waiting) {
+		gomem_count(GOMEM_RCU_PENDING, 1);
+		call_rcu(&links_rcu, free_links);
+	}
+}
+
+static void free_links(struct rcu_head *head)
+{
+	struct link *link, *next;
+	unsigned long flags;
+
+	for (link = waiting; link; link = next) {
+		next = link->next;
+		free_claimed_at(link);
+	}
+	gomem_lock(&links_lock, flags);
+	start_waiting();
+	gomem_unlock(&links_lock, flags);
+	gomem_count(GOMEM_RCU_PENDING, -1);
+}
+
+static void add_link(struct link *link)
+{
+	unsigned long flags;
+
+	gomem_lock(&links_lock, flags);
+	link->next = collecting;
+	collecting = link;
+	if (!waiting)
+		start_waiting();
+	gomem_unlock(&links_lock, flags);
+}
+
+/*
+ * kfree_rcu() of any @p, whose @head has @head_size bytes. With no head this is
+ * kfree_rcu_mightsleep().
+ */
+void gomem_free_rcu_slow(const void *p, void *head, size_t head_size, unsigned long ip)
+{
+	bool full_head = head && head_size >= sizeof(struct rcu_head), done;
+	struct gomem_object obj;
+
+	if (!head || gomem_may_alloc_in_free())
+		gomem_meta_refill(local_meta());
+	rcu_read_lock();
+	done = !gomem_claim(p, NULL, &obj, ip);
+	if (!done) {
+		preempt_disable();
+		done = add_to_batch(p, true, !full_head);
+		preempt_enable();
+	}
+	if (!done && full_head)
+		queue_one(head);
+	else if (!done && head)
+		add_link(head);
+	rcu_read_unlock();
+
+	if (!done && !head) {
+		synchronize_rcu();
+		free_claimed_at(p);
+	}
+}
