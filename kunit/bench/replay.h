@@ -5,7 +5,7 @@
  */
 #include "variant.h"
 
-#include <linux/kernel_read_file.h>
+#include <linux/fs.h>
 #include <linux/ktime.h>
 #include <linux/mm.h>
 #include <linux/vmalloc.h>
@@ -157,17 +157,29 @@ static void measure_time(const char *name)
 	log_median(name, ns, rounds, nr_records);
 }
 
-/* Read the trace, and make room for its objects and its caches. */
 static int read_trace(void)
 {
-	void *data = NULL;
-	ssize_t bytes = kernel_read_file_from_path(trace, 0, &data, INT_MAX, NULL, READING_UNKNOWN);
+	struct file *file = filp_open(trace, O_RDONLY, 0);
+	loff_t bytes, position = 0;
+	int err = -ENOMEM;
+
+	if (IS_ERR(file))
+		return PTR_ERR(file);
+	bytes = i_size_read(file_inode(file));
+	records = vmalloc(bytes);
+	if (records)
+		err = kernel_read(file, records, bytes, &position) == bytes ? 0 : -EIO;
+	if (!err)
+		nr_records = bytes / sizeof(*records);
+	filp_close(file, NULL);
+	return err;
+}
+
+/* Make room for the trace's objects and caches. */
+static int allocate_tables(void)
+{
 	size_t i;
 
-	if (bytes < 0)
-		return bytes;
-	records = data;
-	nr_records = bytes / sizeof(*records);
 	for (i = 0; i < nr_records; i++) {
 		nr_slots = max_t(size_t, nr_slots, records[i].slot + 1UL);
 		nr_caches = max_t(size_t, nr_caches, records[i].cache + 1);
@@ -209,7 +221,7 @@ module_exit(replay_exit);
 static int __init replay_init(void)
 {
 	const char *name = kbasename(trace);
-	int err = start_measuring() ?: read_trace() ?: create_caches();
+	int err = start_measuring() ?: read_trace() ?: allocate_tables() ?: create_caches();
 
 	stop_at = err ? 0 : min(stop_at, nr_records);
 	if (stop_at) {
