@@ -24,11 +24,6 @@ KERNEL_TOOLS = ("make", "gcc", "libc6-dev", "flex", "bison", "bc",
                 "libelf-dev")
 
 
-def _release(kernel: Kernel) -> str:
-    header = kernel.kdir / "include/generated/utsrelease.h"
-    return header.read_text().split('"')[1]
-
-
 def _files(folder: Path) -> set[Path]:
     return {path for path in folder.rglob("*") if path.is_file()}
 
@@ -90,12 +85,12 @@ class HostTest:
     def check_vermagic(self, module: Path, kernel: Kernel) -> None:
         self.check(f"{module.name} is built for {kernel.name}",
                    run("modinfo", "-F", "vermagic", module).split()[0]
-                   == _release(kernel))
+                   == kernel.release)
 
     def boot(self, script: str, kernel: Kernel, root: Path,
              append: str = "") -> None:
         """With the modules that are installed below root."""
-        files = _files(root / "lib/modules" / _release(kernel))
+        files = _files(root / "lib/modules" / kernel.release)
         guest = Guest(kernel, HERE / f"{script}.sh", cpus=2, append=append,
                       files={str(f.relative_to(root)): f for f in files},
                       env={"VERSION": VERSION})
@@ -143,7 +138,7 @@ class Chroot:
                 self.ENTER, "sh", self.root, CACHE, "sh", "-ec", script]
 
     def add_kernel(self, kernel: Kernel) -> Path:
-        modules = self.root / "lib/modules" / _release(kernel)
+        modules = self.root / "lib/modules" / kernel.release
         modules.mkdir()
         (modules / "build").symlink_to(kernel.kdir)
         for name in "order", "builtin", "builtin.modinfo":
@@ -152,7 +147,7 @@ class Chroot:
 
     def client(self, kernel: Kernel) -> list[Arg]:
         """Build and install the example from the installed files alone."""
-        release = _release(kernel)
+        release = kernel.release
         return self.command(f"""
             cp -R /usr/share/gomem/example /tmp/{kernel.name}.$$
             cd /tmp/{kernel.name}.$$
@@ -167,10 +162,24 @@ class Chroot:
 
 def _use_dkms_build(test: HostTest, system: Chroot, kernel: Kernel) -> None:
     test.step(f"building a client for {kernel.name}", *system.client(kernel))
-    updates = system.root / "lib/modules" / _release(kernel) / "updates"
+    updates = system.root / "lib/modules" / kernel.release / "updates"
     test.check_vermagic(updates / "dkms/gomem.ko", kernel)
     test.check_vermagic(updates / "gomem_example.ko", kernel)
     test.boot("packaging", kernel, system.root)
+
+
+def _run_installed(test: HostTest, root: Path) -> None:
+    """The manual's recipe for CI, with the package's files alone."""
+    client = shutil.copytree(TOP / "kunit/client/faulty", test.folder / "ci")
+    installed = _files(root / "usr/share/gomem")
+    text = run("env", f"GOMEM_BUILD={test.folder}/build", f"PWD={client}",
+               root / "usr/bin/gomem", "run", "CLIENT=.", "DROPIN=1",
+               "EXEC=gomemctl heaps", "FAIL_EACH=1", "LEAKS=fail",
+               "KERNEL=uml", "KTAP=results.ktap", cwd=client)
+    test.check("gomem run sweeps a module", "Failed 1 call stack," in text)
+    test.check("it leaves its results, and writes nothing to /usr",
+               "ok 6 fail_stack=" in (client / "results.ktap").read_text()
+               and _files(root / "usr/share/gomem") == installed)
 
 
 def _package(test: HostTest) -> None:
@@ -193,10 +202,11 @@ def _package(test: HostTest) -> None:
         (system.root / "usr/share" / name).is_file()
         for name in ("man/man1/gomemctl.1.gz", "gomem/gomem_drgn.py")))
     _use_dkms_build(test, system, kernel)
+    _run_installed(test, system.root)
 
     system.add_kernel(later)
     test.refused("a client is refused a kernel that has no gomem",
-                 f"gomem is not built for Linux {_release(later)}",
+                 f"gomem is not built for Linux {later.release}",
                  *system.client(later))
     run(*system.command("dpkg --purge gomem-dkms"))
     test.check("removing the package leaves nothing", not system.leftovers())
@@ -208,14 +218,19 @@ def _dkms(test: HostTest) -> None:
     test.clone(system.root / "tmp/clone")
     system.add_kernel(kernel)
     test.step("installing through DKMS", *system.command(
-        f"make -C /tmp/clone dkms-install KVER={_release(kernel)}"))
+        f"make -C /tmp/clone dkms-install KVER={kernel.release}"))
 
-    system.add_kernel(later)
+    run(*system.command("cp -R /usr/share/gomem/example /usr/src/example-1; "
+                        "dkms add example/1"))
+    modules = system.add_kernel(later)
     test.step("adding a later kernel", *system.command(
-        f"/etc/kernel/postinst.d/dkms {_release(later)}"))
+        f"/etc/kernel/postinst.d/dkms {later.release}"))
+    test.check("a client whose name sorts before gomem is built after it",
+               (modules / "updates/dkms/gomem_example.ko").exists())
+    run(*system.command("dkms remove example/1 --all; rm -r /usr/src/exam*"))
     _use_dkms_build(test, system, later)
 
-    run(*system.command(f"/etc/kernel/prerm.d/dkms {_release(later)}"))
+    run(*system.command(f"/etc/kernel/prerm.d/dkms {later.release}"))
     test.refused("a removed kernel's symbols go with it", "gomem is not built",
                  *system.client(later))
     _use_dkms_build(test, system, kernel)
@@ -229,7 +244,7 @@ def _install(test: HostTest) -> None:
     make: list[Arg] = ["make", "-C", clone, JOBS, f"DESTDIR={root}"]
     test.step("installing into a staging folder", *make, "install",
               f"KDIR={kernel.kdir}")
-    modules = root / "lib/modules" / _release(kernel)
+    modules = root / "lib/modules" / kernel.release
     gomem = next(modules.rglob("gomem.ko*"))
     test.check_vermagic(gomem, kernel)
     test.check("modinfo shows the version",
@@ -241,7 +256,7 @@ def _install(test: HostTest) -> None:
         build: list[Arg] = ["make", "-C", client, f"GOMEM_MK={fragment}"]
         test.refused(f"{fragment.relative_to(test.folder)} refuses a kernel "
                      "that has no gomem",
-                     f"gomem is not built for Linux {_release(other)}",
+                     f"gomem is not built for Linux {other.release}",
                      *build, f"KDIR={other.kdir}")
         run(*build, f"KDIR={other.kdir}", "clean")
         run(*build, f"KDIR={kernel.kdir}")
@@ -254,7 +269,7 @@ def _install(test: HostTest) -> None:
     system = shutil.copytree(root, test.folder / "system")
     shutil.copy(client / "gomem_example.ko",
                 system / modules.relative_to(root))
-    run("depmod", "-b", system, _release(kernel))
+    run("depmod", "-b", system, kernel.release)
     test.boot("packaging", kernel, system)
 
     installed = _files(root)
@@ -263,7 +278,7 @@ def _install(test: HostTest) -> None:
     run(*make, "uninstall", f"KDIR={other.kdir}")
     test.check("uninstalling for another kernel removes nothing",
                _files(root) == installed)
-    run(*make, "uninstall", f"KVER={_release(kernel)}")
+    run(*make, "uninstall", f"KVER={kernel.release}")
     test.check("uninstall leaves nothing", not _files(root))
 
 
@@ -272,7 +287,7 @@ def _suites(test: HostTest) -> None:
     clone, root = test.clone(test.folder / "clone"), test.folder / "root"
     test.step("installing the suites", "make", "-C", clone, JOBS, "install",
               f"DESTDIR={root}", f"KDIR={kernel.kdir}")
-    run("depmod", "-b", root, _release(kernel))
+    run("depmod", "-b", root, kernel.release)
     test.boot("packaging-suites", kernel, root,
               "kunit.filter_glob=gomem_sizeclass")
 

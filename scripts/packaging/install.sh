@@ -39,17 +39,37 @@ update_index() {
 	fi
 }
 
+# What "gomem run", "shell" and "test" need of a checkout, laid out as in one.
+install_runner() {
+	top=$root/usr/share/gomem
+	for folder in gomem Documentation/example Documentation/leak \
+		kunit/suites kunit/example kunit/system kunit/torture; do
+		copy "$folder" "$top/$folder"
+	done
+	for file in Makefile Kbuild VERSION scripts/vm.py scripts/gomem.mk scripts/harness/*.py \
+		scripts/guest/*.sh scripts/configs/* kunit/suites/host.py kunit/suites/*.sh \
+		kunit/example/host.py kunit/example/*.sh kunit/torture/host.py kunit/torture/*.sh; do
+		install -Dm644 "$file" "$top/$file"
+	done
+	install -m755 scripts/need.sh "$top/scripts"
+	install -m755 scripts/packaging/gomem.sh "$top/scripts/gomem"
+	ln -s ../gomemctl "$top/scripts/gomemctl"
+	ln -sfr "$top/scripts/gomem" "$root/usr/bin/gomem"
+}
+
 # The files that are the same for every kernel.
 install_common() {
 	rm -rf "$root/usr/include/gomem" "$root/usr/share/gomem"
 	copy gomem/include "$root/usr/include/gomem"
 	copy Documentation/example "$root/usr/share/gomem/example"
+	install -m644 Documentation/example/dkms.conf "$root/usr/share/gomem/example"
 	install -m644 scripts/gomem.mk scripts/gomem_drgn.py "$root/usr/share/gomem"
 	install -m755 scripts/gomemctl "$root/usr/share/gomem"
 	install -Dm644 -t "$root/usr/share/gomem/gomem_ctl" scripts/gomem_ctl/*.py
 	install -Dm644 -t "$root/usr/share/man/man1" Documentation/gomemctl.1
 	mkdir -p "$root/usr/bin"
 	ln -sfr "$root/usr/share/gomem/gomemctl" "$root/usr/bin/gomemctl"
+	install_runner
 }
 
 remove_common() {
@@ -60,7 +80,7 @@ remove_common() {
 		fi
 	done
 	rm -rf "$root/usr/include/gomem" "$root/usr/share/gomem" "$root/usr/bin/gomemctl" \
-		"$root/usr/share/man/man1/gomemctl.1"
+		"$root/usr/bin/gomem" "$root/usr/share/man/man1/gomemctl.1"
 }
 
 # The kernel's own rule signs and compresses a module as that kernel expects.
