@@ -156,6 +156,8 @@ def quickest_kernel() -> str:
         return "debug"
     log, stamp = BUILD / "logs/uml-start.log", BUILD / "uml-starts"
     try:
+        if not kernels.patch_fits("uml"):
+            raise Error("it would go without its patch")
         kernel = kernels.get("uml")
         if [int(n) for n in kernel.release.split(".")[:2]] > NEWEST_KNOWN:
             Build(kernel, suites=True)

@@ -181,8 +181,9 @@ def exec_sees_the_host(tmp: Path) -> None:
         (name, False)
         for name in ("load", "EXEC", "unload", "kernel log", "leaks")]))
 
-    has(make(tmp, *argv, f"EXEC=echo 4 >{WORK}; exit 3", "LEAKS=fail",
-             fails=True), "^gomem: EXEC exited with 3", "^gomem: .*LEAKS=fail")
+    has(make(tmp, *argv, f"EXEC=echo 4 >{WORK}; echo 4 >{WORK}; exit 3",
+             "LEAKS=fail", fails=True), "2 vmalloc areas of 2097152 bytes",
+        "^gomem: EXEC exited with 3", "^gomem: .*LEAKS=fail")
     equal(ktap().failures, ["EXEC", "leaks"])
     has(make(tmp, *argv, "EXEC=sleep 100", "TIMEOUT=3", fails=True),
         "stopped after 3 s; TIMEOUT=")

@@ -114,15 +114,18 @@ def broken_archives(tmp: Path) -> None:
 
 
 def a_patch_that_does_not_fit(tmp: Path) -> None:
-    """The kernel is built without it. This one's Makefile only says so."""
+    """Another kernel is built. These ones' Makefile only says so."""
     tree = tmp / "cache/source-newest"
     tree.mkdir(parents=True)
     (tree / "Makefile").write_text(
         "VERSION = 9\nPATCHLEVEL = 9\nSUBLEVEL = 0\n"
-        "%config: ;\nlinux: ; @echo unpatched; false\n")
+        "%config: ;\nlinux bzImage: ; @echo unpatched; false\n")
     has(make(tmp, "test", "KERNEL=uml", fails=True, GOMEM_CACHE=tmp / "cache"),
         "uml.patch does not fit", r"building the uml kernel \(9.9.0\) once",
         "^unpatched$")
+    shutil.copytree(tree, tmp / "cache/source-6.12")
+    has(make(tmp, "test", fails=True, GOMEM_CACHE=tmp / "cache"),
+        "using the debug kernel instead", "building the debug kernel")
 
 
 def path_without(tmp: Path, *programs: str) -> Path:

@@ -117,7 +117,7 @@ host_init() {
 		#!/bin/sh
 		. /env.sh
 		. /host.sh
-		on_host modprobe "$@"
+		HOST_CWD=/ on_host modprobe "$@"
 	END
 	chmod +x /sbin/modprobe
 	echo /sbin/modprobe >/proc/sys/kernel/modprobe

@@ -9,7 +9,7 @@
 #   EXEC       a command to run while they are loaded
 #   TERMINAL   "ROWS COLUMNS", if someone is at the console
 #   FAIL_EACH  1 to go on with a round for each call stack
-#   TRIED      the stacks that earlier boots have failed; "-" for none, empty in the first boot
+#   TRIED      after the first boot, "-" and the stacks that earlier boots have failed
 #
 # A round is load, work and unload. The host follows it by "gomem-test:" lines in the
 # kernel's log, and judges it: see harness/rounds.py.

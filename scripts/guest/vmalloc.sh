@@ -41,11 +41,14 @@ vmalloc_note() {
 	done >>/tmp/areas.suspect
 }
 
-# After the last module has been unloaded.
+# After the last module has been unloaded: log the suspects that are still there, by caller.
+# A range that the kernel has reused, for a task's stack or the like, has a caller of its own.
 vmalloc_report() {
-	local range rest
-	while read -r range rest; do
-		! grep -q "^$range .* \(vmalloc\|vmap\|ioremap\)" /proc/vmallocinfo ||
-			log "gomem-test: vmalloc $rest"
-	done </tmp/areas.suspect
+	[ -s /tmp/areas.suspect ] || return 0
+	awk 'FILENAME == "/proc/vmallocinfo" { if ($3 ~ /^0x/ || $4 ~ /^\[/) there[$1]; next }
+		$1 in there { caller = $2 " " $4 " " $5; bytes[caller] += $3; n[caller]++ }
+		END { for (caller in n) printf "%s %d %.0f\n", caller, n[caller], bytes[caller] }
+	' /proc/vmallocinfo /tmp/areas.suspect | while read -r line; do
+		log "gomem-test: vmalloc $line"
+	done
 }

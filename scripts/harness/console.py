@@ -41,7 +41,7 @@ class Line(NamedTuple):
 def at_terminal() -> bool:
     """Is someone there to type, and are we in the foreground?"""
     with contextlib.suppress(OSError):
-        return os.isatty(1) and os.tcgetpgrp(0) == os.getpgrp()
+        return os.tcgetpgrp(0) == os.getpgrp()
     return False
 
 

@@ -45,11 +45,14 @@ class Archive:
                 "-oAcquire::Languages=none",
                 "-oAcquire::Retries=3"]
 
-    def _query(self, *argv: str) -> str:
+    def _update_if_old(self) -> None:
         stamp = self.state / "updated"
         if (not stamp.exists()
                 or time.time() - stamp.stat().st_mtime > LISTS_MAX_AGE):
             self.update()
+
+    def _query(self, *argv: str) -> str:
+        self._update_if_old()
         return run("apt-cache", *self._options(), *argv)
 
     def update(self) -> bool:
@@ -99,7 +102,6 @@ class Archive:
         return found
 
     def _download(self, packages: list[str], folder: Path) -> None:
-        self._query("show", *packages)
         names = " ".join(package.split("=")[0] for package in packages)
         run_long(f"downloading {names}", folder / "log", "apt-get",
                  *self._options(), "download", *packages, cwd=folder)
@@ -107,6 +109,7 @@ class Archive:
     def unpack(self, packages: list[str], folder: Path,
                only: str = "") -> None:
         """All of the packages' files, or only the one at that path."""
+        self._update_if_old()
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=folder) as name:
             tmp = Path(name)

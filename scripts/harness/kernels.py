@@ -9,7 +9,6 @@ import re
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Optional
 
 from . import debian, stock
 from .host import (CACHE, JOBS, TOP, Error, debian_mirrors, locked, need, run,
@@ -157,21 +156,22 @@ def _stock(name: str) -> Kernel:
     return Kernel(name, "x86_64", kdir, image, root)
 
 
+def _patch(name: str) -> Path:
+    return CONFIGS / f"{name.split('-')[0]}.patch"
+
+
 @functools.cache
-def _fitting_patch(name: str, tree: Path) -> Optional[Path]:
-    """A patch only makes a kernel faster, so tests can do without it."""
-    patch = CONFIGS / f"{name.split('-')[0]}.patch"
-    if not patch.exists():
-        return None
+def patch_fits(name: str) -> bool:
+    """The patch of a kernel that is built, on today's source."""
+    tree = source(BUILT[name][0])
     need("patch")
     try:
-        run("patch", "-p1", "--force", "--fuzz=0", "--dry-run", "-i", patch,
-            cwd=tree)
+        run("patch", "-p1", "--force", "--fuzz=0", "--dry-run", "-i",
+            _patch(name), cwd=tree)
     except Error:
-        say(f"{patch.name} does not fit {tree}, so {name} goes without it: "
-            "good for tests, but too slow for the benchmark")
-        return None
-    return patch
+        say(f"{_patch(name).name} does not fit the kernel in {tree}")
+        return False
+    return True
 
 
 def _patched(tree: Path, patch: Path, copy: Path) -> Path:
@@ -192,7 +192,11 @@ def _built(name: str) -> Kernel:
                .splitlines() if re.match("(# )?CONFIG_", line)]
     release = ".".join(re.findall(r"^(?:VERSION|PATCHLEVEL|SUBLEVEL) = (\d+)",
                                   (tree / "Makefile").read_text(), re.M))
-    patch = _fitting_patch(name, tree)
+    # A patch only makes a kernel faster, so tests can go on without it.
+    patch = _patch(name) if _patch(name).exists() else None
+    if patch and not patch_fits(name):
+        say(f"{name} goes without it, and is too slow for the benchmark")
+        patch = None
     recipe = "\n".join(options) + (patch.read_text() if patch else "")
     key = hashlib.sha256(recipe.encode()).hexdigest()[:8]
     out = CACHE / f"{name}-{release}-{key}"

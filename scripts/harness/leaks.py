@@ -14,7 +14,7 @@ BY_STACK = re.compile(r"gomem: live_bytes (\d+) live_objects (\d+)")
 UNDESTROYED = re.compile(
     r"gomem: \S+ (?:never destroyed (?:(\d+) of )?(its .*)"
     r"|unloaded with .* in (the heap \S+), which it never destroyed)")
-VMALLOC = re.compile(r"gomem-test: vmalloc (\S+) (\d+) (\S+) (\S+)")
+VMALLOC = re.compile(r"gomem-test: vmalloc (\S+) (\S+) (\S+) (\d+) (\d+)")
 
 
 @dataclass
@@ -33,13 +33,14 @@ def vmalloc_area(line: str, annotate: Annotator) -> Optional[Leak]:
     """The leak that a line of the guest's suspects, if it is one."""
     if not (match := VMALLOC.match(line)):
         return None
-    module, size, section, offset = match.groups()
+    module, section, offset, count, size = match.groups()
     if section == "-":
         frame = annotate.vmalloc_call(module, int(offset, 0))
     elif not (frame := annotate.frame_at(module, section, int(offset))):
         return None
-    return Leak(("vmalloc", module, frame), 1,
-                f"{module} left a vmalloc area of {size} bytes",
+    areas = "a vmalloc area" if count == "1" else f"{count} vmalloc areas"
+    return Leak(("vmalloc", module, frame), int(count),
+                f"{module} left {areas} of {size} bytes",
                 [frame] if frame else [])
 
 

@@ -2,6 +2,7 @@
 """Give the frames on a guest's console their files and lines."""
 
 import functools
+import os
 import re
 
 from .clients import Client, module_name
@@ -81,7 +82,7 @@ class Annotator:
         offset = int(frame[2], 16)
         offset -= bool(offset) and not re.match("RIP:|pc :", line)
         return ", inlined at ".join(
-            client.as_written(place) for place in
+            os.path.normpath(client.as_written(place)) for place in
             self._places(frame[4], frame[1], offset, int(frame[3], 16))
             if place.startswith(str(client.root)))
 

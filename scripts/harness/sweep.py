@@ -33,10 +33,13 @@ class Outcome:
 
 
 def _trace(lines: list[str]) -> list[str]:
-    """The lines with frames in the kernel's reports, the sure ones first."""
+    """The lines with frames in the kernel's reports, less its guesses."""
     frames = [line.strip() for line in lines if re.search(r"\+0x\w+/0x", line)
               and not line.startswith(("gomem:  ", "WARNING:"))]
-    return sorted(frames, key=lambda frame: bool(re.search(r"\? ", frame)))
+    sure = [frame for frame in frames if "? " not in frame]
+    # Without frame pointers, User Mode Linux guesses all but the first.
+    return sure if len(sure) > 1 else sure + [
+        frame for frame in frames if "? " in frame]
 
 
 class Sweep:
@@ -47,7 +50,6 @@ class Sweep:
         self.outcomes: list[Outcome] = []
         self.plain: Optional[Round] = None
         self.usual: list[leaks.Leak] = []
-        self.boots = 0
 
     def _trouble(self, round: Round) -> Optional[Finding]:
         alarms, frames = round.alarms(), _trace(round.lines)
@@ -98,6 +100,7 @@ class Sweep:
                         "fails")
         self.usual = leaks.find(plain.lines, self.trial.annotate)
         self.trial.quiet = True
+        self.trial.guest.env["TRIED"] = "-"     # for the next boot
         self.trial.round_limit = (self.trial.options.timeout
                                   or 30 + 10 * plain.seconds)
         print("Now each round fails one allocation, at a call stack that has "
@@ -108,12 +111,8 @@ class Sweep:
 
         The guest's own loop ends with a round that has no stack to fail.
         """
-        self.boots += 1
         earlier = len(self.outcomes)
         fresh = bool(self.plain)    # nothing has run in this guest yet
-        if self.plain:
-            self.trial.guest.env["TRIED"] = " ".join(
-                outcome.stack_id for outcome in self.outcomes) or "-"
         with contextlib.closing(self.trial.rounds()) as rounds:
             for round in rounds:
                 if not self.plain:
@@ -123,6 +122,7 @@ class Sweep:
                     raise Error(f"{why} (the console is in {self.trial.log})")
                 if round.stack_id() and not round.alarmed_before_injection():
                     self.outcomes.append(self._judge(round))
+                    self.trial.guest.env["TRIED"] += f" {round.stack_id()}"
                     self._announce()
                     if round.ending != "done" or not self.outcomes[-1].checked:
                         return False
@@ -198,7 +198,7 @@ class Sweep:
             return f"{n} {noun}{'s' * (n != 1)}"
 
         print(f"\nFailed {count(len(self.outcomes), 'call stack')}, in "
-              f"{seconds:.0f} s and {count(self.boots, 'boot')}: "
+              f"{seconds:.0f} s and {count(self.trial.boots, 'boot')}: "
               f"{count(len(table) - 1, 'finding')}.")
         widths = [max(map(len, column)) for column in zip(*table)]
         for row in table if table[1:] else []:

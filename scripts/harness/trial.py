@@ -29,7 +29,8 @@ BOOT_TIMEOUT = 300
 START = re.compile(r"Linux \S+, \d+ CPUs")
 MARK = re.compile(r"gomem-test: (\w+) ?(.*)")
 NOISE = re.compile(r"gomem-test: |taint(s|ing) kernel|^(tsc|clocksource|evm|"
-                   r"hrtimer|random|input|stackdepot): ")
+                   r"hrtimer|random|input|stackdepot): |^gomem: (gomem stays "
+                   r"loaded|protection of .*: page guard,? and)")
 
 # For User Mode Linux: see gomem/base/failstack.c.
 FRAME_POINTERS = ["KCFLAGS=-fno-omit-frame-pointer -DGOMEM_FRAME_POINTERS"]
@@ -107,7 +108,8 @@ class Trial:
                         + ", ".join(["gomem", *self.ours]))
 
         self.log = BUILD / "logs" / f"{command}-{kernel.name}.log"
-        self.terminal = console.at_terminal() and not options.fail_each
+        self.terminal = (console.at_terminal() and not options.fail_each
+                         and (command == "shell" or os.isatty(1)))
         self.quiet = False      # show nothing of the console
         self.round_limit: float = options.timeout or TIMEOUT    # seconds
         self.boots = 0
@@ -241,8 +243,8 @@ class Trial:
                 guest.allow(BOOT_TIMEOUT)
                 try:
                     for round in self._follow(guest):
-                        if attempt < 3 and must_boot_again(round.lines,
-                                                           self.log, attempt):
+                        if attempt < 3 and must_boot_again(
+                                round.lines, self.log, self.boots):
                             break
                         yield round
                     else:
