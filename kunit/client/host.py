@@ -167,11 +167,13 @@ def exec_sees_the_host(tmp: Path) -> None:
         echo 'WARNING: BUG: Oops'; echo 4 >{WORK}; dmesg
         mkswap $SCRATCH; truncate -s 1M /tmp/disk; losetup -f --show /tmp/disk
         ip address show lo; gomemctl top
+        perl -e 'unpack "p", pack "Q", 8' || echo crashed
         sleep 1000 &
         printf unfinished""")
     has(text, r"^\$\(shell false\) # 0$", "^faulty.ko$", "^from the host$",
         "^Setting up swapspace", "^/dev/loop0$", "inet 127.0.0.1",
-        "^Objects: 500 live", "^unfinished$", "not counted are pages, skbs",
+        "^Objects: 500 live", "^crashed$", "^unfinished$",
+        "not counted are pages, skbs",
         "faulty left a vmalloc area of 1048576 bytes\n.* at "
         + place(tmp / "faulty/faulty.c", "always leaked"))
     assert "no leaks" not in text and "65536 bytes" not in text, text

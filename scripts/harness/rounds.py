@@ -8,12 +8,19 @@ import re
 import time
 from dataclasses import dataclass, field
 
-from .results import ALARM, unexpected
+from .results import unexpected
 
 FAILURE = re.compile(r"gomem-test: failed (\w+) (.*)")
 INJECTION = re.compile(r"gomem: fail_stack=(0x\w+): failing")
 # A frame of one of gomem's own reports.
 FRAME = re.compile(r"gomem:     (\S.*)")
+# A program of the user's has crashed, which is no fault of the kernel's.
+PROGRAM_FAULT = re.compile(r"\[\d+\]:? (segfault at|general protection fault)")
+
+
+def _alarms(lines: list[str]) -> list[str]:
+    return [line for line in unexpected(lines)
+            if not PROGRAM_FAULT.search(line)]
 
 
 def frames_after(lines: list[str], index: int) -> list[str]:
@@ -40,7 +47,7 @@ class Round:
                 for match in map(FAILURE.match, reversed(self.lines)) if match}
 
     def alarms(self) -> list[str]:
-        return unexpected(self.lines)
+        return _alarms(self.lines)
 
     def injection(self) -> int:
         """The index of the line that announces a failure, or len(lines)."""
@@ -56,4 +63,4 @@ class Round:
         return frames_after(self.lines, self.injection())
 
     def alarmed_before_injection(self) -> bool:
-        return any(map(ALARM.search, self.lines[:self.injection()]))
+        return bool(_alarms(self.lines[:self.injection()]))

@@ -200,6 +200,10 @@ class Sweep:
         print(f"\nFailed {count(len(self.outcomes), 'call stack')}, in "
               f"{seconds:.0f} s and {count(self.trial.boots, 'boot')}: "
               f"{count(len(table) - 1, 'finding')}.")
+        if unchecked := sum(not (outcome.checked or outcome.finding)
+                            for outcome in self.outcomes):
+            print(f"In {count(unchecked, 'round')} EXEC failed and left the "
+                  "module in use, so leaks could not be looked for.")
         widths = [max(map(len, column)) for column in zip(*table)]
         for row in table if table[1:] else []:
             print("  ".join(map(str.ljust, row, widths)).rstrip())

@@ -30,7 +30,7 @@ START = re.compile(r"Linux \S+, \d+ CPUs")
 MARK = re.compile(r"gomem-test: (\w+) ?(.*)")
 NOISE = re.compile(r"gomem-test: |taint(s|ing) kernel|^(tsc|clocksource|evm|"
                    r"hrtimer|random|input|stackdepot): |^gomem: (gomem stays "
-                   r"loaded|protection of .*: page guard,? and)")
+                   r"loaded|protection of .*: page guard,? and)|^epollctl ")
 
 # For User Mode Linux: see gomem/base/failstack.c.
 FRAME_POINTERS = ["KCFLAGS=-fno-omit-frame-pointer -DGOMEM_FRAME_POINTERS"]
