@@ -26,8 +26,8 @@ int gomem_test_init(struct kunit *test)
 
 void gomem_test_exit(struct kunit *test)
 {
-	EXPECT_EQ(gomem_verify(), 0);
-	EXPECT_EQ(test_stats().heap_objects, objects_before);
+	KUNIT_EXPECT_EQ(test, gomem_verify(), 0);
+	KUNIT_EXPECT_EQ(test, test_stats().heap_objects, objects_before);
 	if (reports_expected)
 		pr_info("gomem-test: allow\n");
 	reports_expected = false;
@@ -50,7 +50,7 @@ void **test_array(struct kunit *test, size_t n)
 {
 	void **array = kunit_kcalloc(test, n, sizeof(*array), GFP_KERNEL);
 
-	ASSERT(array);
+	KUNIT_ASSERT_NOT_NULL(test, array);
 	return array;
 }
 
@@ -64,7 +64,7 @@ struct gomem_cache *test_cache(struct kunit *test, size_t size, slab_flags_t fla
 {
 	struct gomem_cache *cache = gomem_cache_create(test->name, size, 0, flags, NULL);
 
-	ASSERT(cache);
+	KUNIT_ASSERT_NOT_NULL(test, cache);
 	return cache;
 }
 
@@ -73,7 +73,7 @@ struct gomem_class *test_class(struct kunit *test, size_t size, bool noscan)
 	struct gomem_class *class = gomem_class_get(gomem_this_heap(), gomem_id_for(size, noscan),
 						    GFP_KERNEL);
 
-	ASSERT(class);
+	KUNIT_ASSERT_NOT_NULL(test, class);
 	return class;
 }
 

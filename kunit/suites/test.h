@@ -24,11 +24,6 @@ static struct kunit_suite layer##_suite = {				\
 };									\
 kunit_test_suite(layer##_suite)
 
-#define EXPECT(condition)	KUNIT_EXPECT_TRUE(test, condition)
-#define ASSERT(condition)	KUNIT_ASSERT_TRUE(test, condition)
-#define EXPECT_EQ(a, b)		KUNIT_EXPECT_EQ(test, a, b)
-#define ASSERT_EQ(a, b)		KUNIT_ASSERT_EQ(test, a, b)
-
 /* Uniform below @n, from a generator that each case seeds anew. */
 u32 test_random(u32 n);
 

@@ -18,9 +18,10 @@ do {										\
 		int err = parse(rows[i].text, &value);				\
 		bool bad = rows[i].value == BAD;				\
 										\
-		KUNIT_EXPECT_TRUE_MSG(test, err == (bad ? -EINVAL : 0) &&	\
-				      value == (bad ? 77 : rows[i].value),	\
-				      "'%s'", rows[i].text);			\
+		KUNIT_EXPECT_EQ_MSG(test, err, bad ? -EINVAL : 0,		\
+				    "'%s'", rows[i].text);			\
+		KUNIT_EXPECT_EQ_MSG(test, value, bad ? 77 : rows[i].value,	\
+				    "'%s'", rows[i].text);			\
 	}									\
 } while (0)
 
@@ -92,14 +93,15 @@ static void words_for_off(struct kunit *test)
 	for (key = 0; key < GOMEM_NR_KEYS; key++) {
 		for (i = 0; i < ARRAY_SIZE(words); i++) {
 			value = 77;
-			EXPECT_EQ(gomem_parse_key(key, words[i], &value), 0);
+			KUNIT_EXPECT_EQ(test, gomem_parse_key(key, words[i], &value), 0);
 			KUNIT_EXPECT_EQ_MSG(test, value, 0, "key %u, '%s'", key, words[i]);
 		}
 		test_expect_reports("");
-		EXPECT_EQ(gomem_parse_key(key, "nonesuch", &value), -EINVAL);
-		EXPECT_EQ(gomem_parse_key(key, "off 1", &value), -EINVAL);
+		KUNIT_EXPECT_EQ(test, gomem_parse_key(key, "nonesuch", &value), -EINVAL);
+		KUNIT_EXPECT_EQ(test, gomem_parse_key(key, "off 1", &value), -EINVAL);
 		/* The most that can fail, or be sampled, is the opposite of off. */
-		EXPECT_EQ(gomem_parse_key(key, "max", &value), key == GOMEM_KEY_LIMIT ? 0 : -EINVAL);
+		KUNIT_EXPECT_EQ(test, gomem_parse_key(key, "max", &value),
+				key == GOMEM_KEY_LIMIT ? 0 : -EINVAL);
 	}
 }
 
@@ -127,14 +129,14 @@ static void settings_of_a_heap(struct kunit *test)
 
 	for (i = 0; i < ARRAY_SIZE(good); i++) {
 		KUNIT_EXPECT_EQ_MSG(test, parse_settings(good[i], &settings), 0, "%s", good[i]);
-		EXPECT_EQ(settings.given, BIT(GOMEM_KEY_LIMIT) | BIT(GOMEM_KEY_DEBUG));
-		EXPECT_EQ(settings.value[GOMEM_KEY_LIMIT], SZ_8M);
-		EXPECT_EQ(settings.value[GOMEM_KEY_DEBUG], GOMEM_REDZONE | GOMEM_TRACK);
+		KUNIT_EXPECT_EQ(test, settings.given, BIT(GOMEM_KEY_LIMIT) | BIT(GOMEM_KEY_DEBUG));
+		KUNIT_EXPECT_EQ(test, settings.value[GOMEM_KEY_LIMIT], SZ_8M);
+		KUNIT_EXPECT_EQ(test, settings.value[GOMEM_KEY_DEBUG], GOMEM_REDZONE | GOMEM_TRACK);
 	}
 	for (i = 0; i < ARRAY_SIZE(bad); i++) {
 		test_expect_reports("");
 		KUNIT_EXPECT_EQ_MSG(test, parse_settings(bad[i], &settings), -EINVAL, "%s", bad[i]);
-		EXPECT(test_logged("bad value", "expected"));
+		KUNIT_EXPECT_TRUE(test, test_logged("bad value", "expected"));
 	}
 }
 

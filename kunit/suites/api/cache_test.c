@@ -28,13 +28,15 @@ static void sizes_and_alignments(struct kunit *test)
 
 		if (rows[i].flags & SLAB_HWCACHE_ALIGN)
 			align = min_t(size_t, cache_line_size(), rows[i].usable);
-		ASSERT(cache);
-		EXPECT_EQ(gomem_cache_size(cache), rows[i].size);
+		KUNIT_ASSERT_NOT_NULL(test, cache);
+		KUNIT_EXPECT_EQ(test, gomem_cache_size(cache), rows[i].size);
 		for (j = 0; j < ARRAY_SIZE(objects); j++) {
 			objects[j] = gomem_cache_zalloc(cache, GFP_KERNEL);
-			ASSERT(objects[j] && IS_ALIGNED((unsigned long)objects[j], align));
-			EXPECT(test_filled(objects[j], 0, rows[i].size));
-			EXPECT_EQ(gomem_size(objects[j]), round_up(rows[i].usable, arch_slab_minalign()));
+			KUNIT_ASSERT_NOT_NULL(test, objects[j]);
+			KUNIT_ASSERT_TRUE(test, IS_ALIGNED((unsigned long)objects[j], align));
+			KUNIT_EXPECT_TRUE(test, test_filled(objects[j], 0, rows[i].size));
+			KUNIT_EXPECT_EQ(test, gomem_size(objects[j]),
+					round_up(rows[i].usable, arch_slab_minalign()));
 		}
 		gomem_cache_free(cache, objects[0]);
 		test_free_all(objects + 1, 2);
@@ -47,7 +49,7 @@ static void expect_refused(struct kunit *test, const char *name, size_t size, si
 			   slab_flags_t flags, const char *reason)
 {
 	test_expect_reports("");
-	EXPECT(!gomem_cache_create(name, size, align, flags, NULL));
+	KUNIT_EXPECT_NULL(test, gomem_cache_create(name, size, align, flags, NULL));
 	KUNIT_EXPECT_TRUE_MSG(test, test_logged("cannot create cache", reason), "%s", reason);
 }
 
@@ -71,21 +73,21 @@ static void a_failed_create_leaves_nothing(struct kunit *test)
 	gomem_trim();
 	meta = test_stats().meta_sys;
 	for (n = 1; !cache; n++) {
-		ASSERT_EQ(test_stats().meta_sys, meta);
+		KUNIT_ASSERT_EQ(test, test_stats().meta_sys, meta);
 		atomic64_set(&gomem_inject_page_nth, n);
 		cache = gomem_cache_create("doomed", 8, 0, 0, NULL);
 	}
 	atomic64_set(&gomem_inject_page_nth, 0);
 	KUNIT_EXPECT_GT(test, n, 2);
 	gomem_cache_destroy(cache);
-	EXPECT_EQ(test_stats().meta_sys, meta);
+	KUNIT_EXPECT_EQ(test, test_stats().meta_sys, meta);
 }
 
 static void a_name_is_one_printable_word(struct kunit *test)
 {
 	struct gomem_cache *cache = gomem_cache_create("#a b\n\033\xc3\xa9", 8, 0, 0, NULL);
 
-	ASSERT(cache);
+	KUNIT_ASSERT_NOT_NULL(test, cache);
 	KUNIT_EXPECT_STREQ(test, &gomem_cache_class(cache)->name[0], "_a_b____");
 	gomem_cache_destroy(cache);
 }
@@ -104,14 +106,15 @@ static void constructed_state_survives_a_free(struct kunit *test)
 	void **objects = test_array(test, OBJECTS);
 	unsigned int i, round;
 
-	ASSERT(cache);
+	KUNIT_ASSERT_NOT_NULL(test, cache);
 	constructed = 0;
 	for (round = 0; round < 20; round++) {
 		/* Every other one stays, so no span goes away. */
 		for (i = 0; i < OBJECTS; i += round ? 2 : 1) {
 			gomem_cache_free(cache, objects[i]);
 			objects[i] = gomem_cache_alloc(cache, GFP_KERNEL);
-			ASSERT(objects[i] && test_filled(objects[i], 0x42, 100));
+			KUNIT_ASSERT_NOT_NULL(test, objects[i]);
+			KUNIT_ASSERT_TRUE(test, test_filled(objects[i], 0x42, 100));
 		}
 	}
 	if (!(gomem_debug_flags & GOMEM_QUARANTINE))
@@ -127,7 +130,7 @@ static void typesafe_spans_outlive_readers(struct kunit *test)
 	long before, after;
 	unsigned int i;
 
-	ASSERT(gomem_cache_alloc_bulk(cache, GFP_KERNEL, OBJECTS, objects));
+	KUNIT_ASSERT_TRUE(test, gomem_cache_alloc_bulk(cache, GFP_KERNEL, OBJECTS, objects));
 	for (i = 0; i < OBJECTS; i++)
 		memset(objects[i], 0x42, 1000);
 	before = gomem_class_spans(gomem_cache_class(cache));
@@ -135,12 +138,12 @@ static void typesafe_spans_outlive_readers(struct kunit *test)
 	rcu_read_lock();
 	gomem_cache_free_bulk(cache, OBJECTS, objects);
 	for (i = 0; i < OBJECTS; i++)
-		EXPECT(test_filled(objects[i], 0x42, 1000));
+		KUNIT_EXPECT_TRUE(test, test_filled(objects[i], 0x42, 1000));
 	after = gomem_class_spans(gomem_cache_class(cache));
 	rcu_read_unlock();
 
-	EXPECT_EQ(after, before);
-	EXPECT_EQ(gomem_cache_shrink(cache), 0);
+	KUNIT_EXPECT_EQ(test, after, before);
+	KUNIT_EXPECT_EQ(test, gomem_cache_shrink(cache), 0);
 	gomem_cache_destroy(cache);
 }
 
@@ -152,22 +155,25 @@ static void bulk_is_all_or_nothing(struct kunit *test)
 
 	gomem_trim();
 	WRITE_ONCE(gomem_limit, test_stats().sys + SZ_1M);
-	EXPECT_EQ(gomem_cache_alloc_bulk(cache, GFP_KERNEL | __GFP_NOWARN, OBJECTS, objects), 0);
+	KUNIT_EXPECT_EQ(test,
+			gomem_cache_alloc_bulk(cache, GFP_KERNEL | __GFP_NOWARN, OBJECTS, objects),
+			0);
 	WRITE_ONCE(gomem_limit, 0);
-	EXPECT_EQ(test_stats().heap_objects, 0);
+	KUNIT_EXPECT_EQ(test, test_stats().heap_objects, 0);
 
-	EXPECT_EQ(gomem_cache_alloc_bulk(cache, GFP_KERNEL, 0, objects), 0);
-	ASSERT_EQ(gomem_cache_alloc_bulk(cache, GFP_KERNEL, OBJECTS, objects), OBJECTS);
+	KUNIT_EXPECT_EQ(test, gomem_cache_alloc_bulk(cache, GFP_KERNEL, 0, objects), 0);
+	KUNIT_ASSERT_EQ(test, gomem_cache_alloc_bulk(cache, GFP_KERNEL, OBJECTS, objects), OBJECTS);
 	for (i = 0; i < OBJECTS; i++)
 		memset(objects[i], i | 1, 3000);
 	for (i = 0; i < OBJECTS; i++)
-		EXPECT(test_filled(objects[i], (u8)i | 1, 3000));
-	EXPECT_EQ(gomem_cache_shrink(cache), 1);
+		KUNIT_EXPECT_TRUE(test, test_filled(objects[i], (u8)i | 1, 3000));
+	KUNIT_EXPECT_EQ(test, gomem_cache_shrink(cache), 1);
 	gomem_cache_free_bulk(cache, OBJECTS, objects);
 
-	ASSERT(gomem_cache_alloc_bulk(cache, GFP_KERNEL | __GFP_ZERO, OBJECTS, objects));
+	KUNIT_ASSERT_TRUE(test,
+			  gomem_cache_alloc_bulk(cache, GFP_KERNEL | __GFP_ZERO, OBJECTS, objects));
 	for (i = 0; i < OBJECTS; i++)
-		EXPECT(test_filled(objects[i], 0, 3000));
+		KUNIT_EXPECT_TRUE(test, test_filled(objects[i], 0, 3000));
 	gomem_cache_free_bulk(cache, OBJECTS, objects);
 	gomem_cache_destroy(cache);
 }
@@ -177,7 +183,7 @@ static void a_dma_cache_is_in_the_dma_zone(struct kunit *test)
 	struct gomem_cache *cache = test_cache(test, 100, SLAB_CACHE_DMA);
 	void *p = gomem_cache_alloc_node(cache, GFP_KERNEL, NUMA_NO_NODE);
 
-	ASSERT(p);
+	KUNIT_ASSERT_NOT_NULL(test, p);
 	KUNIT_EXPECT_LE(test, page_zonenum(virt_to_page(p)), gfp_zone(GFP_DMA));
 	gomem_cache_free(cache, p);
 	gomem_cache_destroy(cache);
@@ -193,11 +199,13 @@ static void other_flags_choose_the_pages_too(struct kunit *test)
 	};
 	struct gomem_object obj;
 
-	ASSERT(!gomem_object_find(objects[0], &obj));
-	EXPECT_EQ(obj.span->mheap->kind, GOMEM_MHEAP_DMA32);
+	KUNIT_ASSERT_EQ(test, gomem_object_find(objects[0], &obj), 0);
+	KUNIT_EXPECT_EQ(test, obj.span->mheap->kind, GOMEM_MHEAP_DMA32);
 	KUNIT_EXPECT_LE(test, page_zonenum(virt_to_page(objects[0])), gfp_zone(GFP_DMA32));
-	EXPECT(!gomem_object_find(objects[1], &obj) && obj.span->mheap->kind == GOMEM_MHEAP_RECLAIMABLE);
-	EXPECT(!gomem_object_find(objects[2], &obj) && obj.span->mheap->kind == GOMEM_MHEAP_RECLAIMABLE);
+	KUNIT_ASSERT_EQ(test, gomem_object_find(objects[1], &obj), 0);
+	KUNIT_EXPECT_EQ(test, obj.span->mheap->kind, GOMEM_MHEAP_RECLAIMABLE);
+	KUNIT_ASSERT_EQ(test, gomem_object_find(objects[2], &obj), 0);
+	KUNIT_EXPECT_EQ(test, obj.span->mheap->kind, GOMEM_MHEAP_RECLAIMABLE);
 	test_free_all(objects, ARRAY_SIZE(objects));
 	gomem_cache_destroy(reclaimable);
 	gomem_cache_destroy(low);
@@ -213,8 +221,9 @@ static void destroy_waits_for_rcu_frees(struct kunit *test)
 	test_expect_reports("");
 	gomem_free_rcu(p, rcu);
 	gomem_cache_destroy(cache);
-	EXPECT(p && !test_logged("BUG", ""));
-	EXPECT_EQ(test_stats().heap_objects, 0);
+	KUNIT_EXPECT_NOT_NULL(test, p);
+	KUNIT_EXPECT_FALSE(test, test_logged("BUG", ""));
+	KUNIT_EXPECT_EQ(test, test_stats().heap_objects, 0);
 }
 
 GOMEM_SUITE(cache,

@@ -7,7 +7,7 @@
 do {								\
 	char *p = call;						\
 								\
-	EXPECT_EQ(__builtin_object_size(p, 0), (size_t)(size));	\
+	KUNIT_EXPECT_EQ(test, __builtin_object_size(p, 0), (size_t)(size));	\
 	gomem_free(p);						\
 } while (0)
 
@@ -16,9 +16,9 @@ static void the_compiler_knows_the_size(struct kunit *test)
 	struct gomem_region *region = gomem_region_create(GFP_KERNEL);
 	char *in_region;
 
-	ASSERT(region);
+	KUNIT_ASSERT_NOT_NULL(test, region);
 	in_region = gomem_region_alloc(region, 9, 0, GFP_KERNEL);
-	EXPECT_EQ(__builtin_object_size(in_region, 0), (size_t)9);
+	KUNIT_EXPECT_EQ(test, __builtin_object_size(in_region, 0), (size_t)9);
 	gomem_region_destroy(region);
 
 	expect_known(gomem_alloc(20, GFP_KERNEL), 20);

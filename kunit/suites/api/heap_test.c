@@ -8,7 +8,7 @@ static struct gomem_heap *new_heap(struct kunit *test)
 {
 	struct gomem_heap *heap = gomem_heap_create(test->name);
 
-	ASSERT(heap);
+	KUNIT_ASSERT_NOT_NULL(test, heap);
 	return heap;
 }
 
@@ -22,14 +22,14 @@ static void each_heap_counts_its_own(struct kunit *test)
 	};
 
 	objects[2] = gomem_realloc(objects[2], 100000, GFP_KERNEL);
-	EXPECT_EQ(test_heap_stats(mine).heap_objects, 1);
-	EXPECT_EQ(test_heap_stats(heap).heap_objects, 3);
-	EXPECT_EQ(test_heap_stats(heap).mallocs, 4);
-	EXPECT_EQ(test_stats().heap_objects, 4);
-	EXPECT(!gomem_heap_alloc(heap, SIZE_MAX, QUIET));
-	EXPECT_EQ(test_heap_stats(heap).alloc_failures, 1);
+	KUNIT_EXPECT_EQ(test, test_heap_stats(mine).heap_objects, 1);
+	KUNIT_EXPECT_EQ(test, test_heap_stats(heap).heap_objects, 3);
+	KUNIT_EXPECT_EQ(test, test_heap_stats(heap).mallocs, 4);
+	KUNIT_EXPECT_EQ(test, test_stats().heap_objects, 4);
+	KUNIT_EXPECT_NULL(test, gomem_heap_alloc(heap, SIZE_MAX, QUIET));
+	KUNIT_EXPECT_EQ(test, test_heap_stats(heap).alloc_failures, 1);
 	test_free_all(objects, ARRAY_SIZE(objects));
-	EXPECT_EQ(test_heap_stats(heap).heap_alloc, 0);
+	KUNIT_EXPECT_EQ(test, test_heap_stats(heap).heap_alloc, 0);
 	gomem_heap_destroy(heap);
 }
 
@@ -43,17 +43,20 @@ static void fill_with_every_kind(struct kunit *test, struct gomem_heap *heap)
 	} *p;
 	unsigned int i;
 
-	ASSERT(cache && region);
+	KUNIT_ASSERT_NOT_NULL(test, cache);
+	KUNIT_ASSERT_NOT_NULL(test, region);
 	for (i = 0; i < 500; i++) {
-		ASSERT(gomem_heap_alloc(heap, 1 + test_random(BIT(test_random(17))), GFP_KERNEL));
-		ASSERT(gomem_heap_alloc_noscan(heap, 1 + i % 15, GFP_KERNEL));
-		ASSERT(gomem_cache_alloc(cache, GFP_KERNEL));
-		ASSERT(gomem_region_alloc(region, 200, 0, GFP_KERNEL));
+		KUNIT_ASSERT_NOT_NULL(test,
+				      gomem_heap_alloc(heap, 1 + test_random(BIT(test_random(17))), GFP_KERNEL));
+		KUNIT_ASSERT_NOT_NULL(test, gomem_heap_alloc_noscan(heap, 1 + i % 15, GFP_KERNEL));
+		KUNIT_ASSERT_NOT_NULL(test, gomem_cache_alloc(cache, GFP_KERNEL));
+		KUNIT_ASSERT_NOT_NULL(test, gomem_region_alloc(region, 200, 0, GFP_KERNEL));
 		p = gomem_heap_alloc(heap, sizeof(*p), GFP_KERNEL);
 		gomem_free_rcu(p, rcu);
 	}
-	ASSERT(gomem_heap_alloc(heap, SZ_1M, GFP_KERNEL));
-	ASSERT(gomem_heap_kvalloc(heap, min_t(size_t, KMALLOC_MAX_SIZE + 1, SZ_16M), GFP_KERNEL));
+	KUNIT_ASSERT_NOT_NULL(test, gomem_heap_alloc(heap, SZ_1M, GFP_KERNEL));
+	KUNIT_ASSERT_NOT_NULL(test,
+			      gomem_heap_kvalloc(heap, min_t(size_t, KMALLOC_MAX_SIZE + 1, SZ_16M), GFP_KERNEL));
 }
 
 static void destroy_frees_all_that_is_left(struct kunit *test)
@@ -64,13 +67,15 @@ static void destroy_frees_all_that_is_left(struct kunit *test)
 	for (i = 0; i < ARRAY_SIZE(settings); i++) {
 		struct gomem_heap *heap = new_heap(test);
 
-		ASSERT_EQ(gomem_heap_configure(heap, settings[i]), 0);
+		KUNIT_ASSERT_EQ(test, gomem_heap_configure(heap, settings[i]), 0);
 		fill_with_every_kind(test, heap);
-		EXPECT_EQ(gomem_verify(), 0);
+		KUNIT_EXPECT_EQ(test, gomem_verify(), 0);
 		gomem_heap_destroy(heap);
-		EXPECT(!test_stats().heap_objects && !test_stats().regions);
+		KUNIT_EXPECT_EQ(test, test_stats().heap_objects, 0);
+		KUNIT_EXPECT_EQ(test, test_stats().regions, 0);
 		gomem_trim();
-		EXPECT(!test_stats().heap_inuse && !test_stats().heap_alloc);
+		KUNIT_EXPECT_EQ(test, test_stats().heap_inuse, 0);
+		KUNIT_EXPECT_EQ(test, test_stats().heap_alloc, 0);
 	}
 }
 
@@ -83,9 +88,10 @@ static void only_a_created_heap_can_be_destroyed(struct kunit *test)
 	gomem_heap_destroy(heap);
 	gomem_heap_destroy(heap);
 	gomem_heap_destroy(gomem_this_heap());
-	EXPECT_EQ(test_logged("BUG: gomem: destroy of", "not a created heap"), 2);
-	EXPECT(!gomem_heap_create("") && !gomem_heap_create(NULL));
-	EXPECT_EQ(test_logged("cannot create a heap", "no name"), 2);
+	KUNIT_EXPECT_EQ(test, test_logged("BUG: gomem: destroy of", "not a created heap"), 2);
+	KUNIT_EXPECT_NULL(test, gomem_heap_create(""));
+	KUNIT_EXPECT_NULL(test, gomem_heap_create(NULL));
+	KUNIT_EXPECT_EQ(test, test_logged("cannot create a heap", "no name"), 2);
 }
 
 static void a_limit_stops_only_its_own_heap(struct kunit *test)
@@ -99,15 +105,16 @@ static void a_limit_stops_only_its_own_heap(struct kunit *test)
 	for (i = 0; i < ARRAY_SIZE(sizes); i++) {
 		/* What the round before has left in the caches must make room. */
 		for (n = 0; (objects[n] = gomem_heap_alloc(heap, sizes[i], QUIET)); n++)
-			ASSERT(n < SZ_32K - 1);
+			KUNIT_ASSERT_LT(test, n, SZ_32K - 1);
 		KUNIT_EXPECT_LE(test, test_heap_stats(heap).heap_inuse, SZ_2M);
 		KUNIT_EXPECT_GT(test, n * sizes[i], SZ_1M);
 		objects[n] = gomem_alloc(sizes[i], GFP_KERNEL);
-		EXPECT(objects[n]);
+		KUNIT_EXPECT_NOT_NULL(test, objects[n]);
 		test_free_all(objects, n + 1);
 	}
 	test_expect_reports("");
-	EXPECT(!gomem_heap_kvalloc(heap, SZ_8M, GFP_KERNEL) && test_logged("no room", test->name));
+	KUNIT_EXPECT_NULL(test, gomem_heap_kvalloc(heap, SZ_8M, GFP_KERNEL));
+	KUNIT_EXPECT_TRUE(test, test_logged("no room", test->name));
 	gomem_heap_destroy(heap);
 }
 
@@ -118,17 +125,17 @@ static void failures_are_injected_into_one_heap(struct kunit *test)
 
 	/* With a warm bin, which a hit would be served from. */
 	gomem_free(gomem_heap_alloc(heap, 64, GFP_KERNEL));
-	EXPECT_EQ(gomem_heap_fail_nth(heap, 3), 0);
+	KUNIT_EXPECT_EQ(test, gomem_heap_fail_nth(heap, 3), 0);
 	for (i = 1; i < 6; i++) {
 		void *mine = gomem_alloc(64, GFP_KERNEL);
 
-		EXPECT(mine);
+		KUNIT_EXPECT_NOT_NULL(test, mine);
 		gomem_free(mine);
-		EXPECT_EQ(!gomem_heap_alloc(heap, 64, GFP_KERNEL), i == 3);
+		KUNIT_EXPECT_EQ(test, !gomem_heap_alloc(heap, 64, GFP_KERNEL), i == 3);
 	}
 	gomem_heap_fail_nth(heap, 5);
-	EXPECT(gomem_heap_alloc(heap, 64, GFP_KERNEL));
-	EXPECT_EQ(gomem_heap_fail_nth(heap, 0), 4);
+	KUNIT_EXPECT_NOT_NULL(test, gomem_heap_alloc(heap, 64, GFP_KERNEL));
+	KUNIT_EXPECT_EQ(test, gomem_heap_fail_nth(heap, 0), 4);
 	gomem_heap_destroy(heap);
 }
 
@@ -154,12 +161,13 @@ static void debugging_slows_nobody_else(struct kunit *test)
 		kunit_skip(test, "this kernel, or debug=, instruments every class");
 	heap = new_heap(test);
 	cache = test_cache(test, 64, SLAB_POISON);
-	EXPECT(hits(heap));
-	EXPECT_EQ(gomem_heap_configure(heap, "debug=redzone"), 0);
-	EXPECT(!hits(heap) && hits(gomem_this_heap()));
-	EXPECT_EQ(gomem_heap_configure(heap, "debug=none fail_nth=1"), 0);
-	EXPECT(!gomem_heap_alloc(heap, 64, GFP_KERNEL));
-	EXPECT(hits(heap));
+	KUNIT_EXPECT_TRUE(test, hits(heap));
+	KUNIT_EXPECT_EQ(test, gomem_heap_configure(heap, "debug=redzone"), 0);
+	KUNIT_EXPECT_FALSE(test, hits(heap));
+	KUNIT_EXPECT_TRUE(test, hits(gomem_this_heap()));
+	KUNIT_EXPECT_EQ(test, gomem_heap_configure(heap, "debug=none fail_nth=1"), 0);
+	KUNIT_EXPECT_NULL(test, gomem_heap_alloc(heap, 64, GFP_KERNEL));
+	KUNIT_EXPECT_TRUE(test, hits(heap));
 	gomem_cache_destroy(cache);
 	gomem_heap_destroy(heap);
 }
@@ -174,8 +182,8 @@ static void a_thousand_heaps(struct kunit *test)
 		heaps[i] = new_heap(test);
 	KUNIT_EXPECT_LT(test, test_stats().sys - before, 1000 * SZ_4K);
 	for (i = 0; i < 1000; i += 10)
-		ASSERT(gomem_heap_alloc(heaps[i], 1 + i, GFP_KERNEL));
-	EXPECT_EQ(test_stats().heap_objects, 100);
+		KUNIT_ASSERT_NOT_NULL(test, gomem_heap_alloc(heaps[i], 1 + i, GFP_KERNEL));
+	KUNIT_EXPECT_EQ(test, test_stats().heap_objects, 100);
 	for (i = 0; i < 1000; i++)
 		gomem_heap_destroy(heaps[i]);
 }
@@ -184,7 +192,7 @@ static void a_name_is_fit_for_a_path(struct kunit *test)
 {
 	struct gomem_heap *heap = gomem_heap_create("../a b\n=~2");
 
-	ASSERT(heap);
+	KUNIT_ASSERT_NOT_NULL(test, heap);
 	KUNIT_EXPECT_STREQ(test, &heap->name[0], "_._a_b___2");
 	gomem_heap_destroy(heap);
 }

@@ -13,22 +13,24 @@ static void zero_and_oversize(struct kunit *test)
 {
 	u64 failures = test_stats().alloc_failures;
 
-	EXPECT(gomem_alloc(0, GFP_KERNEL) == ZERO_SIZE_PTR);
-	EXPECT(gomem_alloc_noscan(0, GFP_KERNEL) == ZERO_SIZE_PTR);
-	EXPECT(gomem_alloc_node(0, GFP_KERNEL, 0) == ZERO_SIZE_PTR);
-	EXPECT(gomem_kvalloc(0, GFP_KERNEL) == ZERO_SIZE_PTR);
-	EXPECT(gomem_calloc(0, 8, GFP_KERNEL) == ZERO_SIZE_PTR);
+	KUNIT_EXPECT_PTR_EQ(test, gomem_alloc(0, GFP_KERNEL), ZERO_SIZE_PTR);
+	KUNIT_EXPECT_PTR_EQ(test, gomem_alloc_noscan(0, GFP_KERNEL), ZERO_SIZE_PTR);
+	KUNIT_EXPECT_PTR_EQ(test, gomem_alloc_node(0, GFP_KERNEL, 0), ZERO_SIZE_PTR);
+	KUNIT_EXPECT_PTR_EQ(test, gomem_kvalloc(0, GFP_KERNEL), ZERO_SIZE_PTR);
+	KUNIT_EXPECT_PTR_EQ(test, gomem_calloc(0, 8, GFP_KERNEL), ZERO_SIZE_PTR);
 	gomem_free(ZERO_SIZE_PTR);
 	gomem_free(NULL);
 	gomem_free_sensitive(NULL);
-	EXPECT(!gomem_size(ZERO_SIZE_PTR) && !gomem_size(NULL) && !gomem_size_roundup(0));
-	EXPECT_EQ(gomem_size_roundup(SIZE_MAX), SIZE_MAX);
+	KUNIT_EXPECT_EQ(test, gomem_size(ZERO_SIZE_PTR), 0);
+	KUNIT_EXPECT_EQ(test, gomem_size(NULL), 0);
+	KUNIT_EXPECT_EQ(test, gomem_size_roundup(0), 0);
+	KUNIT_EXPECT_EQ(test, gomem_size_roundup(SIZE_MAX), SIZE_MAX);
 
-	EXPECT(!gomem_alloc(KMALLOC_MAX_SIZE + 1, GFP_KERNEL));
-	EXPECT(!gomem_alloc(SIZE_MAX, GFP_KERNEL | __GFP_NOFAIL));
-	EXPECT(!gomem_kvalloc(SIZE_MAX, GFP_KERNEL));
-	EXPECT(!gomem_alloc_array(BIT(33), BIT(31), GFP_KERNEL));
-	EXPECT_EQ(test_stats().alloc_failures - failures, 4);
+	KUNIT_EXPECT_NULL(test, gomem_alloc(KMALLOC_MAX_SIZE + 1, GFP_KERNEL));
+	KUNIT_EXPECT_NULL(test, gomem_alloc(SIZE_MAX, GFP_KERNEL | __GFP_NOFAIL));
+	KUNIT_EXPECT_NULL(test, gomem_kvalloc(SIZE_MAX, GFP_KERNEL));
+	KUNIT_EXPECT_NULL(test, gomem_alloc_array(BIT(33), BIT(31), GFP_KERNEL));
+	KUNIT_EXPECT_EQ(test, test_stats().alloc_failures - failures, 4);
 }
 
 static void check_size(struct kunit *test, size_t size)
@@ -42,13 +44,16 @@ static void check_size(struct kunit *test, size_t size)
 	for (i = 0; i < ARRAY_SIZE(objects); i++) {
 		u8 *p = objects[i];
 
-		KUNIT_ASSERT_TRUE_MSG(test, p && IS_ALIGNED((unsigned long)p, align), "%zu", size);
-		ASSERT(virt_addr_valid(p) && virt_addr_valid(p + size - 1));
+		KUNIT_ASSERT_NOT_NULL_MSG(test, p, "%zu", size);
+		KUNIT_ASSERT_TRUE_MSG(test, IS_ALIGNED((unsigned long)p, align), "%zu", size);
+		KUNIT_ASSERT_TRUE(test, virt_addr_valid(p));
+		KUNIT_ASSERT_TRUE(test, virt_addr_valid(p + size - 1));
 		sg_init_one(&sg, p, size);
-		ASSERT(sg_virt(&sg) == p && sg_phys(&sg) + size - 1 == virt_to_phys(p + size - 1));
+		KUNIT_ASSERT_PTR_EQ(test, sg_virt(&sg), p);
+		KUNIT_ASSERT_EQ(test, sg_phys(&sg) + size - 1, virt_to_phys(p + size - 1));
 		p[0] = 1;
 		p[size - 1] = 1;
-		ASSERT_EQ(gomem_size(p), gomem_size_roundup(size));
+		KUNIT_ASSERT_EQ(test, gomem_size(p), gomem_size_roundup(size));
 	}
 	test_free_all(objects, ARRAY_SIZE(objects));
 }
@@ -73,7 +78,7 @@ static void large_objects_round_to_heap_pages(struct kunit *test)
 {
 	void *p = gomem_alloc(SZ_64K + 1, GFP_KERNEL);
 
-	EXPECT_EQ(gomem_size(p), SZ_64K + SZ_8K);
+	KUNIT_EXPECT_EQ(test, gomem_size(p), SZ_64K + SZ_8K);
 	gomem_free(p);
 }
 
@@ -88,12 +93,12 @@ static void a_huge_object_reuses_idle_pages_and_is_cleared(struct kunit *test)
 		grows = test_stats().grows;
 		p = gomem_zalloc(SZ_1M - round * SZ_64K, GFP_KERNEL);
 		KUNIT_ASSERT_NOT_NULL(test, p);
-		EXPECT_EQ(gomem_size(p), SZ_1M - round * SZ_64K);
-		EXPECT(test_filled(p, 0, gomem_size(p)));
+		KUNIT_EXPECT_EQ(test, gomem_size(p), SZ_1M - round * SZ_64K);
+		KUNIT_EXPECT_TRUE(test, test_filled(p, 0, gomem_size(p)));
 		gomem_free(memset(p, 0xff, gomem_size(p)));
 	}
 	if (!gomem_debug_flags)
-		EXPECT_EQ(test_stats().grows, grows);
+		KUNIT_EXPECT_EQ(test, test_stats().grows, grows);
 }
 
 static void churn_leaves_nothing(struct kunit *test)
@@ -108,20 +113,26 @@ static void churn_leaves_nothing(struct kunit *test)
 		gfp_t gfp = zero ? GFP_KERNEL | __GFP_ZERO : GFP_KERNEL;
 		unsigned int i = test_random(1000);
 
-		ASSERT(!objects[i] || test_filled(objects[i], (u8)i, 1));
+		if (objects[i])
+			KUNIT_ASSERT_TRUE(test, test_filled(objects[i], (u8)i, 1));
 		gomem_free(objects[i]);
 		objects[i] = test_random(2) ? gomem_alloc(size, gfp) : gomem_alloc_noscan(size, gfp);
-		ASSERT(objects[i] && (!zero || test_filled(objects[i], 0, size)));
+		KUNIT_ASSERT_NOT_NULL(test, objects[i]);
+		if (zero)
+			KUNIT_ASSERT_TRUE(test, test_filled(objects[i], 0, size));
 		memset(objects[i], i, size);
 	}
-	EXPECT_EQ(gomem_verify(), 0);
+	KUNIT_EXPECT_EQ(test, gomem_verify(), 0);
 	test_free_all(objects, 1000);
 	gomem_trim();
 
 	stats = test_stats();
-	EXPECT(stats.mallocs == stats.frees && !stats.heap_alloc);
-	EXPECT(!stats.heap_inuse && !stats.heap_idle && !stats.cached);
-	EXPECT_EQ(stats.sys, stats.meta_sys);
+	KUNIT_EXPECT_EQ(test, stats.mallocs, stats.frees);
+	KUNIT_EXPECT_EQ(test, stats.heap_alloc, 0);
+	KUNIT_EXPECT_EQ(test, stats.heap_inuse, 0);
+	KUNIT_EXPECT_EQ(test, stats.heap_idle, 0);
+	KUNIT_EXPECT_EQ(test, stats.cached, 0);
+	KUNIT_EXPECT_EQ(test, stats.sys, stats.meta_sys);
 	KUNIT_EXPECT_LT(test, stats.sys, SZ_1M + num_possible_cpus() * SZ_256K);
 }
 
@@ -131,8 +142,10 @@ static void scan_and_noscan_never_share_a_span(struct kunit *test)
 	struct gomem_object scan, noscan;
 
 	objects[1] = gomem_realloc(objects[1], 1000, GFP_KERNEL);
-	ASSERT(!gomem_object_find(objects[0], &scan) && !gomem_object_find(objects[1], &noscan));
-	EXPECT(!(scan.class->flags & GOMEM_NOSCAN) && (noscan.class->flags & GOMEM_NOSCAN));
+	KUNIT_ASSERT_EQ(test, gomem_object_find(objects[0], &scan), 0);
+	KUNIT_ASSERT_EQ(test, gomem_object_find(objects[1], &noscan), 0);
+	KUNIT_EXPECT_FALSE(test, scan.class->flags & GOMEM_NOSCAN);
+	KUNIT_EXPECT_TRUE(test, noscan.class->flags & GOMEM_NOSCAN);
 	test_free_all(objects, ARRAY_SIZE(objects));
 }
 
@@ -147,8 +160,8 @@ static void dma_memory_is_in_the_dma_zone(struct kunit *test)
 
 		gomem_free(gomem_alloc_noscan(size, GFP_KERNEL));
 		p = gomem_alloc_noscan(size, GFP_KERNEL | GFP_DMA);
-		ASSERT(p);
-		EXPECT_EQ(page_zonenum(virt_to_page(p)), gfp_zone(GFP_DMA));
+		KUNIT_ASSERT_NOT_NULL(test, p);
+		KUNIT_EXPECT_EQ(test, page_zonenum(virt_to_page(p)), gfp_zone(GFP_DMA));
 		gomem_free(p);
 	}
 }
@@ -160,13 +173,13 @@ static void thisnode_is_binding(struct kunit *test)
 
 	for_each_node_state(node, N_MEMORY) {
 		p = gomem_alloc_node(100, GFP_KERNEL | __GFP_THISNODE, node);
-		ASSERT(p);
-		EXPECT_EQ(page_to_nid(virt_to_page(p)), node);
+		KUNIT_ASSERT_NOT_NULL(test, p);
+		KUNIT_EXPECT_EQ(test, page_to_nid(virt_to_page(p)), node);
 		gomem_free(p);
 	}
-	EXPECT(!gomem_alloc_node(100, QUIET | __GFP_THISNODE, MAX_NUMNODES));
+	KUNIT_EXPECT_NULL(test, gomem_alloc_node(100, QUIET | __GFP_THISNODE, MAX_NUMNODES));
 	p = gomem_alloc_node(100, GFP_KERNEL, MAX_NUMNODES);
-	EXPECT(p);
+	KUNIT_EXPECT_NOT_NULL(test, p);
 	gomem_free(p);
 }
 
@@ -180,13 +193,15 @@ static void realloc_keeps_contents_alignment_and_zeroes(struct kunit *test)
 		size_t size = (1 + test_random(40)) << test_random(12);
 
 		p = gomem_realloc(p, size, GFP_KERNEL | __GFP_ZERO);
-		ASSERT(p && IS_ALIGNED((unsigned long)p, size & -size));
-		ASSERT(test_filled(p, 0x77, min(old, size)));
-		ASSERT(size <= old || test_filled(p + old, 0, size - old));
+		KUNIT_ASSERT_NOT_NULL(test, p);
+		KUNIT_ASSERT_TRUE(test, IS_ALIGNED((unsigned long)p, size & -size));
+		KUNIT_ASSERT_TRUE(test, test_filled(p, 0x77, min(old, size)));
+		if (size > old)
+			KUNIT_ASSERT_TRUE(test, test_filled(p + old, 0, size - old));
 		memset(p, 0x77, size);
 		old = size;
 		if (!test_random(10)) {
-			ASSERT(gomem_realloc(p, 0, GFP_KERNEL) == ZERO_SIZE_PTR);
+			KUNIT_ASSERT_PTR_EQ(test, gomem_realloc(p, 0, GFP_KERNEL), ZERO_SIZE_PTR);
 			p = ZERO_SIZE_PTR;
 			old = 0;
 		}
@@ -202,7 +217,7 @@ static void a_growing_buffer_moves_only_as_it_doubles(struct kunit *test)
 
 	for (size = 64; size <= SZ_128K; size += 64) {
 		q = gomem_realloc(p, size, GFP_KERNEL);
-		ASSERT(q);
+		KUNIT_ASSERT_NOT_NULL(test, q);
 		moves += q != p;
 		p = q;
 	}
@@ -219,7 +234,7 @@ static void growing_copies_a_linear_amount_at_any_size(struct kunit *test)
 		end = SZ_8M;
 	for (size = 40000; size <= end; size += 40000, p = q) {
 		q = gomem_kvrealloc(p, size, GFP_KERNEL);
-		ASSERT(q);
+		KUNIT_ASSERT_NOT_NULL(test, q);
 		copied += q != p ? size : 0;
 	}
 	KUNIT_EXPECT_LE(test, copied, 4 * end);
@@ -230,8 +245,8 @@ static void a_failed_realloc_keeps_the_object(struct kunit *test)
 {
 	char *p = gomem_strdup("precious", GFP_KERNEL);
 
-	ASSERT(p);
-	EXPECT(!gomem_realloc(p, KMALLOC_MAX_SIZE + 1, QUIET));
+	KUNIT_ASSERT_NOT_NULL(test, p);
+	KUNIT_EXPECT_NULL(test, gomem_realloc(p, KMALLOC_MAX_SIZE + 1, QUIET));
 	KUNIT_EXPECT_STREQ(test, p, "precious");
 	gomem_free(p);
 }
@@ -247,7 +262,7 @@ static void shrinking_never_fails(struct kunit *test)
 	for (i = 0; i < ARRAY_SIZE(objects); i++) {
 		void *p = gomem_realloc(objects[i], SZ_2K, GFP_KERNEL);
 
-		EXPECT(p);
+		KUNIT_EXPECT_NOT_NULL(test, p);
 		objects[i] = p ?: objects[i];
 	}
 	WRITE_ONCE(gomem_limit, 0);
@@ -258,9 +273,10 @@ static void duplicates(struct kunit *test)
 {
 	char *p = gomem_memdup("a\0b", 4, GFP_KERNEL);
 
-	EXPECT(p && !memcmp(p, "a\0b", 4));
-	EXPECT(!gomem_strdup(NULL, GFP_KERNEL));
-	EXPECT(gomem_memdup("", 0, GFP_KERNEL) == ZERO_SIZE_PTR);
+	KUNIT_ASSERT_NOT_NULL(test, p);
+	KUNIT_EXPECT_EQ(test, memcmp(p, "a\0b", 4), 0);
+	KUNIT_EXPECT_NULL(test, gomem_strdup(NULL, GFP_KERNEL));
+	KUNIT_EXPECT_PTR_EQ(test, gomem_memdup("", 0, GFP_KERNEL), ZERO_SIZE_PTR);
 	gomem_free(p);
 }
 
@@ -270,24 +286,30 @@ static void kvalloc_falls_back_to_vmalloc(struct kunit *test)
 	size_t size = KMALLOC_MAX_SIZE + 1;
 	u8 *p = gomem_kvalloc(SZ_64K, GFP_KERNEL);
 
-	ASSERT(p && !is_vmalloc_addr(p));
+	KUNIT_ASSERT_NOT_NULL(test, p);
+	KUNIT_ASSERT_FALSE(test, is_vmalloc_addr(p));
 	memset(p, 0x77, SZ_64K);
 	if (size > SZ_64M) {
 		gomem_free(p);
 		kunit_skip(test, "too much to ask of this machine");
 	}
-	EXPECT(!gomem_alloc(size, GFP_NOWAIT | __GFP_NOWARN));
+	KUNIT_EXPECT_NULL(test, gomem_alloc(size, GFP_NOWAIT | __GFP_NOWARN));
 	p = gomem_kvrealloc(p, size, GFP_KERNEL | __GFP_ZERO);
-	ASSERT(p && is_vmalloc_addr(p));
-	EXPECT(test_filled(p, 0x77, SZ_64K) && test_filled(p + SZ_64K, 0, size - SZ_64K));
-	EXPECT(gomem_owns(p) && gomem_owns(p + size - 1) && gomem_size(p) >= size);
+	KUNIT_ASSERT_NOT_NULL(test, p);
+	KUNIT_ASSERT_TRUE(test, is_vmalloc_addr(p));
+	KUNIT_EXPECT_TRUE(test, test_filled(p, 0x77, SZ_64K));
+	KUNIT_EXPECT_TRUE(test, test_filled(p + SZ_64K, 0, size - SZ_64K));
+	KUNIT_EXPECT_TRUE(test, gomem_owns(p));
+	KUNIT_EXPECT_TRUE(test, gomem_owns(p + size - 1));
+	KUNIT_EXPECT_GE(test, gomem_size(p), size);
 	KUNIT_EXPECT_GE(test, test_stats().vmalloc_inuse, size);
 
 	spin_lock_irq(&lock);
 	gomem_free(p);
 	spin_unlock_irq(&lock);
 	gomem_trim();
-	EXPECT(!test_stats().vmalloc_inuse && !gomem_owns(p));
+	KUNIT_EXPECT_EQ(test, test_stats().vmalloc_inuse, 0);
+	KUNIT_EXPECT_FALSE(test, gomem_owns(p));
 }
 
 /* Newer kernels' __vmalloc() warns about these; kvmalloc() does not. */
@@ -298,7 +320,7 @@ static void the_fallback_takes_any_flags(struct kunit *test)
 	if (KMALLOC_MAX_SIZE > SZ_64M)
 		kunit_skip(test, "too much to ask of this machine");
 	p = gomem_kvalloc(KMALLOC_MAX_SIZE + 1, GFP_KERNEL | __GFP_NOMEMALLOC | __GFP_WRITE);
-	EXPECT(p);
+	KUNIT_EXPECT_NOT_NULL(test, p);
 	gomem_free(p);
 }
 
@@ -312,7 +334,7 @@ static void a_failed_fallback_leaves_nothing(struct kunit *test)
 	/* The mapping, then the page for its descriptor. */
 	for (n = 1; !p; n++) {
 		gomem_trim();
-		ASSERT_EQ(test_stats().vmalloc_inuse, 0);
+		KUNIT_ASSERT_EQ(test, test_stats().vmalloc_inuse, 0);
 		atomic64_set(&gomem_inject_page_nth, n);
 		p = gomem_kvalloc(KMALLOC_MAX_SIZE + 1, QUIET);
 	}
@@ -328,14 +350,15 @@ static void free_rcu_waits_for_readers(struct kunit *test)
 		struct rcu_head rcu;
 	} *p = gomem_zalloc(sizeof(*p), GFP_KERNEL), *none = NULL;
 
-	ASSERT(p);
+	KUNIT_ASSERT_NOT_NULL(test, p);
 	gomem_free_rcu(none, rcu);
 	rcu_read_lock();
 	gomem_free_rcu(p, rcu);
-	EXPECT(test_filled(p->data, 0, sizeof(p->data)) && gomem_size(p));
+	KUNIT_EXPECT_TRUE(test, test_filled(p->data, 0, sizeof(p->data)));
+	KUNIT_EXPECT_NE(test, gomem_size(p), 0);
 	rcu_read_unlock();
 	rcu_barrier();
-	EXPECT_EQ(gomem_size(p), 0);
+	KUNIT_EXPECT_EQ(test, gomem_size(p), 0);
 }
 
 static void free_sensitive_clears_all_usable_bytes(struct kunit *test)
@@ -344,11 +367,11 @@ static void free_sensitive_clears_all_usable_bytes(struct kunit *test)
 	struct gomem_cache *cache = test_cache(test, 200, SLAB_TYPESAFE_BY_RCU);
 	void *p = gomem_cache_alloc(cache, GFP_KERNEL);
 
-	ASSERT(p);
+	KUNIT_ASSERT_NOT_NULL(test, p);
 	memset(p, 0x77, 200);
 	rcu_read_lock();
 	gomem_free_sensitive(p);
-	EXPECT(test_filled(p, 0, 200));
+	KUNIT_EXPECT_TRUE(test, test_filled(p, 0, 200));
 	rcu_read_unlock();
 	gomem_cache_destroy(cache);
 }
@@ -361,9 +384,9 @@ static void leaving_the_scope_frees(struct kunit *test)
 	{
 		void *p __free(gomem_free) = gomem_alloc(100, GFP_KERNEL);
 
-		EXPECT(p);
+		KUNIT_EXPECT_NOT_NULL(test, p);
 	}
-	EXPECT_EQ(test_stats().frees, frees + 1);
+	KUNIT_EXPECT_EQ(test, test_stats().frees, frees + 1);
 #else
 	kunit_skip(test, "the kernel has no __free()");
 #endif
@@ -388,10 +411,11 @@ static void any_request_to_the_kernel_may_fail(struct kunit *test)
 			p = gomem_alloc_noscan(sizes[i], GFP_KERNEL);
 			hit = !atomic64_xchg(&gomem_inject_page_nth, 0);
 			/* One refusal is never the last word. */
-			EXPECT(p);
+			KUNIT_EXPECT_NOT_NULL(test, p);
 			gomem_free(p);
 			gomem_trim();
-			EXPECT_EQ(test_stats().heap_inuse + test_stats().heap_idle, sys);
+			KUNIT_EXPECT_EQ(test, test_stats().heap_inuse + test_stats().heap_idle,
+					sys);
 		}
 		KUNIT_EXPECT_GT(test, n, 4);
 	}

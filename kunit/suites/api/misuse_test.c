@@ -16,8 +16,8 @@ static void expect_a_report(void)
 static void check_report(struct kunit *test, const char *kind, const char *where)
 {
 	KUNIT_EXPECT_TRUE_MSG(test, test_logged(kind, where), "no '%s' in '%s'", kind, where);
-	EXPECT(test_logged("Call ", "race:"));
-	EXPECT_EQ(test_stats().bad_frees, bad_frees + 1);
+	KUNIT_EXPECT_TRUE(test, test_logged("Call ", "race:"));
+	KUNIT_EXPECT_EQ(test, test_stats().bad_frees, bad_frees + 1);
 }
 
 static void free_badly(struct kunit *test, const void *p, const char *kind, const char *where)
@@ -88,8 +88,9 @@ static void interior_pointer(struct kunit *test)
 
 		free_badly(test, p + kinds[i].size / 2, INTERIOR, kinds[i].class);
 		free_badly(test, p + 1, INTERIOR, kinds[i].class);
-		EXPECT(test_logged("is 1 bytes into", ""));
-		EXPECT(gomem_size(p) >= kinds[i].size && !gomem_size(p + 1));
+		KUNIT_EXPECT_TRUE(test, test_logged("is 1 bytes into", ""));
+		KUNIT_EXPECT_GE(test, gomem_size(p), kinds[i].size);
+		KUNIT_EXPECT_EQ(test, gomem_size(p + 1), 0);
 		gomem_free(p);
 	}
 }
@@ -121,7 +122,8 @@ static void foreign_pointer(struct kunit *test)
 	struct gomem_region *region = gomem_region_create(GFP_KERNEL);
 	void *mapped = vmalloc(PAGE_SIZE);
 
-	ASSERT(region && mapped);
+	KUNIT_ASSERT_NOT_NULL(test, region);
+	KUNIT_ASSERT_NOT_NULL(test, mapped);
 	free_badly(test, test_array(test, 8), FOREIGN, "no class");
 	free_badly(test, &region, FOREIGN, "no class");
 	free_badly(test, mapped, FOREIGN, "no class");
@@ -138,12 +140,13 @@ static void wrong_cache(struct kunit *test)
 	struct gomem_cache *wrong = gomem_cache_create("wrong", 64, 0, 0, NULL);
 	void *p;
 
-	ASSERT(right && wrong);
+	KUNIT_ASSERT_NOT_NULL(test, right);
+	KUNIT_ASSERT_NOT_NULL(test, wrong);
 	p = gomem_cache_alloc(right, GFP_KERNEL);
 	expect_a_report();
 	gomem_cache_free(wrong, p);
 	check_report(test, "BUG: gomem: wrong cache", "in right");
-	EXPECT(test_logged("freed to", "wrong"));
+	KUNIT_EXPECT_TRUE(test, test_logged("freed to", "wrong"));
 
 	expect_a_report();
 	gomem_cache_free_bulk(wrong, 1, &p);
@@ -172,7 +175,7 @@ static void every_call_that_frees_checks(struct kunit *test)
 	rcu_barrier();
 
 	expect_a_report();
-	EXPECT(!gomem_realloc(p, 1000, GFP_KERNEL));
+	KUNIT_EXPECT_NULL(test, gomem_realloc(p, 1000, GFP_KERNEL));
 	check_report(test, DOUBLE, "gomem-128");
 	expect_a_report();
 	gomem_free_sensitive(p);
@@ -186,8 +189,8 @@ static void a_flood_is_counted_but_not_logged(struct kunit *test)
 	expect_a_report();
 	for (i = 0; i < 1000; i++)
 		gomem_free(test);
-	EXPECT_EQ(test_stats().bad_frees, bad_frees + 1000);
-	EXPECT(test_logged(FOREIGN, ""));
+	KUNIT_EXPECT_EQ(test, test_stats().bad_frees, bad_frees + 1000);
+	KUNIT_EXPECT_TRUE(test, test_logged(FOREIGN, ""));
 	KUNIT_EXPECT_LE(test, test_logged(FOREIGN, ""), 3 * DEFAULT_RATELIMIT_BURST);
 }
 
@@ -197,22 +200,23 @@ static void destroying_a_cache_with_live_objects(struct kunit *test)
 	struct gomem_cache *cache = test_cache(test, 100, SLAB_STORE_USER);
 	void *objects[3];
 
-	ASSERT(gomem_cache_alloc_bulk(cache, GFP_KERNEL, 3, objects));
+	KUNIT_ASSERT_TRUE(test, gomem_cache_alloc_bulk(cache, GFP_KERNEL, 3, objects));
 	memset(objects[2], 0x77, 100);
 	expect_a_report();
 	gomem_cache_destroy(cache);
-	EXPECT(test_logged("BUG: gomem: cache destroyed with 3 live objects", test->name));
-	EXPECT(test_logged("allocated by:", ""));
+	KUNIT_EXPECT_TRUE(test,
+			  test_logged("BUG: gomem: cache destroyed with 3 live objects", test->name));
+	KUNIT_EXPECT_TRUE(test, test_logged("allocated by:", ""));
 	gomem_cache_destroy(cache);
-	EXPECT(test_logged("BUG: gomem: destroy of", "is destroyed"));
+	KUNIT_EXPECT_TRUE(test, test_logged("BUG: gomem: destroy of", "is destroyed"));
 
 	gomem_trim();
-	EXPECT(test_filled(objects[2], 0x77, 100));
+	KUNIT_EXPECT_TRUE(test, test_filled(objects[2], 0x77, 100));
 	test_free_all(objects, 3);
-	EXPECT_EQ(test_stats().bad_frees, bad_frees);
+	KUNIT_EXPECT_EQ(test, test_stats().bad_frees, bad_frees);
 	/* The cache has gone with its last object. */
 	gomem_trim();
-	EXPECT_EQ(test_heap_stats(gomem_this_heap()).meta_sys, meta);
+	KUNIT_EXPECT_EQ(test, test_heap_stats(gomem_this_heap()).meta_sys, meta);
 }
 
 static void the_verifier_sees_damage(struct kunit *test)
@@ -220,14 +224,16 @@ static void the_verifier_sees_damage(struct kunit *test)
 	void *p = gomem_alloc(100, GFP_KERNEL);
 	struct gomem_object obj;
 
-	ASSERT(!gomem_object_find(p, &obj));
+	KUNIT_ASSERT_EQ(test, gomem_object_find(p, &obj), 0);
 	test_expect_reports("violated:");
 	__change_bit(obj.index, gomem_mspan_free_bits(obj.span));
-	EXPECT(gomem_verify() && test_logged("violated:", "nfree"));
+	KUNIT_EXPECT_NE(test, gomem_verify(), 0);
+	KUNIT_EXPECT_TRUE(test, test_logged("violated:", "nfree"));
 	__change_bit(obj.index, gomem_mspan_free_bits(obj.span));
 
 	*obj.slot.state ^= GOMEM_LIVE;
-	EXPECT(gomem_verify() && test_logged("violated:", "found->live"));
+	KUNIT_EXPECT_NE(test, gomem_verify(), 0);
+	KUNIT_EXPECT_TRUE(test, test_logged("violated:", "found->live"));
 	*obj.slot.state ^= GOMEM_LIVE;
 	test_expect_reports("");
 	gomem_free(p);

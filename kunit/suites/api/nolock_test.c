@@ -31,7 +31,7 @@ static void resume(struct kunit *test, struct interruption *in)
 
 	gomem_mcache_leave(in->index);
 	local_irq_restore(in->flags);
-	EXPECT_EQ(locks, 0);
+	KUNIT_EXPECT_EQ(test, locks, 0);
 }
 
 /* As a module's own is, if that calls gomem_alloc_nolock(). */
@@ -39,7 +39,8 @@ static struct gomem_heap *heap_with_reserves(struct kunit *test, const char *set
 {
 	struct gomem_heap *heap = gomem_heap_create(test->name);
 
-	ASSERT(heap && !gomem_heap_configure(heap, settings));
+	KUNIT_ASSERT_NOT_NULL(test, heap);
+	KUNIT_ASSERT_EQ(test, gomem_heap_configure(heap, settings), 0);
 	heap->has_reserves = true;
 	return heap;
 }
@@ -74,11 +75,11 @@ static unsigned int burst(struct kunit *test, struct gomem_heap *heap, size_t si
 	for (i = 0; i < n; i++) {
 		if (!objects[i])
 			continue;
-		EXPECT(IS_ALIGNED((unsigned long)objects[i], size & -size));
-		EXPECT(test_filled(objects[i], 0, size));
+		KUNIT_EXPECT_TRUE(test, IS_ALIGNED((unsigned long)objects[i], size & -size));
+		KUNIT_EXPECT_TRUE(test, test_filled(objects[i], 0, size));
 		memset(objects[i], 0xff, size);
 	}
-	EXPECT_EQ(test_heap_stats(heap).heap_objects, got);
+	KUNIT_EXPECT_EQ(test, test_heap_stats(heap).heap_objects, got);
 	test_free_all(objects, n);
 	irq_work_sync(&heap->refill);
 	return got;
@@ -93,10 +94,10 @@ static void the_first_call_succeeds_for_a_size_in_use(struct kunit *test)
 		use(heap, size);
 		KUNIT_EXPECT_EQ_MSG(test, burst(test, heap, size, 4), 4, "%zu B", size);
 	}
-	EXPECT(gomem_heap_alloc_nolock(heap, 0, 0) == ZERO_SIZE_PTR);
-	EXPECT(!gomem_heap_alloc_nolock(heap, SIZE_MAX, 0));
-	EXPECT(!gomem_heap_alloc_nolock(heap, GOMEM_MAX_SIZED + 1, 0));
-	EXPECT_EQ(test_heap_stats(heap).alloc_failures, 2);
+	KUNIT_EXPECT_PTR_EQ(test, gomem_heap_alloc_nolock(heap, 0, 0), ZERO_SIZE_PTR);
+	KUNIT_EXPECT_NULL(test, gomem_heap_alloc_nolock(heap, SIZE_MAX, 0));
+	KUNIT_EXPECT_NULL(test, gomem_heap_alloc_nolock(heap, GOMEM_MAX_SIZED + 1, 0));
+	KUNIT_EXPECT_EQ(test, test_heap_stats(heap).alloc_failures, 2);
 	gomem_heap_destroy(heap);
 }
 
@@ -104,12 +105,12 @@ static void a_failure_makes_the_next_call_succeed(struct kunit *test)
 {
 	struct gomem_heap *heap = gomem_heap_create(test->name);
 
-	ASSERT(heap);
-	EXPECT_EQ(burst(test, heap, 100000, 1), 0);
-	EXPECT_EQ(burst(test, heap, 100000, 1), 1);
-	EXPECT_EQ(burst(test, heap, 100, 1), 0);
+	KUNIT_ASSERT_NOT_NULL(test, heap);
+	KUNIT_EXPECT_EQ(test, burst(test, heap, 100000, 1), 0);
+	KUNIT_EXPECT_EQ(test, burst(test, heap, 100000, 1), 1);
+	KUNIT_EXPECT_EQ(test, burst(test, heap, 100, 1), 0);
 	KUNIT_EXPECT_LT(test, burst(test, heap, 100, 200), 200);
-	EXPECT_EQ(burst(test, heap, 100, 200), 200);
+	KUNIT_EXPECT_EQ(test, burst(test, heap, 100, 200), 200);
 	gomem_heap_destroy(heap);
 }
 
@@ -120,12 +121,13 @@ static void limits_and_injection_hold(struct kunit *test)
 
 	for (i = 0; i < 4; i++)
 		burst(test, heap, 4000, 100);
-	EXPECT(burst(test, heap, 4000, 100) && test_heap_stats(heap).heap_inuse <= SZ_64K);
+	KUNIT_EXPECT_NE(test, burst(test, heap, 4000, 100), 0);
+	KUNIT_EXPECT_LE(test, test_heap_stats(heap).heap_inuse, SZ_64K);
 	gomem_heap_destroy(heap);
 
 	heap = heap_with_reserves(test, "fail_nth=3");
 	use(heap, 64);
-	EXPECT_EQ(burst(test, heap, 64, 4), 3);
+	KUNIT_EXPECT_EQ(test, burst(test, heap, 64, 4), 3);
 	gomem_heap_destroy(heap);
 }
 
@@ -136,10 +138,10 @@ static void reserves_and_deferred_frees_give_way_at_the_limit(struct kunit *test
 	void *p;
 
 	burst(test, heap, SZ_256K, 1);
-	EXPECT_EQ(test_heap_stats(heap).heap_inuse, SZ_1M);
+	KUNIT_EXPECT_EQ(test, test_heap_stats(heap).heap_inuse, SZ_1M);
 	for (i = 0; i < 20; i++) {
 		p = gomem_heap_alloc(heap, SZ_1M, GFP_KERNEL);
-		EXPECT(p);
+		KUNIT_EXPECT_NOT_NULL(test, p);
 		gomem_free_nolock(p);
 	}
 	gomem_heap_destroy(heap);
@@ -158,7 +160,7 @@ static void free_every_kind(struct kunit *test, const char *settings)
 	struct interruption in;
 	unsigned int i;
 
-	ASSERT(cache);
+	KUNIT_ASSERT_NOT_NULL(test, cache);
 	for (i = 0; i < MANY; i++) {
 		if (i < 3)
 			objects[i] = gomem_heap_kvalloc(heap, (KMALLOC_MAX_SIZE + 1) >> 2 * i, GFP_KERNEL);
@@ -168,7 +170,7 @@ static void free_every_kind(struct kunit *test, const char *settings)
 			objects[i] = gomem_cache_alloc(cache, GFP_KERNEL);
 		else
 			objects[i] = gomem_heap_alloc(heap, i % 64 == 2 ? 3 * i : 48, GFP_KERNEL);
-		ASSERT(objects[i]);
+		KUNIT_ASSERT_NOT_NULL(test, objects[i]);
 	}
 	interrupt_gomem(&in);
 	for (i = 0; i < MANY; i++)
@@ -177,11 +179,13 @@ static void free_every_kind(struct kunit *test, const char *settings)
 	gomem_free_nolock(ZERO_SIZE_PTR);
 	resume(test, &in);
 
-	EXPECT(!test_heap_stats(heap).heap_objects && !test_heap_stats(heap).bad_frees);
-	EXPECT_EQ(gomem_verify(), 0);
+	KUNIT_EXPECT_EQ(test, test_heap_stats(heap).heap_objects, 0);
+	KUNIT_EXPECT_EQ(test, test_heap_stats(heap).bad_frees, 0);
+	KUNIT_EXPECT_EQ(test, gomem_verify(), 0);
 	for (i = 0; i < MANY / 4; i++) {
 		objects[i] = gomem_cache_alloc(cache, GFP_KERNEL);
-		ASSERT(objects[i] && test_filled(objects[i], 0x5a, 8));
+		KUNIT_ASSERT_NOT_NULL(test, objects[i]);
+		KUNIT_ASSERT_TRUE(test, test_filled(objects[i], 0x5a, 8));
 	}
 	/* Neither destroy may overtake these. */
 	interrupt_gomem(&in);
@@ -190,7 +194,7 @@ static void free_every_kind(struct kunit *test, const char *settings)
 	resume(test, &in);
 	gomem_cache_destroy(cache);
 	gomem_trim();
-	EXPECT_EQ(test_heap_stats(heap).heap_inuse, 0);
+	KUNIT_EXPECT_EQ(test, test_heap_stats(heap).heap_inuse, 0);
 	gomem_free_nolock(gomem_heap_alloc(heap, SZ_1M, GFP_KERNEL));
 	gomem_heap_destroy(heap);
 }
@@ -211,7 +215,7 @@ static void nobody_has_to_ask_for_a_deferred_free(struct kunit *test)
 	gomem_free_nolock(gomem_alloc(SZ_1M, GFP_KERNEL));
 	for (i = 0; i < 500 && test_count(class, GOMEM_FREES) == frees; i++)
 		msleep(20);
-	EXPECT_EQ(test_count(class, GOMEM_FREES), frees + 1);
+	KUNIT_EXPECT_EQ(test, test_count(class, GOMEM_FREES), frees + 1);
 }
 
 static void misuse_is_reported_later(struct kunit *test)
@@ -221,7 +225,8 @@ static void misuse_is_reported_later(struct kunit *test)
 	char *over = gomem_heap_alloc_nolock(heap, 50, 0);
 	struct interruption in;
 
-	ASSERT(twice && over);
+	KUNIT_ASSERT_NOT_NULL(test, twice);
+	KUNIT_ASSERT_NOT_NULL(test, over);
 	test_expect_reports("BUG: gomem:");
 	gomem_kasan_open(over, 64);
 	over[50] = 1;
@@ -232,9 +237,11 @@ static void misuse_is_reported_later(struct kunit *test)
 	gomem_free_nolock(over);
 	resume(test, &in);
 
-	EXPECT(test_heap_stats(heap).bad_frees == 2 && test_heap_stats(heap).corruptions == 1);
-	EXPECT(test_logged("BUG: gomem: double free", "") && test_logged("redzone overflow", ""));
-	EXPECT_EQ(test_heap_stats(heap).heap_objects, 0);
+	KUNIT_EXPECT_EQ(test, test_heap_stats(heap).bad_frees, 2);
+	KUNIT_EXPECT_EQ(test, test_heap_stats(heap).corruptions, 1);
+	KUNIT_EXPECT_TRUE(test, test_logged("BUG: gomem: double free", ""));
+	KUNIT_EXPECT_TRUE(test, test_logged("redzone overflow", ""));
+	KUNIT_EXPECT_EQ(test, test_heap_stats(heap).heap_objects, 0);
 	gomem_heap_destroy(heap);
 }
 
@@ -245,13 +252,14 @@ static void a_write_after_free_is_reported_later(struct kunit *test)
 
 	use(heap, 50);
 	p = gomem_heap_alloc_nolock(heap, 50, 0);
-	ASSERT(p);
+	KUNIT_ASSERT_NOT_NULL(test, p);
 	test_expect_reports("BUG: gomem:");
 	gomem_free_nolock(p);
 	gomem_kasan_open(p, 8);
 	*p = 1;
-	EXPECT(!gomem_heap_alloc_nolock(heap, 50, 0));
-	EXPECT(test_heap_stats(heap).corruptions == 1 && test_logged("write after free", ""));
+	KUNIT_EXPECT_NULL(test, gomem_heap_alloc_nolock(heap, 50, 0));
+	KUNIT_EXPECT_EQ(test, test_heap_stats(heap).corruptions, 1);
+	KUNIT_EXPECT_TRUE(test, test_logged("write after free", ""));
 	gomem_heap_destroy(heap);
 }
 
@@ -265,8 +273,8 @@ static void a_reserve_outlasts_any_time_of_quiet(struct kunit *test)
 	for (i = 0; i < 20; i++)
 		gomem_scavenger_tick();
 	mutex_unlock(&gomem_scavenger_mutex);
-	EXPECT_EQ(test_heap_stats(heap).cached, 0);
-	EXPECT_EQ(burst(test, heap, 200, 8), 8);
+	KUNIT_EXPECT_EQ(test, test_heap_stats(heap).cached, 0);
+	KUNIT_EXPECT_EQ(test, burst(test, heap, 200, 8), 8);
 	gomem_heap_destroy(heap);
 }
 

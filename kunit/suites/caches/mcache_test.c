@@ -31,7 +31,7 @@ static void a_hit_takes_no_lock_and_reuses_the_newest(struct kunit *test)
 			void *p = gomem_alloc(sizes[i], GFP_KERNEL);
 
 			gomem_free(p);
-			ASSERT(p == first);
+			KUNIT_ASSERT_PTR_EQ(test, p, first);
 		}
 		/* The scavenger may have come by. */
 		KUNIT_EXPECT_LT(test, this_cpu_read(gomem_events[GOMEM_LOCKS]) - locks, 50);
@@ -81,7 +81,7 @@ static void a_bin_grows_to_a_load_that_repeats(struct kunit *test)
 		locks = this_cpu_read(gomem_events[GOMEM_LOCKS]);
 		fill_and_empty(objects, 200, 300);
 	}
-	EXPECT_EQ(this_cpu_read(gomem_events[GOMEM_LOCKS]), locks);
+	KUNIT_EXPECT_EQ(test, this_cpu_read(gomem_events[GOMEM_LOCKS]), locks);
 	mutex_unlock(&gomem_scavenger_mutex);
 }
 
@@ -112,10 +112,11 @@ static void a_class_has_no_bin_until_it_is_used(struct kunit *test)
 	struct gomem_class *class = gomem_cache_class(cache);
 	unsigned int index, mine = gomem_bin_index_of(raw_smp_processor_id());
 
-	EXPECT(rcu_access_pointer(class->bins[mine]) == &gomem_closed_bin);
+	KUNIT_EXPECT_PTR_EQ(test, rcu_access_pointer(class->bins[mine]), &gomem_closed_bin);
 	gomem_cache_free(cache, gomem_cache_alloc(cache, GFP_KERNEL));
 	for (index = 0; index < gomem_nr_bin_indexes(); index++)
-		EXPECT_EQ(rcu_access_pointer(class->bins[index]) != &gomem_closed_bin, index == mine);
+		KUNIT_EXPECT_EQ(test, rcu_access_pointer(class->bins[index]) != &gomem_closed_bin,
+				index == mine);
 	gomem_cache_destroy(cache);
 }
 
@@ -136,16 +137,17 @@ static void the_transfer_cache_grows_to_a_load_that_repeats(struct kunit *test)
 	cache = test_cache(test, 64, 0);
 	mutex_lock(&gomem_scavenger_mutex);
 	for (round = 0; round < 12; round++) {
-		EXPECT(gomem_cache_alloc_bulk(cache, GFP_KERNEL, OBJECTS, objects));
+		KUNIT_EXPECT_TRUE(test,
+				  gomem_cache_alloc_bulk(cache, GFP_KERNEL, OBJECTS, objects));
 		central = gomem_mcentral_of(gomem_cache_class(cache),
 					    gomem_home_mheap(gomem_cache_class(cache)));
 		work_on_cpu(cpumask_last(cpu_online_mask), free_objects, objects);
 		if (!round)
-			EXPECT_EQ(central->cache.nr, 0);
+			KUNIT_EXPECT_EQ(test, central->cache.nr, 0);
 	}
 	KUNIT_EXPECT_GT(test, central->cache.nr, OBJECTS / 2);
 	gomem_scavenger_tick();
-	EXPECT_EQ(central->cache.nr, 0);
+	KUNIT_EXPECT_EQ(test, central->cache.nr, 0);
 	mutex_unlock(&gomem_scavenger_mutex);
 	gomem_cache_destroy(cache);
 }
@@ -156,7 +158,7 @@ static void a_class_begins_with_its_smallest_span(struct kunit *test)
 
 	KUNIT_ASSERT_NOT_NULL(test, heap);
 	KUNIT_EXPECT_NOT_NULL(test, gomem_heap_alloc(heap, 1500, GFP_KERNEL));
-	EXPECT_EQ(test_heap_stats(heap).heap_inuse, GOMEM_PAGE_SIZE);
+	KUNIT_EXPECT_EQ(test, test_heap_stats(heap).heap_inuse, GOMEM_PAGE_SIZE);
 	gomem_heap_destroy(heap);
 }
 
@@ -167,7 +169,7 @@ static void reclaimable_objects_have_a_bin(struct kunit *test)
 
 	KUNIT_ASSERT_NOT_NULL(test, first);
 	class = gomem_span_of(first)->class;
-	EXPECT_EQ(gomem_span_of(first)->mheap->kind, GOMEM_MHEAP_RECLAIMABLE);
+	KUNIT_EXPECT_EQ(test, gomem_span_of(first)->mheap->kind, GOMEM_MHEAP_RECLAIMABLE);
 	gomem_free(first);
 	KUNIT_EXPECT_GT(test, gomem_bin_of(class, raw_smp_processor_id())->capacity, 0);
 }
@@ -184,7 +186,7 @@ static void any_cpu_may_free(struct kunit *test)
 		work_on_cpu(cpu, free_objects, objects);
 	}
 	gomem_trim();
-	EXPECT_EQ(test_stats().heap_inuse, 0);
+	KUNIT_EXPECT_EQ(test, test_stats().heap_inuse, 0);
 }
 
 static DECLARE_COMPLETION(done);
@@ -219,7 +221,7 @@ static void start_cold(void)
 static void expect_done(struct kunit *test)
 {
 	wait_for_completion(&done);
-	EXPECT_EQ(failures, 0);
+	KUNIT_EXPECT_EQ(test, failures, 0);
 }
 
 static void under_a_spinlock(struct kunit *test)
@@ -272,10 +274,10 @@ static void interrupting_the_fast_path(struct kunit *test)
 	start_cold();
 	index = gomem_mcache_enter();
 	use_every_path();
-	EXPECT_EQ(this_cpu_read(gomem_bin_index), 0);
+	KUNIT_EXPECT_EQ(test, this_cpu_read(gomem_bin_index), 0);
 	gomem_mcache_leave(index);
 	expect_done(test);
-	EXPECT_EQ(test_stats().cached, 0);
+	KUNIT_EXPECT_EQ(test, test_stats().cached, 0);
 }
 
 GOMEM_SUITE(mcache,

@@ -28,11 +28,12 @@ static struct fixture fill_spans(struct kunit *test)
 	gomem_trim();
 	f.per_span = class->span_bytes / class->stride;
 	f.objects = test_array(test, SPANS * f.per_span);
-	ASSERT(gomem_cache_alloc_bulk(f.cache, GFP_KERNEL, first, fillers));
-	ASSERT(gomem_cache_alloc_bulk(f.cache, GFP_KERNEL, SPANS * f.per_span, f.objects));
+	KUNIT_ASSERT_TRUE(test, gomem_cache_alloc_bulk(f.cache, GFP_KERNEL, first, fillers));
+	KUNIT_ASSERT_TRUE(test,
+			  gomem_cache_alloc_bulk(f.cache, GFP_KERNEL, SPANS * f.per_span, f.objects));
 	test_free_all(fillers, first);
 	gomem_cache_shrink(f.cache);
-	ASSERT_EQ(spans(&f), SPANS);
+	KUNIT_ASSERT_EQ(test, spans(&f), SPANS);
 	/* The scavenger would take the free pages from the spans. */
 	mutex_lock(&gomem_scavenger_mutex);
 	return f;
@@ -63,9 +64,9 @@ static void an_empty_span_goes_back(struct kunit *test)
 	struct fixture f = fill_spans(test);
 
 	free_from_span(&f, 3, f.per_span - 1);
-	EXPECT_EQ(spans(&f), SPANS);
+	KUNIT_EXPECT_EQ(test, spans(&f), SPANS);
 	free_from_span(&f, 3, f.per_span);
-	EXPECT_EQ(spans(&f), SPANS - 1);
+	KUNIT_EXPECT_EQ(test, spans(&f), SPANS - 1);
 	tear_down(&f);
 }
 
@@ -80,10 +81,11 @@ static void fuller_spans_are_used_first(struct kunit *test)
 	free_from_span(&f, 3, f.per_span - 1);
 
 	/* One refill, which either of the emptier spans could have served alone. */
-	EXPECT(n < f.per_span && gomem_cache_alloc_bulk(f.cache, GFP_KERNEL, n, objects));
+	KUNIT_EXPECT_LT(test, n, f.per_span);
+	KUNIT_EXPECT_TRUE(test, gomem_cache_alloc_bulk(f.cache, GFP_KERNEL, n, objects));
 	for (i = 0; i < n; i++)
 		found += is_in_span(&f, objects[i], 2);
-	EXPECT_EQ(found, 2);
+	KUNIT_EXPECT_EQ(test, found, 2);
 	test_free_all(objects, n);
 	tear_down(&f);
 }
@@ -98,7 +100,7 @@ static void pinned_spans_are_filled_before_the_heap_grows(struct kunit *test)
 	gomem_cache_shrink(f.cache);
 	for (i = 0; i < SPANS * f.per_span; i++)
 		f.objects[i] = f.objects[i] ?: gomem_cache_alloc(f.cache, GFP_KERNEL);
-	EXPECT_EQ(spans(&f), SPANS);
+	KUNIT_EXPECT_EQ(test, spans(&f), SPANS);
 	tear_down(&f);
 }
 

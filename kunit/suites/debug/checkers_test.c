@@ -35,7 +35,7 @@ static void start(struct kunit *test)
 
 static struct busy *with_timer(struct kunit *test, struct busy *busy)
 {
-	ASSERT(busy);
+	KUNIT_ASSERT_NOT_NULL(test, busy);
 	timer_setup(&busy->timer, on_timer, 0);
 	mod_timer(&busy->timer, jiffies + 2 * HZ);
 	return busy;
@@ -50,16 +50,17 @@ static void an_active_timer_is_reported_and_stopped(struct kunit *test)
 	start(test);
 	region = gomem_region_create(GFP_KERNEL);
 	heap = gomem_heap_create(test->name);
-	ASSERT(region && heap);
+	KUNIT_ASSERT_NOT_NULL(test, region);
+	KUNIT_ASSERT_NOT_NULL(test, heap);
 	gomem_free(with_timer(test, gomem_alloc(sizeof(struct busy), GFP_KERNEL)));
 	with_timer(test, gomem_region_alloc(region, sizeof(struct busy), 0, GFP_KERNEL));
 	gomem_region_destroy(region);
 	with_timer(test, gomem_heap_alloc(heap, sizeof(struct busy), GFP_KERNEL));
 	gomem_heap_destroy(heap);
 
-	EXPECT_EQ(test_logged("ODEBUG: free active", "timer_list"), 3);
+	KUNIT_EXPECT_EQ(test, test_logged("ODEBUG: free active", "timer_list"), 3);
 	msleep(2500);
-	EXPECT_EQ(atomic_read(&fired), 0);
+	KUNIT_EXPECT_EQ(test, atomic_read(&fired), 0);
 }
 
 static void a_pending_work_item_is_reported_and_cancelled(struct kunit *test)
@@ -70,7 +71,8 @@ static void a_pending_work_item_is_reported_and_cancelled(struct kunit *test)
 	start(test);
 	queue = alloc_workqueue("gomem_test", 0, 0);
 	busy = gomem_alloc(sizeof(*busy), GFP_KERNEL);
-	ASSERT(queue && busy);
+	KUNIT_ASSERT_NOT_NULL(test, queue);
+	KUNIT_ASSERT_NOT_NULL(test, busy);
 	INIT_WORK(&busy->work, on_work);
 	/* Its worker is bound to this CPU, and cannot take it from us. */
 	sched_set_fifo(current);
@@ -79,8 +81,8 @@ static void a_pending_work_item_is_reported_and_cancelled(struct kunit *test)
 	sched_set_normal(current, 0);
 	destroy_workqueue(queue);
 
-	EXPECT_EQ(test_logged("ODEBUG: free active", "work_struct"), 1);
-	EXPECT_EQ(atomic_read(&fired), 0);
+	KUNIT_EXPECT_EQ(test, test_logged("ODEBUG: free active", "work_struct"), 1);
+	KUNIT_EXPECT_EQ(test, atomic_read(&fired), 0);
 }
 
 GOMEM_SUITE(checkers,

@@ -55,9 +55,10 @@ static void overflow_of_a_cached_object(struct kunit *test)
 	memset(p, 0x77, 100);
 	scribble(p + 100);
 	gomem_free(p);
-	EXPECT(test_logged(OVERFLOW "100 of 100-byte object", test->name));
-	EXPECT(test_logged("found 0x77", "") && test_logged("gomem: ", "culprit_allocates"));
-	EXPECT_EQ(test_stats().corruptions, corruptions + 1);
+	KUNIT_EXPECT_TRUE(test, test_logged(OVERFLOW "100 of 100-byte object", test->name));
+	KUNIT_EXPECT_TRUE(test, test_logged("found 0x77", ""));
+	KUNIT_EXPECT_TRUE(test, test_logged("gomem: ", "culprit_allocates"));
+	KUNIT_EXPECT_EQ(test, test_stats().corruptions, corruptions + 1);
 	gomem_cache_destroy(cache);
 }
 
@@ -68,21 +69,23 @@ static void write_after_free_of_a_cached_object(struct kunit *test)
 
 	test_expect_reports("BUG: gomem:");
 	if (!want_init_on_alloc(0) && !want_init_on_free())
-		EXPECT(test_filled(p, POISON_INUSE, 100));
+		KUNIT_EXPECT_TRUE(test, test_filled(p, POISON_INUSE, 100));
 	culprit_frees(p);
 	scribble(p + 42);
 	gomem_free(gomem_cache_alloc(cache, GFP_KERNEL));
 	gomem_cache_shrink(cache);
-	EXPECT_EQ(test_logged(AFTER_FREE "42 ", test->name), 1);
-	EXPECT(test_logged("allocated by:", "") && test_logged("gomem: ", "culprit_allocates"));
-	EXPECT(test_logged("freed by:", "") && test_logged("gomem: ", "culprit_frees"));
+	KUNIT_EXPECT_EQ(test, test_logged(AFTER_FREE "42 ", test->name), 1);
+	KUNIT_EXPECT_TRUE(test, test_logged("allocated by:", ""));
+	KUNIT_EXPECT_TRUE(test, test_logged("gomem: ", "culprit_allocates"));
+	KUNIT_EXPECT_TRUE(test, test_logged("freed by:", ""));
+	KUNIT_EXPECT_TRUE(test, test_logged("gomem: ", "culprit_frees"));
 
 	/* A slot that is never handed out again is checked when its span goes. */
 	p = gomem_cache_alloc(cache, GFP_KERNEL);
 	gomem_free(p);
 	scribble(p + 7);
 	gomem_cache_destroy(cache);
-	EXPECT_EQ(test_logged(AFTER_FREE "7 ", test->name), 1);
+	KUNIT_EXPECT_EQ(test, test_logged(AFTER_FREE "7 ", test->name), 1);
 }
 
 /* A site of its own, also on a kernel whose stacks have one frame. */
@@ -102,8 +105,9 @@ static void leaks_are_grouped_by_stack(struct kunit *test)
 	test_free_all(objects, 20);
 	test_expect_reports("");
 	gomem_sites_print(NULL, NULL, GOMEM_LEAKS);
-	EXPECT(test_logged("live_bytes 3360 live_objects 30 ", "total_objects 50"));
-	EXPECT(test_logged("culprit_leaks", ""));
+	KUNIT_EXPECT_TRUE(test,
+			  test_logged("live_bytes 3360 live_objects 30 ", "total_objects 50"));
+	KUNIT_EXPECT_TRUE(test, test_logged("culprit_leaks", ""));
 	test_free_all(objects, 50);
 	gomem_cache_destroy(cache);
 }
@@ -141,14 +145,17 @@ static void a_remembered_stack_is_the_true_one(struct kunit *test)
 	depot_stack_handle_t stacks[2];
 	unsigned int i, path = 0;
 
-	ASSERT(!gomem_stack_init());
+	KUNIT_ASSERT_EQ(test, gomem_stack_init(), 0);
 	for (i = 0; i < 2 * 500; i++) {
 		if (!(i % 2) && !test_random(3))
 			path = test_random(8);
 		/* Both from one place, or the stacks would differ in that. */
 		OPTIMIZER_HIDE_VAR(i);
 		stacks[i % 2] = descend(path, 3, i % 2);
-		ASSERT(!(i % 2) || (stacks[0] && stacks[0] == stacks[1]));
+		if (i % 2) {
+			KUNIT_ASSERT_NE(test, stacks[0], 0);
+			KUNIT_ASSERT_EQ(test, stacks[0], stacks[1]);
+		}
 	}
 }
 
@@ -177,10 +184,10 @@ static void the_redzone_follows_the_size(struct kunit *test)
 	p = gomem_alloc(100, GFP_KERNEL);
 	memset(p, 0x77, gomem_size(p));
 	p = gomem_realloc(p, 50, GFP_KERNEL);
-	EXPECT(!test_logged("BUG: gomem: ", "offset"));
+	KUNIT_EXPECT_FALSE(test, test_logged("BUG: gomem: ", "offset"));
 	scribble(p + 50);
 	gomem_free(p);
-	EXPECT(test_logged(OVERFLOW "50 ", ""));
+	KUNIT_EXPECT_TRUE(test, test_logged(OVERFLOW "50 ", ""));
 }
 
 static void the_quarantine_delays_reuse_and_is_bounded(struct kunit *test)
@@ -195,16 +202,16 @@ static void the_quarantine_delays_reuse_and_is_bounded(struct kunit *test)
 	for (i = 1; i < GOMEM_QUARANTINE_OBJECTS; i++) {
 		q = gomem_alloc(100, GFP_KERNEL);
 		gomem_free(q);
-		ASSERT(q != p);
+		KUNIT_ASSERT_PTR_NE(test, q, p);
 	}
 	scribble(p + 9);
 	gomem_free(gomem_alloc(100, GFP_KERNEL));
-	EXPECT(test_logged(AFTER_FREE "9 ", "gomem-"));
+	KUNIT_EXPECT_TRUE(test, test_logged(AFTER_FREE "9 ", "gomem-"));
 
 	for (i = 0; i < 20; i++)
 		gomem_free(gomem_alloc(SZ_1M, GFP_KERNEL));
 	KUNIT_EXPECT_LE(test, test_stats().heap_inuse, GOMEM_QUARANTINE_BYTES + SZ_2M);
-	EXPECT_EQ(test_stats().heap_alloc, 0);
+	KUNIT_EXPECT_EQ(test, test_stats().heap_alloc, 0);
 }
 
 static long touch(void *p)
@@ -231,19 +238,19 @@ static void kasan_sees_overflow_and_use_after_free(struct kunit *test)
 		kunit_skip(test, "needs KASAN and kasan_reports=1");
 	for (i = 0; i < ARRAY_SIZE(sizes); i++) {
 		p = gomem_alloc_noscan(sizes[i], GFP_KERNEL);
-		EXPECT(!kasan_catches(p + sizes[i] - 1, ""));
-		EXPECT(kasan_catches(p + sizes[i], "out-of-bounds"));
+		KUNIT_EXPECT_FALSE(test, kasan_catches(p + sizes[i] - 1, ""));
+		KUNIT_EXPECT_TRUE(test, kasan_catches(p + sizes[i], "out-of-bounds"));
 		gomem_free(p);
-		EXPECT(kasan_catches(p, "use-after-free"));
+		KUNIT_EXPECT_TRUE(test, kasan_catches(p, "use-after-free"));
 	}
 
 	region = gomem_region_create(GFP_KERNEL);
-	ASSERT(region);
+	KUNIT_ASSERT_NOT_NULL(test, region);
 	p = gomem_region_alloc(region, 16, 1, GFP_KERNEL);
-	EXPECT(gomem_region_alloc(region, 16, 1, GFP_KERNEL));
-	EXPECT(kasan_catches(p + 16, "out-of-bounds"));
+	KUNIT_EXPECT_NOT_NULL(test, gomem_region_alloc(region, 16, 1, GFP_KERNEL));
+	KUNIT_EXPECT_TRUE(test, kasan_catches(p + 16, "out-of-bounds"));
 	gomem_region_destroy(region);
-	EXPECT(kasan_catches(p, "use-after-free"));
+	KUNIT_EXPECT_TRUE(test, kasan_catches(p, "use-after-free"));
 }
 
 GOMEM_SUITE(debug,

@@ -25,18 +25,20 @@ static void table_has_the_67_rows(struct kunit *test)
 {
 	unsigned int i;
 
-	ASSERT_EQ(ARRAY_SIZE(rows), 67);
+	KUNIT_ASSERT_EQ(test, ARRAY_SIZE(rows), 67);
 	for (i = 1; i < GOMEM_NR_SIZE_CLASSES; i++) {
 		struct gomem_class *scan = gomem_class_get(gomem_this_heap(), i, GFP_KERNEL);
 		struct gomem_class *noscan = gomem_class_get(gomem_this_heap(), i + GOMEM_ID_NOSCAN,
 							     GFP_KERNEL);
 
-		EXPECT_EQ(gomem_size_classes[i].size, rows[i - 1].size);
-		EXPECT_EQ(gomem_size_classes[i].span_bytes, rows[i - 1].pages * SZ_8K);
-		EXPECT(scan->size == rows[i - 1].size && !(scan->flags & GOMEM_NOSCAN));
-		EXPECT(noscan->size == rows[i - 1].size && (noscan->flags & GOMEM_NOSCAN));
+		KUNIT_EXPECT_EQ(test, gomem_size_classes[i].size, rows[i - 1].size);
+		KUNIT_EXPECT_EQ(test, gomem_size_classes[i].span_bytes, rows[i - 1].pages * SZ_8K);
+		KUNIT_EXPECT_EQ(test, scan->size, rows[i - 1].size);
+		KUNIT_EXPECT_FALSE(test, scan->flags & GOMEM_NOSCAN);
+		KUNIT_EXPECT_EQ(test, noscan->size, rows[i - 1].size);
+		KUNIT_EXPECT_TRUE(test, noscan->flags & GOMEM_NOSCAN);
 		if (scan->stride == scan->size)
-			EXPECT_EQ(scan->span_bytes, rows[i - 1].pages * SZ_8K);
+			KUNIT_EXPECT_EQ(test, scan->span_bytes, rows[i - 1].pages * SZ_8K);
 	}
 }
 
@@ -52,9 +54,10 @@ static void every_size_gets_the_smallest_class_that_fits(struct kunit *test)
 		while (!IS_ALIGNED(rows[i].size, gomem_align_for(size)))
 			i++;
 		KUNIT_ASSERT_EQ_MSG(test, gomem_size_roundup(size), rows[i].size, "size %zu", size);
-		ASSERT(size < 16 || gomem_id_for(size, true) == i + 1 + GOMEM_ID_NOSCAN);
+		KUNIT_ASSERT_TRUE(test,
+				  size < 16 || gomem_id_for(size, true) == i + 1 + GOMEM_ID_NOSCAN);
 	}
-	EXPECT_EQ(promoted, 26);
+	KUNIT_EXPECT_EQ(test, promoted, 26);
 }
 
 static void the_compiler_chooses_the_same_class(struct kunit *test)
@@ -74,7 +77,7 @@ static void a_named_cache_wastes_little_of_its_spans(struct kunit *test)
 	for (stride = 8; stride <= SZ_2K; stride += 8)
 		KUNIT_ASSERT_LE_MSG(test, gomem_span_bytes_for(stride) % stride,
 				    gomem_span_bytes_for(stride) / 16, "stride %u", stride);
-	EXPECT_EQ(gomem_span_bytes_for(1160), 24 * SZ_1K);
+	KUNIT_EXPECT_EQ(test, gomem_span_bytes_for(1160), 24 * SZ_1K);
 }
 
 static void a_constant_size_gets_the_same_class(struct kunit *test)
@@ -84,10 +87,10 @@ static void a_constant_size_gets_the_same_class(struct kunit *test)
 		gomem_alloc(2560, GFP_KERNEL), gomem_alloc(GOMEM_MAX_SMALL, GFP_KERNEL),
 	};
 
-	EXPECT_EQ(gomem_size(objects[0]), gomem_size_roundup(1));
-	EXPECT_EQ(gomem_size(objects[1]), 1152);
-	EXPECT_EQ(gomem_size(objects[2]), 3072);
-	EXPECT_EQ(gomem_size(objects[3]), GOMEM_MAX_SMALL);
+	KUNIT_EXPECT_EQ(test, gomem_size(objects[0]), gomem_size_roundup(1));
+	KUNIT_EXPECT_EQ(test, gomem_size(objects[1]), 1152);
+	KUNIT_EXPECT_EQ(test, gomem_size(objects[2]), 3072);
+	KUNIT_EXPECT_EQ(test, gomem_size(objects[3]), GOMEM_MAX_SMALL);
 	test_free_all(objects, ARRAY_SIZE(objects));
 }
 

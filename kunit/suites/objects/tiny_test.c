@@ -15,24 +15,27 @@ static void the_last_piece_frees_the_block(struct kunit *test)
 	u8 state;
 
 	gomem_tiny_open(&tiny, (struct gomem_slot) { block, &state }, &marks, 3);
-	EXPECT(gomem_tiny_alloc(&tiny, 4, &p) && p == block + 4);
-	EXPECT(gomem_tiny_alloc(&tiny, 2, &p) && p == block + 8);
-	EXPECT(!gomem_tiny_alloc(&tiny, 7, &p));
-	EXPECT_EQ(gomem_tiny_objects(&marks, state), BIT(0) | BIT(4) | BIT(8));
+	KUNIT_EXPECT_TRUE(test, gomem_tiny_alloc(&tiny, 4, &p));
+	KUNIT_EXPECT_PTR_EQ(test, p, block + 4);
+	KUNIT_EXPECT_TRUE(test, gomem_tiny_alloc(&tiny, 2, &p));
+	KUNIT_EXPECT_PTR_EQ(test, p, block + 8);
+	KUNIT_EXPECT_FALSE(test, gomem_tiny_alloc(&tiny, 7, &p));
+	KUNIT_EXPECT_EQ(test, gomem_tiny_objects(&marks, state), BIT(0) | BIT(4) | BIT(8));
 	gomem_tiny_piece(&marks, 3, &start, &size);
-	EXPECT(start == 0 && size == 4);
+	KUNIT_EXPECT_EQ(test, start, 0);
+	KUNIT_EXPECT_EQ(test, size, 4);
 
-	EXPECT_EQ(gomem_tiny_free(&marks, 4), GOMEM_TINY_IN_USE);
-	EXPECT_EQ(gomem_tiny_free(&marks, 4), GOMEM_TINY_TWICE);
-	EXPECT_EQ(gomem_tiny_free(&marks, 0), GOMEM_TINY_IN_USE);
-	EXPECT(!gomem_tiny_unused(&tiny));
-	EXPECT(!gomem_tiny_close(&tiny).addr);
-	EXPECT_EQ(gomem_tiny_free(&marks, 8), GOMEM_TINY_EMPTY);
+	KUNIT_EXPECT_EQ(test, gomem_tiny_free(&marks, 4), GOMEM_TINY_IN_USE);
+	KUNIT_EXPECT_EQ(test, gomem_tiny_free(&marks, 4), GOMEM_TINY_TWICE);
+	KUNIT_EXPECT_EQ(test, gomem_tiny_free(&marks, 0), GOMEM_TINY_IN_USE);
+	KUNIT_EXPECT_EQ(test, gomem_tiny_unused(&tiny), 0);
+	KUNIT_EXPECT_NULL(test, gomem_tiny_close(&tiny).addr);
+	KUNIT_EXPECT_EQ(test, gomem_tiny_free(&marks, 8), GOMEM_TINY_EMPTY);
 
 	gomem_tiny_open(&tiny, (struct gomem_slot) { block, &state }, &marks, 7);
-	EXPECT_EQ(gomem_tiny_free(&marks, 0), GOMEM_TINY_IN_USE);
-	EXPECT(gomem_tiny_unused(&tiny));
-	EXPECT(gomem_tiny_close(&tiny).addr == block);
+	KUNIT_EXPECT_EQ(test, gomem_tiny_free(&marks, 0), GOMEM_TINY_IN_USE);
+	KUNIT_EXPECT_NE(test, gomem_tiny_unused(&tiny), 0);
+	KUNIT_EXPECT_PTR_EQ(test, gomem_tiny_close(&tiny).addr, block);
 }
 
 static void only_the_newest_live_object_is_taken_back(struct kunit *test)
@@ -43,17 +46,22 @@ static void only_the_newest_live_object_is_taken_back(struct kunit *test)
 	u8 state;
 
 	gomem_tiny_open(&tiny, (struct gomem_slot) { block, &state }, &marks, 3);
-	ASSERT(gomem_tiny_alloc(&tiny, 4, &p));
+	KUNIT_ASSERT_TRUE(test, gomem_tiny_alloc(&tiny, 4, &p));
 	memset(block, 0x77, 8);
-	EXPECT(!gomem_tiny_take_back(&tiny, block) && !gomem_tiny_take_back(&tiny, p + 1));
-	EXPECT(!gomem_tiny_take_back(&tiny, p + 4) && !gomem_tiny_take_back(&tiny, p + 16));
+	KUNIT_EXPECT_FALSE(test, gomem_tiny_take_back(&tiny, block));
+	KUNIT_EXPECT_FALSE(test, gomem_tiny_take_back(&tiny, p + 1));
+	KUNIT_EXPECT_FALSE(test, gomem_tiny_take_back(&tiny, p + 4));
+	KUNIT_EXPECT_FALSE(test, gomem_tiny_take_back(&tiny, p + 16));
 
-	EXPECT(gomem_tiny_take_back(&tiny, p) && !gomem_tiny_take_back(&tiny, p));
-	EXPECT(tiny.next == p && test_filled(block, 0x77, 4) && test_filled(p, 0, 12));
+	KUNIT_EXPECT_TRUE(test, gomem_tiny_take_back(&tiny, p));
+	KUNIT_EXPECT_FALSE(test, gomem_tiny_take_back(&tiny, p));
+	KUNIT_EXPECT_PTR_EQ(test, tiny.next, p);
+	KUNIT_EXPECT_TRUE(test, test_filled(block, 0x77, 4));
+	KUNIT_EXPECT_TRUE(test, test_filled(p, 0, 12));
 
-	EXPECT_EQ(gomem_tiny_free(&marks, 0), GOMEM_TINY_IN_USE);
-	EXPECT(!gomem_tiny_take_back(&tiny, block));
-	EXPECT(gomem_tiny_close(&tiny).addr == block);
+	KUNIT_EXPECT_EQ(test, gomem_tiny_free(&marks, 0), GOMEM_TINY_IN_USE);
+	KUNIT_EXPECT_FALSE(test, gomem_tiny_take_back(&tiny, block));
+	KUNIT_EXPECT_PTR_EQ(test, gomem_tiny_close(&tiny).addr, block);
 }
 
 static void mixed_sizes_are_aligned_and_apart(struct kunit *test)
@@ -65,13 +73,14 @@ static void mixed_sizes_are_aligned_and_apart(struct kunit *test)
 		unsigned int i = test_random(OBJECTS), size = 1 + i % 16;
 
 		if (objects[i]) {
-			ASSERT(test_filled(objects[i], (u8)i, size));
-			ASSERT(gomem_size(objects[i]) >= size);
+			KUNIT_ASSERT_TRUE(test, test_filled(objects[i], (u8)i, size));
+			KUNIT_ASSERT_GE(test, gomem_size(objects[i]), size);
 			gomem_free(objects[i]);
 		}
 		objects[i] = gomem_alloc_noscan(size, GFP_KERNEL | __GFP_ZERO);
-		ASSERT(objects[i] && IS_ALIGNED((unsigned long)objects[i], size & -size));
-		ASSERT(test_filled(objects[i], 0, size));
+		KUNIT_ASSERT_NOT_NULL(test, objects[i]);
+		KUNIT_ASSERT_TRUE(test, IS_ALIGNED((unsigned long)objects[i], size & -size));
+		KUNIT_ASSERT_TRUE(test, test_filled(objects[i], 0, size));
 		memset(objects[i], i, size);
 	}
 	test_free_all(objects, OBJECTS);
@@ -93,12 +102,12 @@ static void objects_are_packed_and_counted(struct kunit *test)
 	start_packing(test);
 	for (i = 0; i < OBJECTS - 1; i++)
 		objects[i] = gomem_alloc_noscan(4, GFP_KERNEL);
-	EXPECT_EQ(test_stats().tiny_allocs - before, OBJECTS - 1);
-	EXPECT_EQ(test_stats().heap_objects, OBJECTS - 1);
-	EXPECT_EQ(test_stats().heap_alloc, OBJECTS / per_block * GOMEM_TINY_BLOCK);
+	KUNIT_EXPECT_EQ(test, test_stats().tiny_allocs - before, OBJECTS - 1);
+	KUNIT_EXPECT_EQ(test, test_stats().heap_objects, OBJECTS - 1);
+	KUNIT_EXPECT_EQ(test, test_stats().heap_alloc, OBJECTS / per_block * GOMEM_TINY_BLOCK);
 	test_free_all(objects, OBJECTS);
 	/* The last block is still open, and holds nothing. */
-	EXPECT_EQ(test_stats().heap_alloc, 0);
+	KUNIT_EXPECT_EQ(test, test_stats().heap_alloc, 0);
 }
 
 static void a_larger_object_leaves_the_block_open(struct kunit *test)
@@ -109,7 +118,7 @@ static void a_larger_object_leaves_the_block_open(struct kunit *test)
 	objects[0] = gomem_alloc_noscan(4, GFP_KERNEL);
 	objects[1] = gomem_alloc_noscan(14, GFP_KERNEL);
 	objects[2] = gomem_alloc_noscan(4, GFP_KERNEL);
-	EXPECT_EQ(objects[2] - objects[0], 4);
+	KUNIT_EXPECT_EQ(test, objects[2] - objects[0], 4);
 	test_free_all(objects, ARRAY_SIZE(objects));
 }
 

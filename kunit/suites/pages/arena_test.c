@@ -24,23 +24,25 @@ static void span_across_two_leaves(struct kunit *test, void *window)
 	struct gomem_arena_map map;
 	size_t idle, used;
 
-	ASSERT(span && !gomem_arena_init(&map, NEAR, 2 * GOMEM_LEAF_BYTES));
-	ASSERT(gomem_arena_add(&map, base, SZ_256K, GFP_KERNEL, NUMA_NO_NODE));
+	KUNIT_ASSERT_NOT_NULL(test, span);
+	KUNIT_ASSERT_EQ(test, gomem_arena_init(&map, NEAR, 2 * GOMEM_LEAF_BYTES), 0);
+	KUNIT_ASSERT_TRUE(test, gomem_arena_add(&map, base, SZ_256K, GFP_KERNEL, NUMA_NO_NODE));
 	span->base = base;
 	span->bytes = SZ_128K;
 	gomem_arena_set(&map, base, SZ_128K, span);
 
-	EXPECT(lookup(&map, base - 1) == &gomem_no_span);
-	EXPECT(lookup(&map, base) == span);
-	EXPECT(lookup(&map, base + SZ_128K - 1) == span);
-	EXPECT(lookup(&map, base + SZ_128K) == &gomem_idle_span);
-	EXPECT(lookup(&map, base + SZ_256K) == &gomem_no_span);
-	EXPECT_EQ(gomem_arena_verify(&map, &idle, &used), 0);
-	EXPECT(idle == SZ_128K && used == SZ_128K);
+	KUNIT_EXPECT_PTR_EQ(test, lookup(&map, base - 1), &gomem_no_span);
+	KUNIT_EXPECT_PTR_EQ(test, lookup(&map, base), span);
+	KUNIT_EXPECT_PTR_EQ(test, lookup(&map, base + SZ_128K - 1), span);
+	KUNIT_EXPECT_PTR_EQ(test, lookup(&map, base + SZ_128K), &gomem_idle_span);
+	KUNIT_EXPECT_PTR_EQ(test, lookup(&map, base + SZ_256K), &gomem_no_span);
+	KUNIT_EXPECT_EQ(test, gomem_arena_verify(&map, &idle, &used), 0);
+	KUNIT_EXPECT_EQ(test, idle, SZ_128K);
+	KUNIT_EXPECT_EQ(test, used, SZ_128K);
 
 	gomem_arena_remove(&map, base, SZ_256K);
-	EXPECT(lookup(&map, base) == &gomem_no_span);
-	EXPECT(xa_empty(&map.leaves));
+	KUNIT_EXPECT_PTR_EQ(test, lookup(&map, base), &gomem_no_span);
+	KUNIT_EXPECT_TRUE(test, xa_empty(&map.leaves));
 	gomem_arena_destroy(&map);
 }
 
@@ -58,11 +60,12 @@ static void a_failed_add_leaves_nothing(struct kunit *test)
 {
 	struct gomem_arena_map map;
 
-	ASSERT(!gomem_arena_init(&map, NEAR, GOMEM_LEAF_BYTES));
+	KUNIT_ASSERT_EQ(test, gomem_arena_init(&map, NEAR, GOMEM_LEAF_BYTES), 0);
 	atomic64_set(&gomem_inject_page_nth, 2);
-	EXPECT(!gomem_arena_add(&map, NEAR, 2 * GOMEM_LEAF_BYTES, GFP_KERNEL, NUMA_NO_NODE));
-	EXPECT(lookup(&map, NEAR) == &gomem_no_span);
-	EXPECT(xa_empty(&map.leaves));
+	KUNIT_EXPECT_FALSE(test,
+			   gomem_arena_add(&map, NEAR, 2 * GOMEM_LEAF_BYTES, GFP_KERNEL, NUMA_NO_NODE));
+	KUNIT_EXPECT_PTR_EQ(test, lookup(&map, NEAR), &gomem_no_span);
+	KUNIT_EXPECT_TRUE(test, xa_empty(&map.leaves));
 	gomem_arena_destroy(&map);
 }
 
@@ -71,11 +74,11 @@ static void null_is_no_slot_of_a_placeholder(struct kunit *test)
 	struct gomem_mspan *span = kunit_kzalloc(test, gomem_mspan_size(1), GFP_KERNEL);
 	u8 *state;
 
-	ASSERT(span);
+	KUNIT_ASSERT_NOT_NULL(test, span);
 	*span = gomem_no_span;
 	/* Whatever the linker puts after the real one. */
 	span->state[0] = GOMEM_LIVE;
-	EXPECT(!gomem_slot_is(span, NULL, GOMEM_LIVE, &state));
+	KUNIT_EXPECT_FALSE(test, gomem_slot_is(span, NULL, GOMEM_LIVE, &state));
 }
 
 static void owns_is_safe_on_any_value(struct kunit *test)
@@ -83,11 +86,15 @@ static void owns_is_safe_on_any_value(struct kunit *test)
 	void *ours = gomem_alloc(64, GFP_KERNEL);
 	unsigned int i;
 
-	EXPECT(gomem_owns(ours));
-	EXPECT(!gomem_owns(NULL) && !gomem_owns(ZERO_SIZE_PTR) && !gomem_owns(ERR_PTR(-ENOMEM)));
-	EXPECT(!gomem_owns(test) && !gomem_owns(&i) && !gomem_owns(test_array(test, 8)));
+	KUNIT_EXPECT_TRUE(test, gomem_owns(ours));
+	KUNIT_EXPECT_FALSE(test, gomem_owns(NULL));
+	KUNIT_EXPECT_FALSE(test, gomem_owns(ZERO_SIZE_PTR));
+	KUNIT_EXPECT_FALSE(test, gomem_owns(ERR_PTR(-ENOMEM)));
+	KUNIT_EXPECT_FALSE(test, gomem_owns(test));
+	KUNIT_EXPECT_FALSE(test, gomem_owns(&i));
+	KUNIT_EXPECT_FALSE(test, gomem_owns(test_array(test, 8)));
 	for (i = 48; i < 64; i++)
-		EXPECT(!gomem_owns((void *)((unsigned long)ours ^ BIT(i))));
+		KUNIT_EXPECT_FALSE(test, gomem_owns((void *)((unsigned long)ours ^ BIT(i))));
 	gomem_free(ours);
 }
 

@@ -24,12 +24,12 @@ static void records_never_overlap(struct kunit *test)
 		unsigned int i = test_random(RECORDS);
 
 		if (records[i]) {
-			ASSERT(test_filled(records[i], (u8)i, SIZE));
+			KUNIT_ASSERT_TRUE(test, test_filled(records[i], (u8)i, SIZE));
 			gomem_fixalloc_free(&fix, records[i]);
 			records[i] = NULL;
 		} else {
 			records[i] = gomem_fixalloc_alloc(&fix, GFP_KERNEL);
-			ASSERT(records[i]);
+			KUNIT_ASSERT_NOT_NULL(test, records[i]);
 			memset(records[i], i, SIZE);
 		}
 	}
@@ -37,7 +37,7 @@ static void records_never_overlap(struct kunit *test)
 	KUNIT_EXPECT_LE(test, settled_meta() - before,
 			DIV_ROUND_UP(RECORDS, PAGE_SIZE / SIZE) * PAGE_SIZE);
 	gomem_fixalloc_destroy(&fix);
-	EXPECT_EQ(settled_meta(), before);
+	KUNIT_EXPECT_EQ(test, settled_meta(), before);
 }
 
 static void trim_frees_only_empty_pages(struct kunit *test)
@@ -47,16 +47,17 @@ static void trim_frees_only_empty_pages(struct kunit *test)
 	void *record;
 
 	gomem_fixalloc_init(&fix, SIZE, NUMA_NO_NODE);
-	EXPECT(!gomem_fixalloc_take(&fix));
-	ASSERT(gomem_fixalloc_grow(&fix, GFP_KERNEL) && gomem_fixalloc_grow(&fix, GFP_KERNEL));
+	KUNIT_EXPECT_NULL(test, gomem_fixalloc_take(&fix));
+	KUNIT_ASSERT_TRUE(test, gomem_fixalloc_grow(&fix, GFP_KERNEL));
+	KUNIT_ASSERT_TRUE(test, gomem_fixalloc_grow(&fix, GFP_KERNEL));
 	record = gomem_fixalloc_take(&fix);
-	ASSERT(record);
+	KUNIT_ASSERT_NOT_NULL(test, record);
 
 	gomem_fixalloc_trim(&fix);
-	EXPECT_EQ(settled_meta(), before + PAGE_SIZE);
+	KUNIT_EXPECT_EQ(test, settled_meta(), before + PAGE_SIZE);
 	gomem_fixalloc_free(&fix, record);
 	gomem_fixalloc_trim(&fix);
-	EXPECT_EQ(settled_meta(), before);
+	KUNIT_EXPECT_EQ(test, settled_meta(), before);
 }
 
 GOMEM_SUITE(fixalloc,

@@ -7,7 +7,7 @@ static struct gomem_mheap *private_mheap(struct kunit *test)
 {
 	struct gomem_mheap *mheap = kunit_kzalloc(test, sizeof(*mheap), GFP_KERNEL);
 
-	ASSERT(mheap);
+	KUNIT_ASSERT_NOT_NULL(test, mheap);
 	gomem_trim();
 	gomem_mheap_init(mheap, numa_mem_id(), 0);
 	return mheap;
@@ -21,7 +21,7 @@ static struct gomem_mspan *new_span(struct kunit *test, struct gomem_mheap *mhea
 	struct gomem_mspan *span = gomem_span_create(test_class(test, SZ_4M, false), mheap, bytes, &req);
 
 	KUNIT_ASSERT_NOT_NULL(test, span);
-	ASSERT(IS_ALIGNED((unsigned long)span->base, req.align));
+	KUNIT_ASSERT_TRUE(test, IS_ALIGNED((unsigned long)span->base, req.align));
 	return span;
 }
 
@@ -44,18 +44,21 @@ static void spans_are_mapped_and_all_pages_go_back(struct kunit *test)
 		struct gomem_mspan *span = spans[i];
 
 		if (span) {
-			ASSERT(gomem_arena_span(&gomem_arenas, span->base) == span);
-			ASSERT(gomem_arena_span(&gomem_arenas, span->base + span->bytes - 1) == span);
+			KUNIT_ASSERT_PTR_EQ(test, gomem_arena_span(&gomem_arenas, span->base),
+					    span);
+			KUNIT_ASSERT_PTR_EQ(test,
+					    gomem_arena_span(&gomem_arenas, span->base + span->bytes - 1),
+					    span);
 			free_span(span);
 			spans[i] = NULL;
 		} else if (step < 2000) {
 			spans[i] = new_span(test, mheap, (1 + test_random(24)) * SZ_8K);
 		}
 	}
-	EXPECT_EQ(mheap->pages.nr_free, mheap->pages.nr_owned);
-	EXPECT_EQ(gomem_pagealloc_verify(&mheap->pages), 0);
+	KUNIT_EXPECT_EQ(test, mheap->pages.nr_free, mheap->pages.nr_owned);
+	KUNIT_EXPECT_EQ(test, gomem_pagealloc_verify(&mheap->pages), 0);
 	gomem_mheap_destroy(mheap);
-	EXPECT_EQ(test_stats().heap_inuse, 0);
+	KUNIT_EXPECT_EQ(test, test_stats().heap_inuse, 0);
 }
 
 static void a_small_user_holds_little(struct kunit *test)
@@ -79,7 +82,7 @@ static void pages_stay_idle_only_for_a_load_that_repeats(struct kunit *test)
 	KUNIT_EXPECT_GE(test, gomem_mheap_idle_bytes(mheap), SZ_1M);
 	grows = test_stats().grows;
 	free_span(new_span(test, mheap, SZ_1M));
-	EXPECT_EQ(test_stats().grows, grows);
+	KUNIT_EXPECT_EQ(test, test_stats().grows, grows);
 	gomem_mheap_destroy(mheap);
 }
 
@@ -98,11 +101,11 @@ static void only_pages_that_stayed_idle_are_surplus(struct kunit *test)
 
 	make_idle(test, mheap, SZ_1M);
 	idle = gomem_mheap_idle_bytes(mheap);
-	EXPECT_EQ(gomem_mheap_surplus(mheap, &more), 0);
-	EXPECT(more);
-	EXPECT_EQ(gomem_mheap_surplus(mheap, &more), idle);
+	KUNIT_EXPECT_EQ(test, gomem_mheap_surplus(mheap, &more), 0);
+	KUNIT_EXPECT_TRUE(test, more);
+	KUNIT_EXPECT_EQ(test, gomem_mheap_surplus(mheap, &more), idle);
 	make_idle(test, mheap, SZ_1M);
-	EXPECT_EQ(gomem_mheap_surplus(mheap, &more), idle - SZ_1M);
+	KUNIT_EXPECT_EQ(test, gomem_mheap_surplus(mheap, &more), idle - SZ_1M);
 	gomem_mheap_destroy(mheap);
 }
 
@@ -113,14 +116,15 @@ static void release_takes_the_highest_and_keeps_dropping_the_lock(struct kunit *
 	u64 locks;
 
 	make_idle(test, mheap, SZ_4M);
-	ASSERT_EQ(gomem_mheap_idle_bytes(mheap), SZ_4M);
+	KUNIT_ASSERT_EQ(test, gomem_mheap_idle_bytes(mheap), SZ_4M);
 	base = gomem_page_address(mheap->pages.search);
 
 	locks = test_stats().lock_acquisitions;
-	EXPECT_EQ(gomem_mheap_release(mheap, 3 * SZ_1M, true), 3 * SZ_1M);
+	KUNIT_EXPECT_EQ(test, gomem_mheap_release(mheap, 3 * SZ_1M, true), 3 * SZ_1M);
 	/* The heap's lock and the map's, for each 64 pages. */
 	KUNIT_EXPECT_GE(test, test_stats().lock_acquisitions - locks, 2 * 3 * SZ_1M / SZ_512K);
-	EXPECT(gomem_owns(base + SZ_1M - 1) && !gomem_owns(base + SZ_1M));
+	KUNIT_EXPECT_TRUE(test, gomem_owns(base + SZ_1M - 1));
+	KUNIT_EXPECT_FALSE(test, gomem_owns(base + SZ_1M));
 	gomem_mheap_destroy(mheap);
 }
 
@@ -133,10 +137,10 @@ static void the_last_resort_is_one_kernel_page(struct kunit *test)
 	gomem_trim();
 	span = gomem_span_create(class, gomem_mheap_of(numa_mem_id(), GOMEM_MHEAP_NORMAL),
 				 gomem_class_least_span(class), &req);
-	ASSERT(span);
-	EXPECT_EQ(test_stats().heap_inuse + test_stats().heap_idle, PAGE_SIZE);
+	KUNIT_ASSERT_NOT_NULL(test, span);
+	KUNIT_EXPECT_EQ(test, test_stats().heap_inuse + test_stats().heap_idle, PAGE_SIZE);
 	free_span(span);
-	EXPECT_EQ(test_stats().heap_inuse, 0);
+	KUNIT_EXPECT_EQ(test, test_stats().heap_inuse, 0);
 }
 
 GOMEM_SUITE(mheap,

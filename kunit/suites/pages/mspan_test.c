@@ -11,7 +11,7 @@ static struct gomem_mspan *make_span(struct kunit *test, u32 stride, u32 nelems,
 {
 	struct gomem_mspan *span = kunit_kmalloc(test, gomem_mspan_size(nelems), GFP_KERNEL);
 
-	ASSERT(span);
+	KUNIT_ASSERT_NOT_NULL(test, span);
 	memset(span, 0xff, gomem_mspan_size(nelems));
 	gomem_mspan_init(span, BASE, stride * nelems, stride, !need_zero);
 	return span;
@@ -25,12 +25,13 @@ static void take_and_compare(struct kunit *test, struct gomem_mspan *span, u8 *m
 	for (i = 0; i < span->nelems && want; i++) {
 		if (model[i] != FREE)
 			continue;
-		ASSERT(n--);
-		ASSERT(slots[n].addr == BASE + 8 * i && slots[n].state == &span->state[i]);
+		KUNIT_ASSERT_TRUE(test, n--);
+		KUNIT_ASSERT_PTR_EQ(test, slots[n].addr, BASE + 8 * i);
+		KUNIT_ASSERT_PTR_EQ(test, slots[n].state, &span->state[i]);
 		model[i] = TAKEN;
 		want--;
 	}
-	ASSERT_EQ(n, 0);
+	KUNIT_ASSERT_EQ(test, n, 0);
 }
 
 static void put_some(struct kunit *test, struct gomem_mspan *span, u8 *model,
@@ -47,7 +48,7 @@ static void put_some(struct kunit *test, struct gomem_mspan *span, u8 *model,
 		}
 	}
 	slots[n] = (struct gomem_slot) { NULL, model };		/* another span's */
-	ASSERT(gomem_mspan_put(span, slots, slots + n + 1) == slots + n);
+	KUNIT_ASSERT_PTR_EQ(test, gomem_mspan_put(span, slots, slots + n + 1), slots + n);
 }
 
 static void the_bitmap_agrees_with_a_naive_model(struct kunit *test)
@@ -67,7 +68,7 @@ static void the_bitmap_agrees_with_a_naive_model(struct kunit *test)
 				take_and_compare(test, span, model, slots);
 			else
 				put_some(test, span, model, slots);
-			ASSERT_EQ(gomem_mspan_verify(span, &census), 0);
+			KUNIT_ASSERT_EQ(test, gomem_mspan_verify(span, &census), 0);
 		}
 	}
 }
@@ -129,16 +130,17 @@ static void only_pages_without_objects_become_holes(struct kunit *test)
 				pinned |= BIT(page);
 		}
 		holes = gomem_mspan_make_holes(span, stride);
-		ASSERT_EQ(holes, ~pinned & 0xffff);
-		ASSERT_EQ(gomem_mspan_make_holes(span, stride), 0);
-		ASSERT_EQ(gomem_mspan_verify(span, &census), 0);
+		KUNIT_ASSERT_EQ(test, holes, ~pinned & 0xffff);
+		KUNIT_ASSERT_EQ(test, gomem_mspan_make_holes(span, stride), 0);
+		KUNIT_ASSERT_EQ(test, gomem_mspan_verify(span, &census), 0);
 		gomem_mspan_for_each_run(span, holes, offset, bytes)
 			kept += bytes;
-		ASSERT_EQ(kept, gomem_mspan_bytes(span));
+		KUNIT_ASSERT_EQ(test, kept, gomem_mspan_bytes(span));
 
 		for (i = gomem_mspan_take(span, stride, slots, n); i--; ) {
 			offset = slots[i].addr - BASE;
-			ASSERT(!(holes & GENMASK((offset + stride - 1) / SZ_4K, offset / SZ_4K)));
+			KUNIT_ASSERT_FALSE(test,
+					   holes & GENMASK((offset + stride - 1) / SZ_4K, offset / SZ_4K));
 		}
 		kunit_kfree(test, span);
 	}
@@ -146,8 +148,10 @@ static void only_pages_without_objects_become_holes(struct kunit *test)
 
 static void known_zero_is_remembered(struct kunit *test)
 {
-	EXPECT(test_filled(make_span(test, 48, 170, false)->state, GOMEM_ZEROED, 170));
-	EXPECT(test_filled(make_span(test, 48, 170, true)->state, GOMEM_UNUSED, 170));
+	KUNIT_EXPECT_TRUE(test,
+			  test_filled(make_span(test, 48, 170, false)->state, GOMEM_ZEROED, 170));
+	KUNIT_EXPECT_TRUE(test,
+			  test_filled(make_span(test, 48, 170, true)->state, GOMEM_UNUSED, 170));
 }
 
 GOMEM_SUITE(mspan,

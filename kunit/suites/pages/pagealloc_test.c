@@ -21,7 +21,7 @@ static struct fixture *setup(struct kunit *test)
 {
 	struct fixture *f = kunit_kzalloc(test, sizeof(*f), GFP_KERNEL);
 
-	ASSERT(f);
+	KUNIT_ASSERT_NOT_NULL(test, f);
 	gomem_pagealloc_init(&f->pa, NUMA_NO_NODE);
 	return f;
 }
@@ -30,7 +30,7 @@ static void add_free(struct kunit *test, struct gomem_pagealloc *pa, unsigned lo
 		     unsigned long n)
 {
 	while (!gomem_pagealloc_add(pa, page, n))
-		ASSERT(gomem_fixalloc_grow(&pa->nodes, GFP_KERNEL));
+		KUNIT_ASSERT_TRUE(test, gomem_fixalloc_grow(&pa->nodes, GFP_KERNEL));
 	gomem_pagealloc_free(pa, page, n, true);
 }
 
@@ -75,7 +75,7 @@ static void step_alloc_or_free(struct kunit *test, struct fixture *f)
 	KUNIT_ASSERT_EQ_MSG(test, page, expected, "%lu pages aligned to %lu", n, align);
 	if (page == GOMEM_NO_PAGE)
 		return;
-	ASSERT_EQ(zero, test_filled(f->model + (page - BASE), ZERO, n));
+	KUNIT_ASSERT_EQ(test, zero, test_filled(f->model + (page - BASE), ZERO, n));
 	memset(f->model + (page - BASE), BUSY, n);
 	run->page = page;
 	run->n = n;
@@ -92,16 +92,18 @@ static void step_remove(struct kunit *test, struct fixture *f)
 		if (!memchr(f->model + top, BUSY, unit) && !memchr(f->model + top, ABSENT, unit))
 			break;
 	if (!gomem_pagealloc_remove(&f->pa, GOMEM_NO_PAGE, unit, 64, &out)) {
-		ASSERT(top < 0);
+		KUNIT_ASSERT_LT(test, top, 0);
 		return;
 	}
-	ASSERT(top < 0 || out.base >= BASE + round_down(top, 64));
-	ASSERT(unit > 1 || out.pages);
+	if (top >= 0)
+		KUNIT_ASSERT_GE(test, out.base, BASE + round_down(top, 64));
+	if (unit <= 1)
+		KUNIT_ASSERT_NE(test, out.pages, 0);
 	for (i = 0; i < 64; i += unit) {
 		u8 *pages = f->model + (out.base - BASE) + i;
 		bool free = !memchr(pages, BUSY, unit) && !memchr(pages, ABSENT, unit);
 
-		ASSERT_EQ(out.pages >> i & (BIT(unit) - 1), free ? BIT(unit) - 1 : 0);
+		KUNIT_ASSERT_EQ(test, out.pages >> i & (BIT(unit) - 1), free ? BIT(unit) - 1 : 0);
 		if (free)
 			memset(pages, ABSENT, unit);
 	}
@@ -121,7 +123,7 @@ static void agrees_with_a_naive_model(struct kunit *test)
 			step_alloc_or_free(test, f);
 		/* Not every step: it would settle the summaries that may lag. */
 		if (step % 37 == 0)
-			ASSERT_EQ(gomem_pagealloc_verify(&f->pa), 0);
+			KUNIT_ASSERT_EQ(test, gomem_pagealloc_verify(&f->pa), 0);
 	}
 	gomem_pagealloc_destroy(&f->pa);
 }
@@ -135,17 +137,21 @@ static void the_tree_grows_and_vanishes(struct kunit *test)
 
 	add_free(test, pa, 3, 2);
 	add_free(test, pa, BIT(38) - 700, 1400);
-	EXPECT_EQ(gomem_pagealloc_verify(pa), 0);
-	ASSERT(gomem_pagealloc_next_arena(pa, GOMEM_ARENA_PAGES, &info));
-	EXPECT(info.base == BIT(38) - 1024 && info.owned == 188 && info.longest == 188);
+	KUNIT_EXPECT_EQ(test, gomem_pagealloc_verify(pa), 0);
+	KUNIT_ASSERT_TRUE(test, gomem_pagealloc_next_arena(pa, GOMEM_ARENA_PAGES, &info));
+	KUNIT_EXPECT_EQ(test, info.base, BIT(38) - 1024);
+	KUNIT_EXPECT_EQ(test, info.owned, 188);
+	KUNIT_EXPECT_EQ(test, info.longest, 188);
 
-	EXPECT_EQ(gomem_pagealloc_alloc(pa, 1401, 1, &zero), GOMEM_NO_PAGE);
-	EXPECT_EQ(gomem_pagealloc_alloc(pa, 1400, 1, &zero), BIT(38) - 700);
+	KUNIT_EXPECT_EQ(test, gomem_pagealloc_alloc(pa, 1401, 1, &zero), GOMEM_NO_PAGE);
+	KUNIT_EXPECT_EQ(test, gomem_pagealloc_alloc(pa, 1400, 1, &zero), BIT(38) - 700);
 	gomem_pagealloc_free(pa, BIT(38) - 700, 1400, false);
 
 	while (gomem_pagealloc_remove(pa, out.base, 1, 64, &out))
 		;
-	EXPECT(!pa->root && !pa->nr_owned && !pa->nr_free);
+	KUNIT_EXPECT_NULL(test, pa->root);
+	KUNIT_EXPECT_EQ(test, pa->nr_owned, 0);
+	KUNIT_EXPECT_EQ(test, pa->nr_free, 0);
 	gomem_pagealloc_destroy(pa);
 }
 
@@ -154,9 +160,11 @@ static void a_failed_add_changes_nothing(struct kunit *test)
 	struct gomem_pagealloc *pa = &setup(test)->pa;
 
 	/* More arenas than one page of nodes can describe. */
-	ASSERT(gomem_fixalloc_grow(&pa->nodes, GFP_KERNEL));
-	EXPECT(!gomem_pagealloc_add(pa, 100, pa->nodes.per_page * GOMEM_ARENA_PAGES));
-	EXPECT(!pa->root && !pa->nr_owned);
+	KUNIT_ASSERT_TRUE(test, gomem_fixalloc_grow(&pa->nodes, GFP_KERNEL));
+	KUNIT_EXPECT_FALSE(test,
+			   gomem_pagealloc_add(pa, 100, pa->nodes.per_page * GOMEM_ARENA_PAGES));
+	KUNIT_EXPECT_NULL(test, pa->root);
+	KUNIT_EXPECT_EQ(test, pa->nr_owned, 0);
 	gomem_pagealloc_destroy(pa);
 }
 
@@ -168,9 +176,9 @@ static void misaligned_runs_do_not_hide_a_sure_one(struct kunit *test)
 
 	for (i = 0; i < 100; i++)
 		add_free(test, pa, i * GOMEM_ARENA_PAGES + 1, 8);
-	EXPECT_EQ(gomem_pagealloc_alloc(pa, 8, 8, &zero), GOMEM_NO_PAGE);
+	KUNIT_EXPECT_EQ(test, gomem_pagealloc_alloc(pa, 8, 8, &zero), GOMEM_NO_PAGE);
 	add_free(test, pa, i * GOMEM_ARENA_PAGES + 1, 15);
-	EXPECT_EQ(gomem_pagealloc_alloc(pa, 8, 8, &zero), i * GOMEM_ARENA_PAGES + 8);
+	KUNIT_EXPECT_EQ(test, gomem_pagealloc_alloc(pa, 8, 8, &zero), i * GOMEM_ARENA_PAGES + 8);
 	gomem_pagealloc_destroy(pa);
 }
 

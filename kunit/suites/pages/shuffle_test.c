@@ -18,15 +18,17 @@ static void every_slot_is_picked_once_and_anywhere(struct kunit *test)
 			slots[i] = (struct gomem_slot) { (void *)(SZ_4K + 64UL * i), (u8 *)(1UL << i) };
 		gomem_shuffle(slots, ARRAY_SIZE(slots), 64);
 		for (i = 0; i < ARRAY_SIZE(slots); i++) {
-			ASSERT_EQ((unsigned long)slots[i].addr, SZ_4K + 64 * __ffs((long)slots[i].state));
+			KUNIT_ASSERT_EQ(test, (unsigned long)slots[i].addr,
+					SZ_4K + 64 * __ffs((long)slots[i].state));
 			seen |= (unsigned long)slots[i].state;
 		}
-		ASSERT_EQ(seen, U32_MAX);
+		KUNIT_ASSERT_EQ(test, seen, U32_MAX);
 		changed += before != (unsigned long)slots[31].state;
 		before = (unsigned long)slots[31].state;
 		on_top |= before;
 	}
-	EXPECT(on_top == U32_MAX && changed > 900);
+	KUNIT_EXPECT_EQ(test, on_top, U32_MAX);
+	KUNIT_EXPECT_GT(test, changed, 900);
 }
 
 /* Of 100 successive objects from a new heap, about how many lie next to the one before. */
@@ -38,7 +40,7 @@ static unsigned int adjacent(struct kunit *test, size_t size, gfp_t gfp, bool ra
 	void *p, *last = NULL;
 	unsigned int i, n = 0;
 
-	ASSERT(heap);
+	KUNIT_ASSERT_NOT_NULL(test, heap);
 	WRITE_ONCE(gomem_randomize, randomize);
 	for (i = 0; i < FRESH && (p = gomem_heap_alloc(heap, size, gfp)); i++) {
 		gomem_object_find(p, &obj);
@@ -47,7 +49,7 @@ static unsigned int adjacent(struct kunit *test, size_t size, gfp_t gfp, bool ra
 	}
 	WRITE_ONCE(gomem_randomize, usual);
 	gomem_heap_destroy(heap);
-	ASSERT_EQ(i, FRESH);
+	KUNIT_ASSERT_EQ(test, i, FRESH);
 	return 100 * n / FRESH;
 }
 

@@ -10,25 +10,27 @@ static void a_block_goes_back_page_by_page(struct kunit *test)
 	gomem_trim();
 	before = gomem_sysmem_bytes(GOMEM_SYS_META);
 	page = gomem_sysmem_alloc(GOMEM_SYS_META, 2, GFP_KERNEL, NUMA_NO_NODE);
-	ASSERT(page);
+	KUNIT_ASSERT_NOT_NULL(test, page);
 	for (i = 4; i--; ) {
-		EXPECT_EQ(gomem_sysmem_bytes(GOMEM_SYS_META), before + (i + 1) * PAGE_SIZE);
-		EXPECT(!PageCompound(page + i) && page_count(page + i) == 1);
+		KUNIT_EXPECT_EQ(test, gomem_sysmem_bytes(GOMEM_SYS_META),
+				before + (i + 1) * PAGE_SIZE);
+		KUNIT_EXPECT_FALSE(test, PageCompound(page + i));
+		KUNIT_EXPECT_EQ(test, page_count(page + i), 1);
 		gomem_sysmem_free(GOMEM_SYS_META, page + i, 1);
 	}
-	EXPECT_EQ(gomem_sysmem_bytes(GOMEM_SYS_META), before);
+	KUNIT_EXPECT_EQ(test, gomem_sysmem_bytes(GOMEM_SYS_META), before);
 }
 
 static void a_page_with_another_reference_is_left_to_its_holder(struct kunit *test)
 {
 	struct page *page = gomem_sysmem_alloc(GOMEM_SYS_META, 4, GFP_KERNEL, NUMA_NO_NODE);
 
-	ASSERT(page);
+	KUNIT_ASSERT_NOT_NULL(test, page);
 	memset(page_address(page + 5), 0x77, PAGE_SIZE);
 	get_page(page + 5);
 	gomem_sysmem_free(GOMEM_SYS_META, page, 16);
-	EXPECT_EQ(page_count(page + 5), 1);
-	EXPECT(test_filled(page_address(page + 5), 0x77, PAGE_SIZE));
+	KUNIT_EXPECT_EQ(test, page_count(page + 5), 1);
+	KUNIT_EXPECT_TRUE(test, test_filled(page_address(page + 5), 0x77, PAGE_SIZE));
 	put_page(page + 5);
 }
 
@@ -43,7 +45,9 @@ static void only_nofail_passes_the_limit(struct kunit *test)
 	nofail = gomem_sysmem_alloc(GOMEM_SYS_META, 0, GFP_KERNEL | __GFP_NOFAIL, NUMA_NO_NODE);
 	WRITE_ONCE(gomem_limit, 0);
 
-	ASSERT(fits && !over && nofail);
+	KUNIT_ASSERT_NOT_NULL(test, fits);
+	KUNIT_ASSERT_NULL(test, over);
+	KUNIT_ASSERT_NOT_NULL(test, nofail);
 	gomem_sysmem_free(GOMEM_SYS_META, fits, 1);
 	gomem_sysmem_free(GOMEM_SYS_META, nofail, 1);
 }
@@ -67,7 +71,7 @@ static void old_slab_pages_hide_no_leak(struct kunit *test)
 	}
 	migrate_enable();
 	for (i = 0; i < ARRAY_SIZE(pages); i++) {
-		EXPECT(!page_folio(pages[i])->index);
+		KUNIT_EXPECT_EQ(test, page_folio(pages[i])->index, 0);
 		gomem_sysmem_free(GOMEM_SYS_HEAP, pages[i], 1);
 	}
 }

@@ -27,7 +27,7 @@ static struct gomem_heap *new_heap(struct kunit *test)
 	if (gomem_size_roundup(288) != 288)
 		kunit_skip(test, "DMA leaves these sizes no classes of their own");
 	heap = gomem_heap_create(test->name);
-	ASSERT(heap);
+	KUNIT_ASSERT_NOT_NULL(test, heap);
 	return heap;
 }
 
@@ -40,13 +40,15 @@ static void fragmented_slots_serve_smaller_sizes(struct kunit *test)
 	fragment(test, heap, 480, 6);
 	before = test_heap_stats(heap).heap_inuse;
 	for (i = 0; i < BYTES / 480 / 2; i++)
-		ASSERT(IS_ALIGNED((unsigned long)gomem_heap_alloc(heap, 288, GFP_KERNEL), 32));
+		KUNIT_ASSERT_TRUE(test,
+				  IS_ALIGNED((unsigned long)gomem_heap_alloc(heap, 288, GFP_KERNEL), 32));
 	KUNIT_EXPECT_LE(test, test_heap_stats(heap).heap_inuse, before + SZ_128K);
 
 	/* But not one that they are misaligned for, or more than twice as large as. */
 	for (i = 0; i < 100; i++) {
-		ASSERT(IS_ALIGNED((unsigned long)gomem_heap_alloc(heap, 256, GFP_KERNEL), 256));
-		ASSERT(gomem_size(gomem_heap_alloc(heap, 200, GFP_KERNEL)) <= 2 * 208);
+		KUNIT_ASSERT_TRUE(test,
+				  IS_ALIGNED((unsigned long)gomem_heap_alloc(heap, 256, GFP_KERNEL), 256));
+		KUNIT_ASSERT_LE(test, gomem_size(gomem_heap_alloc(heap, 200, GFP_KERNEL)), 2 * 208);
 	}
 	gomem_heap_destroy(heap);
 }
@@ -71,7 +73,7 @@ static void a_heap_that_is_not_fragmented_keeps_its_classes(struct kunit *test)
 	struct gomem_heap *heap = new_heap(test);
 
 	fragment(test, heap, 480, BYTES);
-	EXPECT_EQ(gomem_size(gomem_heap_alloc(heap, 264, GFP_KERNEL)), 288);
+	KUNIT_EXPECT_EQ(test, gomem_size(gomem_heap_alloc(heap, 264, GFP_KERNEL)), 288);
 	gomem_heap_destroy(heap);
 }
 
@@ -88,7 +90,7 @@ static void survivors_keep_only_their_own_pages(struct kunit *test)
 	mutex_unlock(&gomem_scavenger_mutex);
 	/* Under half of them lie across two. */
 	KUNIT_EXPECT_LE(test, test_heap_stats(heap).heap_inuse, survivors * GOMEM_PAGE_SIZE * 7 / 4);
-	EXPECT_EQ(gomem_verify(), 0);
+	KUNIT_EXPECT_EQ(test, gomem_verify(), 0);
 	gomem_heap_destroy(heap);
 }
 

@@ -54,9 +54,9 @@ static void a_peak_that_repeats_is_kept_briefly(struct kunit *test)
 	KUNIT_EXPECT_LT(test, test_stats().sys, held);
 	tick(12);
 	/* With nothing left to do, it asks for no other. */
-	EXPECT(!gomem_scavenger_tick());
+	KUNIT_EXPECT_FALSE(test, gomem_scavenger_tick());
 	mutex_unlock(&gomem_scavenger_mutex);
-	EXPECT_EQ(test_stats().heap_inuse + test_stats().heap_idle, 0);
+	KUNIT_EXPECT_EQ(test, test_stats().heap_inuse + test_stats().heap_idle, 0);
 }
 
 static void a_cache_in_use_is_left_alone(struct kunit *test)
@@ -74,10 +74,10 @@ static void a_cache_in_use_is_left_alone(struct kunit *test)
 	for (i = 0; i < 20; i++) {
 		gomem_free(gomem_alloc(100, GFP_KERNEL));
 		tick(1);
-		EXPECT(test_stats().cached);
+		KUNIT_EXPECT_NE(test, test_stats().cached, 0);
 	}
 	mutex_unlock(&gomem_scavenger_mutex);
-	EXPECT_EQ(test_stats().grows, grows);
+	KUNIT_EXPECT_EQ(test, test_stats().grows, grows);
 }
 
 static unsigned int fill_to_the_limit(void **objects, size_t size, gfp_t gfp)
@@ -111,10 +111,11 @@ static void the_limit_holds_and_frees_make_room(struct kunit *test)
 	n = fill_to_the_limit(objects, 1000, GFP_ATOMIC);
 	KUNIT_EXPECT_LT(test, n, OBJECTS);
 	test_expect_reports("");
-	EXPECT(!gomem_alloc(SZ_2M, GFP_KERNEL) && test_logged("no room", "limit"));
-	EXPECT(!gomem_kvalloc(SZ_8M, GFP_KERNEL | __GFP_NOWARN));
+	KUNIT_EXPECT_NULL(test, gomem_alloc(SZ_2M, GFP_KERNEL));
+	KUNIT_EXPECT_TRUE(test, test_logged("no room", "limit"));
+	KUNIT_EXPECT_NULL(test, gomem_kvalloc(SZ_8M, GFP_KERNEL | __GFP_NOWARN));
 	extra = gomem_alloc(SZ_2K, GFP_KERNEL | __GFP_NOFAIL);
-	EXPECT(extra);
+	KUNIT_EXPECT_NOT_NULL(test, extra);
 	gomem_free(extra);
 	test_free_all(objects, n);
 	WRITE_ONCE(gomem_limit, 0);
@@ -134,7 +135,7 @@ static void atomic_callers_recover_at_the_limit(struct kunit *test)
 	test_free_all(objects, 8);
 	p = gomem_alloc(SZ_128K - SZ_8K, GFP_ATOMIC | __GFP_NOWARN);
 	WRITE_ONCE(gomem_limit, 0);
-	EXPECT(p);
+	KUNIT_EXPECT_NOT_NULL(test, p);
 	gomem_free(p);
 	test_free_all(objects, n);
 }
@@ -157,9 +158,10 @@ static void noretry_is_refused_without_waiting(struct kunit *test)
 	p = gomem_alloc(SZ_1M, GFP_KERNEL | __GFP_NORETRY | __GFP_NOWARN);
 	sleeps = current->nvcsw - sleeps;
 	WRITE_ONCE(gomem_limit, 0);
-	EXPECT(!p);
+	KUNIT_EXPECT_NULL(test, p);
 	/* There, any spinlock may sleep. */
-	EXPECT(!sleeps || IS_ENABLED(CONFIG_PREEMPT_RT));
+	if (!IS_ENABLED(CONFIG_PREEMPT_RT))
+		KUNIT_EXPECT_EQ(test, sleeps, 0);
 	gomem_free(p);
 }
 
@@ -181,7 +183,7 @@ static void idle_pages_make_room_for_vmalloc(struct kunit *test)
 	p = gomem_kvalloc(size, GFP_KERNEL);
 	WRITE_ONCE(gomem_limit, 0);
 	mutex_unlock(&gomem_scavenger_mutex);
-	EXPECT(p);
+	KUNIT_EXPECT_NOT_NULL(test, p);
 	gomem_free(p);
 }
 
