@@ -42,7 +42,7 @@ static void stop_heaps(void)
 	gomem_heaps_exit();
 }
 
-/* Each may rely on those before it, both to start and to stop. */
+/* The stages start in this order and stop in reverse, so each may rely on the earlier ones. */
 static const struct {
 	int (*start)(void);
 	void (*stop)(void);
@@ -96,7 +96,7 @@ static void __exit gomem_exit(void)
 	stop_stages(ARRAY_SIZE(stages));
 }
 
-/* Built in, be there before the subsystems and drivers that use it. */
+/* If gomem is built in, start before the subsystems and drivers that use it. */
 arch_initcall(gomem_init);
 module_exit(gomem_exit);
 

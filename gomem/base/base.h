@@ -16,7 +16,7 @@
 #define GOMEM_PAGE_SHIFT	12
 #define GOMEM_PAGE_SIZE		(1UL << GOMEM_PAGE_SHIFT)
 
-/* Go's page: what usual spans and large objects are multiples of. */
+/* Go's page size. Usual spans and large objects are multiples of it. */
 #define GOMEM_SPAN_UNIT		8192UL
 
 /* Names are cut to this length in trace events. */
@@ -29,24 +29,24 @@
 #endif
 
 /*
- * The order of the module notifiers. They come before all others, for if one of
- * those refuses a module, only the earlier ones hear that it is going again.
+ * The priorities of gomem's module notifiers; the highest runs first. They run before all
+ * others: if a notifier refuses a module, only the earlier ones are told that it is going.
  */
 enum {
-	GOMEM_NOTIFY_SITES = INT_MAX - 3,	/* once the last RCU frees are in */
+	GOMEM_NOTIFY_SITES = INT_MAX - 3,	/* after the module's last RCU frees */
 	GOMEM_NOTIFY_HEAP_GOING,
-	GOMEM_NOTIFY_HANDOVERS,			/* finds the module's heap both times */
+	GOMEM_NOTIFY_HANDOVERS,			/* runs while the module has its heap */
 	GOMEM_NOTIFY_HEAP_COMING,
 };
 
-/* Read what another CPU owns, for a statistic or a hint that may be a little off. */
+/* Read what another CPU may be writing, for a statistic or a hint that may be a little off. */
 #define gomem_racy_read(x) data_race(READ_ONCE(x))
 
-/* For the verifier: log a broken invariant, and evaluate to 1 if it is. */
+/* Log @invariant and evaluate to 1 if it is false; else evaluate to 0. For gomem_verify(). */
 #define gomem_broken(invariant)							\
 	((invariant) ? 0 : (pr_err("%s: violated: %s\n", __func__, #invariant), 1))
 
-/* The largest power of two that divides @size: the alignment it is owed. */
+/* The largest power of two that divides @size, which is the alignment that kmalloc promises. */
 static inline size_t gomem_natural_align(size_t size)
 {
 	return size & -size;

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Counters that belong to no class, and the lock that counts itself. */
+/* Per-CPU event counters, and the locking macros, which count each acquisition. */
 #ifndef GOMEM_EVENTS_H
 #define GOMEM_EVENTS_H
 
@@ -9,13 +9,13 @@
 #include <linux/spinlock.h>
 
 enum gomem_event {
-	/* A heap counts its share of these too. */
+	/* The events up to GOMEM_NR_HEAP_EVENTS are also counted for each heap. */
 	GOMEM_ALLOC_FAILURES,
 	GOMEM_BAD_FREES,
 	GOMEM_CORRUPTIONS,
 	GOMEM_REGIONS,
-	GOMEM_HANDOVERS,	/* caught by a hook */
-	GOMEM_STRAY_FREES,	/* not caught, and found later */
+	GOMEM_HANDOVERS,	/* objects given to the kernel's frees, and caught by ftrace */
+	GOMEM_STRAY_FREES,	/* objects that the kernel has freed unnoticed; debug/stray.c */
 	GOMEM_NR_HEAP_EVENTS,
 
 	GOMEM_LOCKS = GOMEM_NR_HEAP_EVENTS,
@@ -35,9 +35,8 @@ static inline void gomem_count(enum gomem_event event, long n)
 unsigned long gomem_events_sum(enum gomem_event event);
 
 /*
- * These spinlocks are raw, so that a CPU can refill and flush its cache with
- * preemption off on PREEMPT_RT too. In return, all work under them is bounded
- * and none calls the page allocator.
+ * gomem's spinlocks are raw, so that they can be taken with preemption off on PREEMPT_RT too.
+ * So all work under them must be bounded, and must not call the page allocator.
  */
 #define gomem_lock(lock, flags)						\
 do {									\

@@ -2,10 +2,10 @@
 /*
  * Fail one allocation, chosen by its call stack: the parameter fail_stack.
  *
- * A stack's ID is a hash of its frames as they are printed, so it stays the same
- * when a module is loaded again or the kernel is booted again. Asked for a "new"
- * stack, this fails the first whose ID is not in @tried and adds it there. Asking
- * again after each run of a workload thus fails each of its stacks once.
+ * A stack's ID is a hash of its frames as they are printed, so it stays the same when a module
+ * is loaded again or the kernel is booted again. With fail_stack=new, the first allocation
+ * whose ID is not in @tried fails, and its ID is added there. Setting that again before each
+ * run of a workload fails each stack once.
  */
 #include "base/failstack.h"
 #include "base/inject.h"
@@ -23,13 +23,13 @@ enum { STACK_OFF, STACK_NEW, STACK_FIRST_ID };
 static u32 tried[4096];
 static atomic_t nr_tried;
 
-/* Naming frames is slow, so remember the stacks to spare by a hash of their addresses. */
+/* Address hashes of stacks that are not to fail. They save looking up symbols, which is slow. */
 static u32 spared[256];
 
 #if defined(CONFIG_UML) && !defined(CONFIG_FRAME_POINTER)
 /*
- * Such a kernel cannot unwind. If gomem and its clients were built with frame pointers
- * all the same, follow those as far as the first frame outside a module.
+ * User Mode Linux without frame pointers cannot unwind. If gomem and its clients were built
+ * with frame pointers all the same, follow those as far as the first frame outside a module.
  */
 #define HAVE_STACKS __is_defined(GOMEM_FRAME_POINTERS)
 
@@ -49,7 +49,7 @@ static unsigned int save_frames(unsigned long *frames, unsigned int room)
 #elif defined(CONFIG_STACKTRACE)
 #define HAVE_STACKS true
 
-/* What an interrupt happens to interrupt is no part of its stack. */
+/* Save the current stack; in an interrupt, without the frames of the interrupted code. */
 static unsigned int save_frames(unsigned long *frames, unsigned int room)
 {
 	return filter_irq_stacks(frames, stack_trace_save(frames, room, 0));
@@ -142,7 +142,7 @@ noinline bool gomem_failstack_alloc(gfp_t gfp)
 	return true;
 }
 
-/* Take "new", an ID, or 0 for off. The caller drains the bins. */
+/* Set fail_stack from @text: "new", an ID, or 0 for off. The caller then drains the bins. */
 int gomem_failstack_set(const char *text)
 {
 	unsigned int i;
@@ -161,7 +161,7 @@ int gomem_failstack_set(const char *text)
 		pr_err("fail_stack: no room for more than %zu stacks\n", ARRAY_SIZE(tried));
 		return -ENOSPC;
 	}
-	/* By now the same addresses may be another module's. */
+	/* The cached addresses may belong to another module by now. */
 	for (i = 0; i < ARRAY_SIZE(spared); i++)
 		WRITE_ONCE(spared[i], 0);
 	WRITE_ONCE(gomem_inject.stack, wanted);

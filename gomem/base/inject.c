@@ -38,14 +38,15 @@ bool gomem_inject_page(gfp_t gfp)
 }
 
 #ifdef CONFIG_FAILSLAB
-/* The kernel's own are out of a module's reach, so these are a second set. */
+/* A module cannot reach the settings of the kernel's failslab, so gomem has a second set. */
 static DECLARE_FAULT_ATTR(failslab);
 static bool ignore_gfp_wait = true;
 static bool cache_filter;
 
 /*
- * With %__GFP_NOWARN the caller may hold a lock that the console takes. Modules
- * cannot ask should_fail() for silence, so give it a copy and book what it did.
+ * Call should_fail() without letting it print: with %__GFP_NOWARN the caller may hold a lock
+ * that the console takes. Modules cannot ask for silence, so pass a quiet copy of the
+ * settings, and then apply the changes of its counters to the original.
  */
 static bool should_fail_silently(size_t size)
 {
@@ -65,7 +66,7 @@ static bool should_fail_silently(size_t size)
 	return fail;
 }
 
-/* Would failslab refuse this? @marked: it is from a cache with %SLAB_FAILSLAB. */
+/* Should failslab fail this allocation? @marked: its cache has %SLAB_FAILSLAB. */
 bool gomem_failslab(size_t size, bool marked, gfp_t gfp)
 {
 	if ((gfp & __GFP_NOFAIL) || (READ_ONCE(cache_filter) && !marked) ||

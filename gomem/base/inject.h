@@ -11,14 +11,14 @@ struct gomem_inject {
 	atomic64_t nth;		/* allocations until one fails; 0 is off */
 	u32 ppm;		/* failures per million allocations */
 	atomic_t sequence;	/* allocations since @ppm or the seed was set */
-	u32 stack;		/* in gomem_inject alone: see failstack.c; 0 is off */
+	u32 stack;		/* see failstack.c; 0 is off, and always so for one heap */
 };
 
-/* For all heaps together. Each has one of its own too. */
+/* The settings for all heaps together. Each heap also has its own, in heap->inject. */
 extern struct gomem_inject gomem_inject;
 extern u32 gomem_inject_seed;
 
-/* gomem's own requests to the kernel until one fails; 0 is off. */
+/* Counts down gomem's own requests for pages and metadata until one fails; 0 is off. */
 extern atomic64_t gomem_inject_page_nth;
 
 static inline bool gomem_inject_armed(const struct gomem_inject *inject)

@@ -17,7 +17,7 @@ static inline bool gomem_text_is_any(const char *text, const char *const *words)
 
 #define gomem_text_is(text, ...) gomem_text_is_any(text, (const char *const []) { __VA_ARGS__, NULL })
 
-/* kstrtobool() looks at the first letter alone, and would take "nonsense" for "no". */
+/* Is @text a word for on? kstrtobool() will not do: it would take "nonsense" for "no". */
 static inline bool gomem_says_on(const char *text)
 {
 	return gomem_text_is(text, "1", "on", "y", "yes", "true", "enable", "enabled", "always");

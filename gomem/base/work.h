@@ -13,7 +13,7 @@
 #include <linux/workqueue.h>
 
 struct gomem_work {
-	unsigned long pending;		/* bit 0; stays set until gomem_work_start() */
+	unsigned long pending;		/* bit 0: queued; also set until gomem_work_start() */
 	bool stopped;
 	unsigned long delay;		/* jiffies from a request to the run */
 	void (*run)(void);
@@ -24,7 +24,7 @@ struct gomem_work {
 
 extern struct gomem_work gomem_scavenger_work;	/* gives unused memory back */
 extern struct gomem_work gomem_deferred_work;	/* finishes frees that could not finish at once */
-extern struct gomem_work gomem_cleanup_work;	/* shows new heaps; frees dead heaps and caches */
+extern struct gomem_work gomem_cleanup_work;	/* see gomem_heaps_cleanup() */
 
 /*
  * Have @work run soon, from any context. The run sees the caller's earlier changes if it

@@ -21,7 +21,7 @@ void gomem_copy_name(char name[GOMEM_NAME_SIZE], const char *text, const char *b
 			*c = '_';
 }
 
-/* The flags of a class made from @spec: with those that it implies, without those that clash. */
+/* Return the flags for a class made from @spec: add the implied ones, drop those that clash. */
 u32 gomem_class_flags(const struct gomem_class_spec *spec)
 {
 	u32 flags = spec->flags;
@@ -37,7 +37,10 @@ u32 gomem_class_flags(const struct gomem_class_spec *spec)
 	/* A module can charge whole pages only. */
 	if (!IS_ENABLED(CONFIG_MEMCG) || spec->size < PAGE_SIZE)
 		flags &= ~GOMEM_ACCOUNT;
-	/* kmalloc has these sizes from the page allocator, which hands out no failed page. */
+	/*
+	 * kmalloc takes these sizes from the page allocator, which never returns a hwpoisoned
+	 * page.
+	 */
 	if (IS_ENABLED(CONFIG_MEMORY_FAILURE) && !(flags & GOMEM_NAMED) &&
 	    spec->size > KMALLOC_MAX_CACHE_SIZE)
 		flags |= GOMEM_CHECK_HWPOISON;
@@ -81,7 +84,7 @@ u32 gomem_span_bytes_for(u32 stride)
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_span_bytes_for);
 
-/* @spec->align is a power of two, and the aligned size is at most KMALLOC_MAX_SIZE. */
+/* Set up @class. @spec->align is a power of two; the aligned size is at most KMALLOC_MAX_SIZE. */
 void gomem_class_init(struct gomem_class *class, const struct gomem_class_spec *spec)
 {
 	class->ctor = spec->ctor;

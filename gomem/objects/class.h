@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * A class is gomem's kmem_cache: one heap's objects of one size and kind. The size
- * classes and the named caches are all just this.
+ * A class is gomem's kmem_cache: one heap's objects of one size and kind. Size classes and
+ * named caches are both classes.
  */
 #ifndef GOMEM_CLASS_H
 #define GOMEM_CLASS_H
@@ -31,9 +31,9 @@
 
 #define GOMEM_FAILSLAB		BIT(14)	/* passes failslab's cache-filter */
 
-/* The slow path has work to do for each object of these, so they have no fast path. */
+/* Classes with either of the next two flags have no fast path: each allocation needs extra work. */
 #define GOMEM_ACCOUNT		BIT(15)	/* objects are charged to memory cgroups */
-#define GOMEM_CHECK_HWPOISON	BIT(16)	/* objects in failed memory are withheld */
+#define GOMEM_CHECK_HWPOISON	BIT(16)	/* objects in hwpoisoned pages are withheld */
 
 /* Classes whose slots users never see as objects. */
 #define GOMEM_INTERNAL		(GOMEM_TINY | GOMEM_REGION)
@@ -41,11 +41,11 @@
 #define GOMEM_REDZONE_MIN	16
 #define GOMEM_NAME_SIZE		64
 
-/* What a class counts. Objects that pass through a bin are counted there instead. */
+/* A class's counters. Objects that pass through a bin are counted in the bin instead. */
 enum gomem_counter {
 	GOMEM_ALLOCS,
 	GOMEM_FREES,
-	GOMEM_PACKED_ALLOCS,	/* of the tiny objects in its blocks */
+	GOMEM_PACKED_ALLOCS,	/* these two count the tiny objects within blocks */
 	GOMEM_PACKED_FREES,
 	GOMEM_LARGE_BYTES,	/* in live objects, if the class has no fixed size */
 	GOMEM_SPAN_BYTES,
@@ -58,14 +58,14 @@ struct gomem_counts {
 	long n[GOMEM_NR_COUNTERS];
 };
 
-/* What a drop-in client's cache knows of the SLUB cache that is its handle. */
+/* For a drop-in client's cache: facts about the SLUB cache that the client holds as its handle. */
 struct gomem_handle {
 	struct kobject *kobj;	/* a reference, or NULL without sysfs */
 	u32 useroffset;		/* the usercopy whitelist */
 	u32 usersize;
 	bool accounted;		/* SLAB_ACCOUNT */
 	bool needs_hooks;	/* as its creator's struct gomem_client says */
-	bool diverted;		/* a hook is missing, so SLUB serves it */
+	bool diverted;		/* an ftrace hook is missing, so SLUB serves the cache */
 };
 
 struct gomem_class {
@@ -81,21 +81,21 @@ struct gomem_class {
 	struct gomem_mcentral **centrals;	/* by mheap id; each is made on first use */
 	struct gomem_heap *heap;
 	struct gomem_handle handle;
-	u32 span_bytes;		/* of a usual span */
+	u32 span_bytes;		/* the size of its usual span */
 	u32 align;
 	u32 stride;		/* from one object to the next: @size and its redzone */
 	u16 id;			/* in its heap's table; 0 for a named cache */
 	u8 kind;		/* enum gomem_kind: the memory that its bins hold */
 	bool destroyed;		/* it takes no new bin, and is freed with its last span */
-	bool warned;		/* of __GFP_ZERO, in a class with a constructor */
-	bool unused;		/* its own size has not missed lately; see policy/fallback.c */
+	bool warned;		/* __GFP_ZERO despite a constructor has been reported */
+	bool unused;		/* no recent miss for its own size; see policy/fallback.c */
 
 	/* The fast paths read only what follows. */
 	u32 size ____cacheline_aligned_in_smp;	/* usable bytes; 0 if each object has its own */
 	u32 asked;		/* the size that a named cache's creator gave */
 	u32 flags;
 	/* For a cache of a drop-in client; see dropin/caches.c. */
-	struct kmem_cache *twin;		/* the SLUB cache */
+	struct kmem_cache *twin;		/* the handle: the client's SLUB cache */
 	struct kmem_cache *twin_if_plain;	/* @twin; NULL if accounted or diverted */
 	struct gomem_class __rcu *next_twin;
 	struct gomem_bin __rcu *bins[];		/* see caches/bin.h */
@@ -118,8 +118,8 @@ u32 gomem_class_flags(const struct gomem_class_spec *spec);
 void gomem_class_init(struct gomem_class *class, const struct gomem_class_spec *spec);
 
 /*
- * Users know a class as a struct gomem_cache. That type is never defined, so the
- * versions of gomem's symbols do not change when its insides do.
+ * Users know a class as a struct gomem_cache. That type is never defined, so the versions of
+ * gomem's symbols do not change when struct gomem_class does.
  */
 static __always_inline struct gomem_class *gomem_cache_class(struct gomem_cache *cache)
 {
@@ -161,7 +161,7 @@ static inline long gomem_counts_live(const struct gomem_counts *counts)
 	return max(counts->n[GOMEM_ALLOCS] - counts->n[GOMEM_FREES], 0L);
 }
 
-/* The objects that users have in a class with @flags: its slots, or the tiny objects in them. */
+/* Count the live objects of a class with @flags: its slots in use, or the tiny objects in them. */
 static inline long gomem_counts_objects(const struct gomem_counts *counts, u32 flags)
 {
 	if (flags & GOMEM_INTERNAL)

@@ -40,7 +40,7 @@ bool gomem_heap_charge(struct gomem_heap *heap, size_t bytes, gfp_t gfp)
 	return true;
 }
 
-/* Empty the tables, so that each id gets its class anew. The old classes keep their objects. */
+/* Reset the heap's class tables, so that each id is looked up anew. Existing objects stay valid. */
 void gomem_heap_forget_classes(struct gomem_heap *heap)
 {
 	unsigned int id, end = heap->more_classes == gomem_no_more_classes ? GOMEM_NR_SIZE_IDS :

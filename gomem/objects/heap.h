@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * A heap is a client's set of classes, and so of spans. All heaps draw on the
- * same mheaps. Nothing on a fast path asks whose an object is: an allocation
- * starts from the heap's table, and a free finds the class in the span.
+ * A heap is a client's set of classes, and so of spans. All heaps draw on the same mheaps. No
+ * fast path has to look up an object's heap: an allocation starts from the heap's table, and a
+ * free finds the class in the span.
  */
 #ifndef GOMEM_HEAP_H
 #define GOMEM_HEAP_H
@@ -21,16 +21,16 @@ enum gomem_heap_state {
 	GOMEM_HEAP_DESTROYING,	/* gomem_heap_destroy() is freeing its objects; frees do nothing */
 };
 
-/* What decides when a heap may go. See api/heap.c and api/client.c. */
+/* The state that decides when a heap may be freed. See api/heap.c and api/client.c. */
 struct gomem_heap_life {
 	/* Under gomem_heaps_lock: */
-	struct gomem_client *divertible;	/* points to the heap, and needs the hooks */
-	bool needs_hooks;			/* such a client has allocated from it */
+	struct gomem_client *divertible;	/* to send to SLUB if an ftrace hook fails */
+	bool needs_hooks;			/* a client that relies on the hooks has used it */
 
 	/* Under gomem_heap_mutex: */
 	const struct gomem_handover_ops *handover;	/* set if the kernel may free its objects */
 	const char *unloading;		/* its module's name, from GOING to the leak report */
-	unsigned int holds;		/* tasks that are at work on it outside the mutex */
+	unsigned int holds;		/* see gomem_heap_hold() */
 	bool destroyed;			/* gomem_heap_destroy() has been called */
 	bool pins_gomem;		/* holds a reference to this module */
 };
@@ -53,10 +53,10 @@ struct gomem_heap {
 	unsigned long reclaim_wanted;	/* bit 0: the scavenger is to empty all of its caches */
 	atomic_long_t events[GOMEM_NR_HEAP_EVENTS];
 
-	raw_spinlock_t lock;		/* guards the tables, the next two, and which bins exist */
+	raw_spinlock_t lock;		/* guards the tables, both lists and adding bins */
 	struct list_head class_list;
 	struct list_head regions;
-	struct gomem_counts retired;	/* of caches that are gone; gomem_class_mutex */
+	struct gomem_counts retired;	/* of destroyed caches; under gomem_class_mutex */
 	struct rb_root sites;		/* debug/site.c */
 	struct rb_root samples;		/* debug/profile.c */
 
@@ -69,7 +69,7 @@ struct gomem_heap {
 	unsigned long serial;
 	bool implicit;			/* a module's own, not from gomem_heap_create() */
 	struct gomem_heap_life life;
-	struct dentry *folder;		/* admin/debugfs.c */
+	struct dentry *folder;		/* its debugfs directory */
 	struct rcu_head rcu;
 	char name[GOMEM_NAME_SIZE];
 };
@@ -88,8 +88,8 @@ static __always_inline struct gomem_class **gomem_heap_entry(struct gomem_heap *
 }
 
 /*
- * The class that serves @id now. That is the class @id, gomem_no_class, or a larger class
- * that policy/fallback.c has chosen. Pairs with the releases in caches/registry.c.
+ * Return the class that serves @id now: the class @id itself, gomem_no_class, or a larger
+ * class that policy/fallback.c has chosen. Pairs with the releases in caches/registry.c.
  */
 static __always_inline struct gomem_class *gomem_heap_class(struct gomem_heap *heap, size_t id)
 {
@@ -131,8 +131,8 @@ static inline bool gomem_class_dying(const struct gomem_class *class)
 }
 
 /*
- * Must api/instrument.c see every allocation and free of the class? Whoever makes
- * this true then drains the class, as its bins remember the answer.
+ * Must api/instrument.c see every allocation and free of the class? Bins cache the answer, so
+ * whoever makes it true must then drain the class's bins.
  */
 static inline bool gomem_class_instrumented(const struct gomem_class *class)
 {

@@ -46,8 +46,8 @@ static enum gomem_fault find_tiny(const void *p, struct gomem_object *obj)
 }
 
 /*
- * Describe the object that holds @p, and say whether @p may be freed. Unless @p
- * is known to be live, hold rcu_read_lock() for as long as @obj is in doubt.
+ * Describe the object that holds @p, and say whether @p may be freed. Unless @p is known to be
+ * live, hold rcu_read_lock() for as long as @obj is used.
  */
 enum gomem_fault gomem_object_find(const void *p, struct gomem_object *obj)
 {
@@ -78,7 +78,7 @@ void gomem_span_each_live(struct gomem_mspan *span, void (*fn)(const struct gome
 	struct gomem_object obj;
 
 	for (i = 0; i < span->nelems; i++) {
-		/* A lost slot's address may be another span's by now. */
+		/* Skip GOMEM_LOST slots too: their addresses may be another span's by now. */
 		for (offset = 0; offset < width && span->state[i] > GOMEM_LOST; offset++)
 			if (!gomem_object_find(span->base + i * class->stride + offset, &obj))
 				fn(&obj);

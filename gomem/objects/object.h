@@ -30,7 +30,7 @@ struct gomem_object {
 	struct gomem_slot slot;		/* for a tiny object, its block's state */
 	size_t index;
 	size_t size;			/* usable */
-	size_t extent;			/* with the redzone */
+	size_t extent;			/* @size and the redzone */
 };
 
 static inline struct gomem_track *gomem_object_track(const struct gomem_object *obj)

@@ -19,8 +19,8 @@ size_t gomem_align_for(size_t size)
 	size_t dma = dma_get_cache_alignment();
 
 	/*
-	 * The DMA API judges by a buffer's size whether kmalloc would have given
-	 * it cache lines of its own, and bounces it only if not. Agree with it.
+	 * The DMA API judges by a buffer's size whether kmalloc would have given it cache
+	 * lines of its own, and bounces it only if not. So align as kmalloc would.
 	 */
 	if (dma > align)
 		align = max(align, min(dma, gomem_natural_align(kmalloc_size_roundup(size))));
@@ -58,7 +58,7 @@ unsigned int gomem_id_row(unsigned int id)
 		return id % GOMEM_NR_SIZE_IDS;
 	if (id == GOMEM_ID_ALONE)
 		return gomem_size_ids[0];
-	/* Sizes from 9 to 12 are owed an alignment of 4 at most, and so get a class of 12. */
+	/* Sizes from 9 to 12 need an alignment of 4 at most, so their class of 12 has no row. */
 	if (id == GOMEM_ID_ALONE + 2 || (id == GOMEM_ID_ALONE + 1 && !gomem_may_pack()))
 		return gomem_size_ids[1];
 	return 0;
@@ -99,7 +99,7 @@ struct gomem_class_spec gomem_id_spec(unsigned int id, char name[GOMEM_NAME_SIZE
 		spec.flags = GOMEM_REGION;
 	} else if (id == GOMEM_ID_VMALLOC) {
 		spec.name = "gomem-vmalloc";
-		spec.flags = GOMEM_VMALLOC | GOMEM_NO_KMEMLEAK;	/* vmalloc tells it itself */
+		spec.flags = GOMEM_VMALLOC | GOMEM_NO_KMEMLEAK;	/* vmalloc tells kmemleak */
 	} else if (spec.size && spec.size <= GOMEM_MAX_SMALL) {
 		snprintf(name, GOMEM_NAME_SIZE, "%s-%u", prefix, spec.size);
 		spec.flags = id >= GOMEM_ID_ALONE ? GOMEM_TINY_ALONE : 0;

@@ -1,17 +1,18 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The classes that any heap may have without creating a cache, and which serves a size. */
+/* The size classes, which every heap has without creating a cache, and which one serves a size. */
 #ifndef GOMEM_SIZECLASS_H
 #define GOMEM_SIZECLASS_H
 
 #include "objects/class.h"
 
-/* Go's size classes count from 1. Above them is one for each span unit, up to this size. */
+/* Go's size classes count from 1. Above them is a class for each 8 KiB, up to GOMEM_MAX_SIZED. */
 #define GOMEM_NR_SIZE_CLASSES	68
 #define GOMEM_MAX_SIZED		SZ_512K
 
 /*
  * A class's id is its place in a heap's table. The ids below GOMEM_NR_SIZE_IDS stand for
- * sizes. Each size has two more classes, whose ids are higher by a constant.
+ * sizes. Each size also has a noscan and a reclaimable class, whose ids are higher by a
+ * constant.
  */
 enum {
 	GOMEM_ID_HUGE,		/* any size above GOMEM_MAX_SIZED */
@@ -20,7 +21,7 @@ enum {
 	GOMEM_ID_NOSCAN		= GOMEM_NR_SIZE_IDS,		/* plus the id of a size */
 	GOMEM_ID_RECLAIMABLE	= 2 * GOMEM_NR_SIZE_IDS,	/* plus the id of a size */
 	GOMEM_ID_TINY		= 3 * GOMEM_NR_SIZE_IDS,
-	GOMEM_ID_ALONE,		/* three, for tiny objects of up to 8, 12 and 15 bytes */
+	GOMEM_ID_ALONE,		/* three ids: unshared tiny objects of up to 8, 12 and 15 bytes */
 	GOMEM_ID_REGION		= GOMEM_ID_ALONE + 3,
 	GOMEM_ID_VMALLOC,
 	GOMEM_NR_IDS
@@ -60,7 +61,7 @@ static __always_inline size_t gomem_alone_id(size_t size)
 	return GOMEM_ID_ALONE + (size > 8) + (size > 12);
 }
 
-/* Is @id one of Go's size classes, in any of its three forms? */
+/* Is @id one of Go's size classes, whether ordinary, noscan or reclaimable? */
 static inline bool gomem_id_is_small(unsigned int id)
 {
 	return id < GOMEM_ID_TINY && id % GOMEM_NR_SIZE_IDS - 1U < GOMEM_ID_LARGE - 1;

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "objects/tiny.h"
 
-/* Is this an open block with no live object? Another CPU's may be read under RCU. */
+/* Is this an open block with no live object? To ask about another CPU's, hold RCU. */
 bool gomem_tiny_unused(const struct gomem_tiny *tiny)
 {
 	const struct gomem_marks *marks;
@@ -9,7 +9,7 @@ bool gomem_tiny_unused(const struct gomem_tiny *tiny)
 	if (!gomem_racy_read(tiny->next))
 		return false;
 	marks = gomem_racy_read(tiny->marks);
-	/* The block may be in its next life by now, which only blurs a statistic. */
+	/* The block may have been reused by now, which only blurs a statistic. */
 	return marks && data_race(gomem_tiny_objects(marks, GOMEM_TINY_OPEN) == marks->freed);
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_tiny_unused);

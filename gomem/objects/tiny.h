@@ -2,10 +2,10 @@
 /*
  * tiny: several pointer-free objects in one 16-byte block.
  *
- * A block is cut into pieces. While a CPU allocates from it, the last piece is
- * the room that is left, and belongs to that CPU; closing the block frees it
- * like any other. So whoever frees the last piece frees the block, and only
- * freeing needs an atomic. Padding goes to the piece before it.
+ * A block is cut into pieces. While a CPU allocates from a block, the block is open, and its
+ * last piece is the unused room, which belongs to that CPU. Closing the block frees the room
+ * like any other piece. Whoever frees the last live piece frees the block, and only freeing
+ * needs an atomic. Padding belongs to the piece before it.
  */
 #ifndef GOMEM_TINY_H
 #define GOMEM_TINY_H
@@ -16,16 +16,16 @@
 #define GOMEM_TINY_BLOCK 16
 
 /*
- * From 8 bytes up an object hardly ever finds company in a block, and a slot of
- * its own is both faster and smaller than a block with its marks. It also follows
- * that a new block always has more room left than the one that was too full.
+ * The largest object that shares a block. From 8 bytes up, two objects would rarely fit in
+ * one, and a slot of its own is both faster and smaller than a block with its marks. With this
+ * bound, a new block always has more room left than the block that was too full.
  */
 #define GOMEM_MAX_PACKED 7
 
-/* A bit for each byte of a block, in its span's aux. */
+/* A block's marks: two bitmaps with a bit for each of its bytes. span->aux is an array of them. */
 struct gomem_marks {
 	u16 starts;	/* a piece starts here; written by the block's CPU alone */
-	u16 freed;	/* and it has been freed; changed atomically */
+	u16 freed;	/* the piece that starts here has been freed; changed atomically */
 };
 
 /* A block that is being allocated from. */
@@ -56,7 +56,7 @@ static __always_inline struct gomem_marks *gomem_tiny_marks(const struct gomem_m
 static __always_inline void gomem_tiny_open(struct gomem_tiny *tiny, struct gomem_slot block,
 					    struct gomem_marks *marks, unsigned int size)
 {
-	/* Two stores now spare each object the question whether to zero. */
+	/* Zero the whole block now, so that no object in it needs zeroing. */
 	memset(block.addr, 0, GOMEM_TINY_BLOCK);
 
 	*marks = (struct gomem_marks) { .starts = 1 | 1U << size };
@@ -88,7 +88,10 @@ static __always_inline bool gomem_tiny_alloc(struct gomem_tiny *tiny, unsigned i
 	return true;
 }
 
-/* If @p is the newest object of the open block, make it room again. That needs no atomic. */
+/*
+ * If @p is the newest object of the open block, free it by adding it to the room, with no
+ * atomic.
+ */
 static __always_inline bool gomem_tiny_take_back(struct gomem_tiny *tiny, const void *p)
 {
 	unsigned int offset = gomem_tiny_offset(p), starts;
@@ -101,7 +104,7 @@ static __always_inline bool gomem_tiny_take_back(struct gomem_tiny *tiny, const 
 
 	WRITE_ONCE(tiny->marks->starts, starts);
 	tiny->next = (void *)p;
-	/* Room is always zero. All from @p to the end is room; what lies before it is in use. */
+	/* Keep the room zeroed: clear from @p to the block's end, and nothing before @p. */
 	if (offset <= GOMEM_TINY_BLOCK / 2) {
 		memset(tiny->next, 0, GOMEM_TINY_BLOCK / 2);
 		memset(tiny->next - offset + GOMEM_TINY_BLOCK / 2, 0, GOMEM_TINY_BLOCK / 2);
@@ -111,7 +114,7 @@ static __always_inline bool gomem_tiny_take_back(struct gomem_tiny *tiny, const 
 	return true;
 }
 
-/* The bits of the pieces that are objects, live or freed, in a block in @state. */
+/* Return the start bits of a block's objects, live or freed; an open block's room is left out. */
 static __always_inline unsigned int gomem_tiny_objects(const struct gomem_marks *marks, u8 state)
 {
 	unsigned int starts = READ_ONCE(marks->starts);
@@ -128,9 +131,9 @@ static __always_inline enum gomem_tiny_result gomem_tiny_free(struct gomem_marks
 
 	do {
 		/*
-		 * Pairs with the cmpxchg() of other frees: @starts must know of
-		 * every piece in @old. It cannot be read after our cmpxchg(),
-		 * when the block may already be in its next life.
+		 * Pairs with the cmpxchg() of other frees: @starts must know of every piece in
+		 * @old. It cannot be read after our cmpxchg(), when the block may already have
+		 * been freed and reused.
 		 */
 		old = smp_load_acquire(&marks->freed);
 		starts = READ_ONCE(marks->starts);
@@ -142,7 +145,7 @@ static __always_inline enum gomem_tiny_result gomem_tiny_free(struct gomem_marks
 	return new == starts ? GOMEM_TINY_EMPTY : GOMEM_TINY_IN_USE;
 }
 
-/* Give up the room that is left. Returns the block if the caller must free it. */
+/* Close the open block by freeing its room. Returns the block if the caller must now free it. */
 static __always_inline struct gomem_slot gomem_tiny_close(struct gomem_tiny *tiny)
 {
 	unsigned int offset = gomem_tiny_offset(tiny->next);

@@ -76,6 +76,7 @@ static struct gomem_leaf *new_leaf(gfp_t gfp, int node)
 	return memset_p(page_address(page), &gomem_no_span, GOMEM_LEAF_ENTRIES);
 }
 
+/* Count @bytes more as owned in the leaf that covers @p, which is made if need be. */
 static bool leaf_get(struct gomem_arena_map *map, const void *p, size_t bytes, gfp_t gfp, int node)
 {
 	XA_STATE(xas, &map->leaves, leaf_number(p));
@@ -111,6 +112,7 @@ static bool leaf_get(struct gomem_arena_map *map, const void *p, size_t bytes, g
 	return leaf;
 }
 
+/* Count @bytes fewer as owned in the leaf that covers @p, and free the leaf with its last byte. */
 static void leaf_put(struct gomem_arena_map *map, const void *p, size_t bytes)
 {
 	struct page *page = virt_to_page(gomem_arena_leaf(map, p));
@@ -127,7 +129,7 @@ static void leaf_put(struct gomem_arena_map *map, const void *p, size_t bytes)
 	xa_unlock_irqrestore(&map->leaves, flags);
 }
 
-/* Enter pages that have just become gomem's, as idle. All or nothing. */
+/* Add new pages from the kernel to the map, as idle. On failure the map is unchanged. */
 bool gomem_arena_add(struct gomem_arena_map *map, void *base, size_t bytes, gfp_t gfp, int node)
 {
 	void *p, *end = base + bytes;
@@ -158,6 +160,7 @@ void gomem_arena_remove(struct gomem_arena_map *map, void *base, size_t bytes)
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_arena_remove);
 
+/* gomem_arena_set() for a range that is large or crosses leaves. */
 void gomem_arena_set_long(struct gomem_arena_map *map, void *base, size_t bytes,
 			  struct gomem_mspan *span)
 {
@@ -172,7 +175,7 @@ void gomem_arena_set_long(struct gomem_arena_map *map, void *base, size_t bytes,
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_arena_set_long);
 
-/* Add up what a quiet map holds, and return the number of broken invariants. */
+/* Add up the bytes in a map that nobody is changing; return the number of broken invariants. */
 int gomem_arena_verify(struct gomem_arena_map *map, size_t *idle_bytes, size_t *span_bytes)
 {
 	struct gomem_leaf *leaf;

@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* arena: the map from any address to the span that holds it. */
+/*
+ * The arena map: from any address to the span that holds it. It is Go's name for this map,
+ * which has nothing to do with the 2 MiB arenas of pagealloc.h.
+ */
 #ifndef GOMEM_ARENA_H
 #define GOMEM_ARENA_H
 
@@ -16,20 +19,20 @@ struct gomem_leaf {
 };
 
 /*
- * A leaf exists while gomem owns a page under it, and is freed by RCU. All are
- * in @leaves. @near repeats it as a flat array for the memory that the machine
- * had at load; memory that is hot-added or far away is only slower to look up.
+ * A leaf exists while gomem owns a page under it, and is freed by RCU. All leaves are in
+ * @leaves. @near is a faster copy, a flat array that covers the memory that the machine had at
+ * load. Memory that is hot-added or far away is only slower to look up.
  */
 struct gomem_arena_map {
 	unsigned long first;		/* leaf number of @near[0] */
 	unsigned long nr_near;
 	struct gomem_leaf **near;	/* never NULL: gaps share an empty leaf */
-	struct xarray leaves;		/* its lock guards changes to both */
+	struct xarray leaves;		/* its lock also guards changes to @near */
 };
 
 extern struct gomem_arena_map gomem_arenas;
 
-/* What the map holds instead of NULL. No address is a slot of either. */
+/* Placeholders that the map holds instead of NULL. They have no slots, so every free misses. */
 extern struct gomem_mspan gomem_no_span;	/* not gomem's */
 extern struct gomem_mspan gomem_idle_span;	/* gomem's, and in no span */
 
@@ -44,7 +47,7 @@ static __always_inline struct gomem_mspan **gomem_leaf_entry(struct gomem_leaf *
 	return &leaf->spans[(unsigned long)p / GOMEM_PAGE_SIZE % GOMEM_LEAF_ENTRIES];
 }
 
-/* The leaf over @p, or NULL if @p is outside the flat array. */
+/* The leaf that covers @p, or NULL if @p is outside the flat array. */
 static __always_inline struct gomem_leaf *gomem_arena_near(struct gomem_arena_map *map,
 							   const void *p)
 {
@@ -67,7 +70,10 @@ static __always_inline struct gomem_leaf *gomem_arena_leaf(struct gomem_arena_ma
 	return gomem_arena_near(map, p) ?: gomem_arena_far(map, p);
 }
 
-/* Safe on any @p inside an RCU read-side section, and on a live object anywhere. */
+/*
+ * Return the span that holds @p, or a placeholder. Unless @p is known to be a live object,
+ * call this inside an RCU read-side critical section.
+ */
 static __always_inline struct gomem_mspan *gomem_arena_span(struct gomem_arena_map *map,
 							    const void *p)
 {

@@ -1,15 +1,17 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Records are cut from single kernel pages, so that metadata can be had
- * whenever any page can. A page goes back to the kernel only after an RCU grace
- * period: a reader that finds a record through the arena map may see it freed
- * or reused, but never unmapped.
+ * Records are cut from single kernel pages, so that metadata can be allocated as long as any
+ * page is free. A page goes back to the kernel only after an RCU grace period: a reader that
+ * finds a record through the arena map may see it freed or reused, but never unmapped.
  */
 #include "pages/fixalloc.h"
 #include "base/events.h"
 #include "pages/sysmem.h"
 
-/* Lives in page->private, which leaves the whole page to the records. */
+/*
+ * The state of one page of records. It is kept in page->private, and so takes no room in the
+ * page.
+ */
 struct chunk {
 	u16 used;	/* records handed out */
 	u16 cut;	/* records ever handed out; the rest are on no list */
@@ -58,7 +60,7 @@ bool gomem_fixalloc_grow(struct gomem_fixalloc *fix, gfp_t gfp)
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_fixalloc_grow);
 
-/* A record from the pages already held, or NULL. Safe under the mheap's lock. */
+/* Allocate a record from the pages already held, or return NULL. Safe under the mheap's lock. */
 void *gomem_fixalloc_take(struct gomem_fixalloc *fix)
 {
 	struct chunk *chunk;
@@ -99,7 +101,7 @@ void *gomem_fixalloc_alloc(struct gomem_fixalloc *fix, gfp_t gfp)
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_fixalloc_alloc);
 
-/* Overwrites the record's first two bytes and no others. */
+/* Free @record. This overwrites its first two bytes and no others. */
 void gomem_fixalloc_free(struct gomem_fixalloc *fix, void *record)
 {
 	struct page *page = virt_to_page(record);

@@ -10,7 +10,7 @@ struct gomem_fixalloc {
 	unsigned int size;
 	unsigned int per_page;
 	int node;
-	struct list_head partial;	/* pages by page->lru */
+	struct list_head partial;	/* pages, linked by page->lru */
 	struct list_head full;
 	struct list_head empty;		/* kept until gomem_fixalloc_trim() */
 } ____cacheline_aligned_in_smp;

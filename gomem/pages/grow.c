@@ -12,7 +12,7 @@
 /* A caller that cannot sleep grows by no more than this: init_on_alloc clears the whole block. */
 #define MAX_ATOMIC_STEP	SZ_512K
 
-/* Fewer free blocks of an order than this are just what splitting leaves over. */
+/* Below this count, the free blocks of an order are just leftovers from splitting larger ones. */
 #define FEW_BLOCKS	16
 
 /* The GFP flags that ask for memory of @kind. */
@@ -43,7 +43,7 @@ static struct zone *zone_with_room(int node, enum gomem_kind kind)
 	return NULL;
 }
 
-/* Has @zone many free blocks of @order? A hint: it takes no lock and follows no list. */
+/* Does @zone have many free blocks of @order? Only a hint: it takes no lock and walks no list. */
 static bool has_fragments(struct zone *zone, unsigned int order, enum gomem_kind kind)
 {
 	struct free_area *area = &zone->free_area[order];
@@ -55,9 +55,9 @@ static bool has_fragments(struct zone *zone, unsigned int order, enum gomem_kind
 }
 
 /*
- * Take a block that @node has to spare: no direct reclaim, no reserves and no warning.
- * *@order is the least that will do, and is set to that of the block, which has at most
- * @step bytes if it is larger.
+ * Take a block that @node has to spare: no direct reclaim, no reserves and no warning. On
+ * entry *@order is the smallest order that will do; on return it is the block's order. A block
+ * above the smallest order has at most @step bytes.
  */
 struct page *gomem_grow_cheaply(int node, enum gomem_kind kind, size_t step, gfp_t gfp,
 				unsigned int *order)
@@ -79,7 +79,7 @@ struct page *gomem_grow_cheaply(int node, enum gomem_kind kind, size_t step, gfp
 			return block;
 		}
 	}
-	/* Only now may kswapd be woken, or it would evict and compact for more than is needed. */
+	/* Wake kswapd only for the smallest block, so that it reclaims no more than is needed. */
 	return gomem_sysmem_alloc(GOMEM_SYS_HEAP, *order, cheap | (gfp & __GFP_KSWAPD_RECLAIM), node);
 }
 

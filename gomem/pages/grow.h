@@ -13,7 +13,7 @@ enum gomem_kind {
 	GOMEM_MHEAP_DMA32,
 	/* Added to one of the above for pages from the kernel's emergency reserves. */
 	GOMEM_MHEAP_EMERGENCY,
-	/* Pages that are charged to a memory cgroup. Each serves one object, and is never cached. */
+	/* Pages charged to a memory cgroup. They are taken for one object, and never cached. */
 	GOMEM_MHEAP_CHARGED = 2 * GOMEM_MHEAP_EMERGENCY,
 	GOMEM_MHEAP_KINDS
 };
@@ -29,7 +29,7 @@ enum gomem_effort {
 	GOMEM_GROW_HARD,	/* take the smallest block that will do, as the GFP flags allow */
 };
 
-/* One allocation on its way down through the layers. */
+/* The parameters of one allocation, as the slow path passes them down through the layers. */
 struct gomem_request {
 	gfp_t gfp;
 	int node;		/* for GOMEM_GROW_HARD; NUMA_NO_NODE follows the task's policy */

@@ -8,8 +8,8 @@
  *  - sendpage_ok() is false, so zero-copy senders copy the memory as they do a
  *    slab's, and no reference shows them a later object.
  *
- * Compaction, hot-remove and memory failure only ask whether the count is zero.
- * They may take a reference at any moment, so it is changed, never set.
+ * Compaction, hot-remove and memory failure only ask whether the count is zero. They may take
+ * a reference at any moment, so the count is changed atomically and never simply set.
  */
 #include "pages/guard.h"
 #include "base/events.h"
@@ -20,16 +20,16 @@
 #define BIAS	(INT_MIN / 2)
 #define GUARDED	(BIAS + 1)
 
-/* @page is a single page, fresh from the page allocator. */
+/* Bias the reference count of @page, an order-0 page that is fresh from the page allocator. */
 void gomem_guard(struct page *page)
 {
 	page_ref_add(page, BIAS);
 }
 
-/* Make @page fit to be freed. */
+/* Remove the bias from @page, so that it can go back to the page allocator. */
 void gomem_unguard(struct page *page)
 {
-	/* Its object was freed by the kernel and then by its owner too. */
+	/* An object in the page had a stray free, and its owner then freed it too. */
 	if (unlikely(gomem_guard_repair(page)))
 		pr_err_ratelimited("the kernel had freed an object in page %#lx as well\n",
 				   page_to_pfn(page));
@@ -37,8 +37,8 @@ void gomem_unguard(struct page *page)
 }
 
 /*
- * Undo and count the stray frees that have hit @page since the last call. Safe on
- * a page that is no longer gomem's: no other has a count like this.
+ * Undo and count the stray frees that have hit @page since the last call. Safe on a page that
+ * is no longer gomem's: only guarded pages have a negative count.
  */
 unsigned int gomem_guard_repair(struct page *page)
 {

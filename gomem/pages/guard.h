@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* guard: keeps the kernel from freeing a heap page that it takes for its own. */
+/*
+ * The page guard: keeps a heap page from being freed when a gomem object in it is passed to
+ * the kernel's own kfree(). Such a call is a stray free.
+ */
 #ifndef GOMEM_GUARD_H
 #define GOMEM_GUARD_H
 

@@ -3,8 +3,8 @@
 #include "pages/sysmem.h"
 
 /*
- * Whole cache lines, so that CPUs do not share one. 680 and 1360 are exceptions: they
- * fill a page with the span descriptors of the 16-byte and 8-byte classes.
+ * Records are multiples of a cache line, so that CPUs do not share one. 680 and 1360 are
+ * exceptions: they fit the span descriptors of the 16-byte and 8-byte classes.
  */
 static const u16 record_sizes[GOMEM_META_SIZES] = {
 	128, 192, 256, 320, 384, 512, 680, 1024, 1360, 2048, 4096

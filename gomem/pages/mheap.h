@@ -16,14 +16,14 @@ struct gomem_mheap {
 	unsigned int id;		/* index in gomem_mheaps and in a class's mcentrals */
 
 	raw_spinlock_t lock ____cacheline_aligned_in_smp;	/* guards the next six */
-	unsigned long max_idle;		/* pages; more than this go back to the kernel at once */
-	bool overflowed;		/* pages have gone back for that reason since it last grew */
+	unsigned long max_idle;		/* idle pages to keep, besides some slack */
+	bool overflowed;		/* @max_idle was exceeded since the last growth */
 	unsigned long least_idle;	/* low-water mark of idle pages, for the scavenger */
-	long shown_idle;		/* bytes that /proc/meminfo has as reclaimable */
-	long shown_used;		/* bytes that it has as slab */
+	long shown_idle;		/* bytes shown in /proc/meminfo as reclaimable */
+	long shown_used;		/* bytes shown in /proc/meminfo as slab */
 	struct gomem_pagealloc pages;
 
-	/* About how many bytes of free objects wait in the mcentrals that draw on this mheap. */
+	/* About how many bytes are in the transfer caches of this mheap's mcentrals. */
 	atomic_long_t cached_bytes ____cacheline_aligned_in_smp;
 
 	struct gomem_meta meta;

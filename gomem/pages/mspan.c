@@ -55,7 +55,7 @@ unsigned int gomem_mspan_take(struct gomem_mspan *span, size_t stride, struct go
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_mspan_take);
 
-/* Mark the slots from @first to @last as lost, unless one of them is in use. */
+/* Mark the slots from @first to @last as GOMEM_LOST. Fails if one of them is in use. */
 static bool lose_slots(struct gomem_mspan *span, unsigned int first, unsigned int last)
 {
 	unsigned long *free_bits = gomem_mspan_free_bits(span);
@@ -77,8 +77,8 @@ static bool lose_slots(struct gomem_mspan *span, unsigned int first, unsigned in
 }
 
 /*
- * Turn each page that has only free slots into a hole. Returns a bit for each new hole,
- * whose page the caller must free. The span has a slot in use.
+ * Turn each page that has only free slots into a hole. Returns a bit for each new hole, whose
+ * page the caller must free. At least one slot of the span must be in use.
  */
 u16 gomem_mspan_make_holes(struct gomem_mspan *span, size_t stride)
 {

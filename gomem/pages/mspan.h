@@ -7,7 +7,7 @@
 
 #define GOMEM_MAX_SLOTS 1024
 
-/* A span of up to this size can release single free pages; see @holes below. */
+/* A span of up to this size can release single free pages, which leaves holes in it. */
 #define GOMEM_MAX_HOLED_SPAN (16 * GOMEM_PAGE_SIZE)
 
 /*
@@ -20,27 +20,30 @@ enum {
 	GOMEM_UNUSED,		/* never handed out */
 	GOMEM_FREED,
 	GOMEM_QUARANTINED,
-	GOMEM_LOST,		/* unusable: it touches a released page, or failed memory */
+	GOMEM_LOST,		/* unusable: it overlaps a hole or a hwpoisoned page */
 	GOMEM_TINY_OPEN,	/* a tiny block that a CPU still allocates from */
-	GOMEM_TINY_FULL,
+	GOMEM_TINY_FULL,	/* a tiny block that no CPU allocates from any more */
 	GOMEM_LIVE	= 0x10,
 	/* Flags of a GOMEM_LIVE slot. Each keeps the object off the fast free path. */
 	GOMEM_SAMPLED	= 0x20,	/* the heap profile has a record of it */
-	GOMEM_DYING	= 0x40,	/* a free is under way, or waits for RCU */
-	GOMEM_NOLOCK	= 0x80,	/* allocated without the instrumentation that takes locks */
+	GOMEM_DYING	= 0x40,	/* claimed: its free has begun, or waits for RCU */
+	GOMEM_NOLOCK	= 0x80,	/* from gomem_alloc_nolock(): not tracked or traced */
 	/* Flags of a GOMEM_LIVE | GOMEM_DYING slot; see policy/deferred.c. */
 	GOMEM_DEFERRING	= 0x01,
 	GOMEM_DEFERRED	= 0x02,
 	GOMEM_SLOT_ONLY	= 0x04,
 };
 
-/* A free slot outside its span. With the state's address, handing it out needs no look-up. */
+/*
+ * A free slot as caches hold it. With the address of its state byte, allocating needs no
+ * look-up.
+ */
 struct gomem_slot {
 	void *addr;
 	u8 *state;
 };
 
-/* Copy a batch of slots. For so few bytes memcpy() takes longer to start than this to finish. */
+/* Copy a batch of slots. For so few bytes a plain loop is faster than memcpy(). */
 static __always_inline void gomem_slots_copy(struct gomem_slot *to, const struct gomem_slot *from,
 					     unsigned int n)
 {
@@ -68,14 +71,17 @@ struct gomem_mspan {
 	void *aux;		/* tiny marks, debugging's records, or a region's next span */
 	u16 nelems;
 	u16 nfree : 15;		/* lock: bits set in the free bitmap */
-	u16 no_free_page : 1;	/* lock: searched for free pages since a slot last came back */
+	u16 no_free_page : 1;	/* lock: known to have no whole page to release */
 	u16 holes;		/* lock: a bit for each page that has been released */
 	u16 nlost;		/* lock: slots in state GOMEM_LOST */
 	/* A byte for each slot. The free bitmap (lock) follows, with a bit for each free slot. */
 	u8 state[];
 };
 
-/* The unusable tail of a span gets a state byte too, so that an index needs no range check. */
+/*
+ * The size of the state array for @nelems slots. The unusable tail of a span gets a state byte
+ * too, so that an index needs no range check.
+ */
 static inline unsigned int gomem_mspan_state_bytes(unsigned int nelems)
 {
 	return nelems == GOMEM_MAX_SLOTS ? nelems : round_up(nelems + 1, 8);
@@ -93,7 +99,7 @@ static inline unsigned long *gomem_mspan_free_bits(struct gomem_mspan *span)
 	return (unsigned long *)(span->state + gomem_mspan_state_bytes(span->nelems));
 }
 
-/* A larger slot has a span to itself: 32 bits of magic could not tell it from the next. */
+/* A larger slot gets a span to itself, as gomem_magic_divide() would not be exact for it. */
 #define GOMEM_MAX_SHARED_STRIDE SZ_32K
 
 static inline u32 gomem_mspan_magic(u32 stride, u32 nelems)
@@ -140,7 +146,7 @@ size_t gomem_mspan_next_run(const struct gomem_mspan *span, u16 skipped, size_t 
 #define gomem_mspan_for_each_run(span, skipped, offset, bytes) \
 	for (offset = 0; (bytes = gomem_mspan_next_run(span, skipped, &offset)); offset += bytes)
 
-/* Mark slots free, from @slot on. Returns the first slot that is in another span, or @end. */
+/* Mark slots free in @span, from @slot on. Returns the first slot of another span, or @end. */
 static __always_inline const struct gomem_slot *
 gomem_mspan_put(struct gomem_mspan *span, const struct gomem_slot *slot,
 		const struct gomem_slot *end)
@@ -158,7 +164,7 @@ gomem_mspan_put(struct gomem_mspan *span, const struct gomem_slot *slot,
 	return slot;
 }
 
-/* What the verifier finds in a set of spans. */
+/* What gomem_verify() finds in a set of spans. */
 struct gomem_census {
 	long spans;
 	long bytes;

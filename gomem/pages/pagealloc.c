@@ -19,8 +19,8 @@
 #define COUNT_MAX	(BIT(COUNT_BITS) - 1)
 
 /*
- * A run that is long enough may still be misaligned. After this many such
- * disappointments a search enters only children that are sure to satisfy it.
+ * A run that is long enough may still be misaligned. After this many such misses, a search
+ * enters only children whose longest run fits at any alignment.
  */
 #define MAX_MISSES	32
 
@@ -35,7 +35,7 @@ struct gomem_pagenode {
 			struct gomem_pagenode *child[FANOUT];
 		};
 		struct {
-			DECLARE_BITMAP(busy, GOMEM_ARENA_PAGES);	/* or not owned */
+			DECLARE_BITMAP(busy, GOMEM_ARENA_PAGES);	/* in use, or not owned */
 			DECLARE_BITMAP(zero, GOMEM_ARENA_PAGES);	/* free and zero */
 		};
 	};
@@ -146,8 +146,9 @@ static void update_summaries(struct gomem_pagealloc *pa)
 }
 
 /*
- * The arena of an owned page, for changing. Frees come in runs from one arena,
- * so its summaries wait until another is changed or the tree is searched.
+ * Return the arena of an owned page, for the caller to change. Changes tend to come in series
+ * to one arena, so its summaries are updated only when another arena is changed or the tree is
+ * searched.
  */
 static struct gomem_pagenode *edit_arena(struct gomem_pagealloc *pa, unsigned long page)
 {
@@ -266,8 +267,8 @@ void gomem_pagealloc_destroy(struct gomem_pagealloc *pa)
 GOMEM_EXPORT_FOR_TESTS(gomem_pagealloc_destroy);
 
 /*
- * Start owning a range of pages, all busy. On failure nothing has changed: grow
- * @pa->nodes, which takes dropping the lock, and try again.
+ * Start owning a range of pages, all busy. On failure nothing has changed; the caller drops
+ * its lock, grows @pa->nodes and tries again.
  */
 bool gomem_pagealloc_add(struct gomem_pagealloc *pa, unsigned long page, unsigned long n)
 {
@@ -293,10 +294,11 @@ struct search {
 	unsigned long n;
 	unsigned long align;
 	unsigned int misses;
-	unsigned long lowest;	/* start of the last node that was entered with no free page before it */
+	unsigned long lowest;	/* no page below this is free */
 	bool passed_free;	/* the search has passed a free page */
 };
 
+/* Return the first page of the lowest run under @node that satisfies @s, or GOMEM_NO_PAGE. */
 static unsigned long find(const struct gomem_pagenode *node, struct search *s)
 {
 	unsigned long i, page, pages, run = 0;
@@ -338,9 +340,9 @@ static unsigned long find(const struct gomem_pagenode *node, struct search *s)
 }
 
 /*
- * Look for a run in the group of 64 pages that has the lowest free page, if that group is
- * in the arena that was changed last. A run of allocations mostly ends here, with no walk
- * of the tree. This also moves @pa->search up to that page.
+ * Look for a run in the group of 64 pages that has the lowest free page, if that group is in
+ * the arena that was changed last. Consecutive allocations mostly succeed here, with no walk
+ * of the tree. Also moves @pa->search up to the lowest free page.
  */
 static unsigned long find_nearby(struct gomem_pagealloc *pa, unsigned long n, unsigned long align)
 {
@@ -420,7 +422,7 @@ void gomem_pagealloc_free(struct gomem_pagealloc *pa, unsigned long page, unsign
 
 	pa->search = min(pa->search, page);
 	pa->nr_free += n;
-	/* Mostly a small span, next to the last one. */
+	/* The common case: a small span, in the arena that was changed last. */
 	if (likely(arena && page - arena->base < GOMEM_ARENA_PAGES && n < 64 &&
 		   page % 64 + n <= 64 && !zero))
 		arena->busy[BIT_WORD(page - arena->base)] &= ~((BIT(n) - 1) << page % 64);
@@ -429,7 +431,10 @@ void gomem_pagealloc_free(struct gomem_pagealloc *pa, unsigned long page, unsign
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_pagealloc_free);
 
-/* The highest group of 64 under @below with a free page, in an arena with a run of @unit. */
+/*
+ * Find the highest group of 64 pages under @below that has a free page, in an arena that has a
+ * free run of @unit pages. Returns the group's first page, or GOMEM_NO_PAGE.
+ */
 static unsigned long last_free_group(const struct gomem_pagenode *node, unsigned long below,
 				     unsigned int unit)
 {

@@ -18,7 +18,7 @@ struct gomem_pagenode;
 
 struct gomem_pagealloc {
 	struct gomem_pagenode *root;
-	struct gomem_pagenode *stale;	/* the one arena whose summaries may lag */
+	struct gomem_pagenode *stale;	/* the arena changed last; its summaries may lag */
 	unsigned long search;		/* no page below this is free */
 	unsigned long nr_owned;
 	unsigned long nr_free;
@@ -35,7 +35,7 @@ struct gomem_arena_info {
 	unsigned long base;
 	unsigned int owned;
 	unsigned int free;
-	unsigned int longest;		/* run of free pages */
+	unsigned int longest;		/* the longest run of free pages */
 	unsigned int first;		/* free pages at its start */
 	unsigned int last;		/* and at its end */
 };

@@ -7,7 +7,10 @@
 bool gomem_randomize __read_mostly = IS_ENABLED(CONFIG_SLAB_FREELIST_RANDOM);
 GOMEM_EXPORT_FOR_TESTS(gomem_randomize);
 
-/* get_random_u64() takes a lock that sleeps on PREEMPT_RT, and none is allowed in an NMI. */
+/*
+ * A keyed counter replaces get_random_u64(), whose lock sleeps on PREEMPT_RT and is not
+ * NMI-safe.
+ */
 static siphash_key_t key __ro_after_init;
 static DEFINE_PER_CPU(unsigned long, rolls);
 
@@ -17,8 +20,8 @@ static u64 roll(void)
 }
 
 /*
- * Shuffle a stack of up to 256 slots, from its top down. Among a few, chance alone
- * would often put neighbours in a row, so the neighbours of the last pick are passed over.
+ * Shuffle a stack of up to 256 slots, from its top down. With few slots, chance alone would
+ * often hand out neighbours in a row, so a slot next to the previous pick is skipped.
  */
 void gomem_shuffle(struct gomem_slot *slots, unsigned int n, size_t stride)
 {
@@ -40,6 +43,9 @@ GOMEM_EXPORT_FOR_TESTS(gomem_shuffle);
 
 void __init gomem_shuffle_init(void)
 {
-	/* Built in, this may be before the kernel has entropy; so is SLUB's order made. */
+	/*
+	 * If gomem is built in, the kernel may lack entropy here, as it does for SLUB's
+	 * freelists.
+	 */
 	get_random_bytes(&key, sizeof(key));
 }

@@ -8,7 +8,7 @@
 /* The randomize= parameter. */
 extern bool gomem_randomize;
 
-/* Are objects of @size placed at random? Those that have a span each by their size are not. */
+/* Are objects of @size placed at random? Those so large that each has its own span are not. */
 static inline bool gomem_shuffles(u32 size)
 {
 	return READ_ONCE(gomem_randomize) && size - 1 < GOMEM_MAX_SHARED_STRIDE;

@@ -8,13 +8,16 @@
 #include <linux/debugfs.h>
 #include <linux/vmstat.h>
 
-/* Large enough to pass by the per-CPU lists, and well within a pageblock. */
+/*
+ * Freed pages are joined up to this order, which bypasses the per-CPU lists and fits a
+ * pageblock.
+ */
 #define JOIN_ORDER (PAGE_ALLOC_COSTLY_ORDER + 1)
 
 unsigned long gomem_limit;
 GOMEM_EXPORT_FOR_TESTS(gomem_limit);
 
-/* Then each page is booked to whoever allocated it, and must be freed by itself. */
+/* Is page_owner or allocation profiling on? Then each page must be freed by itself. */
 static bool pages_have_owners __ro_after_init = true;
 
 static atomic_long_t total, leaving;
@@ -58,12 +61,12 @@ void gomem_sysmem_uncharge(enum gomem_use use, size_t bytes)
 	atomic_long_sub(bytes, &total);
 }
 
-/* In the index of each page of metadata. */
+/* The value of folio->index in each page of metadata. */
 #define META_TAG ((unsigned long)&used[GOMEM_SYS_META])
 
 /*
- * Set the index of @nr pages. A leak detector reads every struct page, and one that was a
- * slab has SLUB's free list there, which would pass for a pointer to what we put in the page.
+ * Set folio->index of @nr pages to @tag. This also wipes the freelist pointer that a former
+ * slab has there, which a leak detector would take for a reference to an object in the page.
  */
 static void tag_pages(struct page *page, unsigned long nr, unsigned long tag)
 {
@@ -77,7 +80,7 @@ bool gomem_sysmem_is_meta(struct page *page)
 	return gomem_racy_read(page_folio(page)->index) == META_TAG;
 }
 
-/* Metadata shows in /proc/meminfo as slab. The heap's pages are the mheaps' to show. */
+/* Count pages of metadata as slab in /proc/meminfo. mheap.c does so for the heap's pages. */
 static void show_in_meminfo(enum gomem_use use, struct page *page, long nr)
 {
 	if (use == GOMEM_SYS_META)
@@ -85,16 +88,16 @@ static void show_in_meminfo(enum gomem_use use, struct page *page, long nr)
 }
 
 /*
- * The block comes back split: each page can be freed alone, and hardened
- * usercopy has no compound page whose end an object could cross. With
- * %NUMA_NO_NODE it is placed by the task's memory policy.
+ * Allocate a block of pages within gomem's limit, or return NULL. The block is split: each
+ * page can be freed alone, and hardened usercopy has no compound page whose end an object
+ * could cross. With %NUMA_NO_NODE it is placed by the task's memory policy.
  */
 struct page *gomem_sysmem_alloc(enum gomem_use use, unsigned int order, gfp_t gfp, int node)
 {
 	struct page *page;
 	unsigned int i;
 
-	/* Charging first would let a doomed attempt crowd out other CPUs. */
+	/* Charge only after the allocation, so that one that fails never crowds out other CPUs. */
 	if (!gomem_sysmem_has_room(PAGE_SIZE << order) && !(gfp & __GFP_NOFAIL))
 		return NULL;
 	page = node == NUMA_NO_NODE ? alloc_pages(gfp, order) : alloc_pages_node(node, gfp, order);
@@ -118,7 +121,10 @@ struct page *gomem_sysmem_alloc(enum gomem_use use, unsigned int order, gfp_t gf
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_sysmem_alloc);
 
-/* The kernel uncharges a page, and takes a failed one out of use, only if it comes back alone. */
+/*
+ * Must @page be freed by itself? Only then does the kernel update its owner's records,
+ * uncharge it from its cgroup, or take it out of use after a hardware error.
+ */
 static bool must_free_alone(struct page *page)
 {
 	return pages_have_owners || gomem_page_is_charged(page) || PageHWPoison(page);
@@ -142,8 +148,9 @@ static unsigned int join_pages(unsigned long pfn, unsigned long nr)
 }
 
 /*
- * Free @nr kernel pages that are physically, not always in the memmap, adjacent. One
- * by one they would pile up on this CPU's list, where nobody counts them as free.
+ * Free @nr physically contiguous kernel pages, whose struct pages need not be contiguous. They
+ * are joined into blocks first: single pages would pile up on this CPU's list in the page
+ * allocator, where they do not count as free.
  */
 void gomem_sysmem_free(enum gomem_use use, struct page *page, unsigned long nr)
 {
@@ -163,7 +170,7 @@ void gomem_sysmem_free(enum gomem_use use, struct page *page, unsigned long nr)
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_sysmem_free);
 
-/* Bytes that are still counted, but only wait for a grace period. */
+/* The bytes of freed metadata that count against the limit until a grace period has passed. */
 size_t gomem_sysmem_leaving(void)
 {
 	return atomic_long_read(&leaving);
@@ -175,7 +182,7 @@ static void free_meta_page(struct rcu_head *head)
 	gomem_sysmem_free(GOMEM_SYS_META, container_of(head, struct page, rcu_head), 1);
 }
 
-/* Free a page of metadata that a look-up of a stray pointer may be reading. */
+/* Free a page of metadata after a grace period: the look-up of a bad pointer may be reading it. */
 void gomem_sysmem_free_rcu(struct page *page)
 {
 	set_page_private(page, 0);
@@ -183,7 +190,7 @@ void gomem_sysmem_free_rcu(struct page *page)
 	call_rcu(&page->rcu_head, free_meta_page);
 }
 
-/* One-off bookkeeping. Above a page it may be vmalloc memory, if @gfp allows blocking. */
+/* Allocate zeroed metadata from kmalloc, or from vmalloc if @gfp allows, within gomem's limit. */
 void *gomem_sysmem_zalloc(size_t size, gfp_t gfp)
 {
 	void *p;
@@ -207,7 +214,10 @@ void gomem_sysmem_zfree(const void *p, size_t size)
 
 void __init gomem_sysmem_init(void)
 {
-	/* Its file is all that a module can see of page_owner=on. Built in, it is too early. */
+	/*
+	 * A module can tell page_owner=on only by this file. Built-in code runs before it
+	 * exists.
+	 */
 	struct dentry *file = debugfs_lookup("page_owner", NULL);
 
 	pages_have_owners = IS_ENABLED(CONFIG_MEM_ALLOC_PROFILING) ||

@@ -15,24 +15,30 @@ enum gomem_use {
 /* The cap on the sum of all uses in bytes, or 0. */
 extern unsigned long gomem_limit;
 
-/* The caller's say in how hard to try, without its say in where and for whom. */
+/*
+ * Keep the flags of @gfp that say how hard to try; drop those for placement, charging and
+ * zeroing.
+ */
 static inline gfp_t gomem_gfp_effort(gfp_t gfp)
 {
 	return gfp & ~(GFP_ZONEMASK | __GFP_THISNODE | __GFP_RECLAIMABLE | __GFP_ACCOUNT |
 		       __GFP_COMP | __GFP_ZERO);
 }
 
-/* For memory that we can do without. */
+/* Weaken @gfp for memory that gomem can do without: no retry, no warning and no reserves. */
 static inline gfp_t gomem_gfp_optional(gfp_t gfp)
 {
 	return (gfp & ~(__GFP_NOFAIL | __GFP_RETRY_MAYFAIL)) |
 	       __GFP_NOWARN | __GFP_NORETRY | __GFP_NOMEMALLOC;
 }
 
-/* For the same in a free, which may not wake anything. */
+/* The flags for optional memory where kswapd must not be woken, as in a free. */
 #define GOMEM_GFP_QUIET (__GFP_NOWARN | __GFP_NORETRY | __GFP_NOMEMALLOC)
 
-/* May a free allocate? Interrupts are off under the locks that a wake-up takes. */
+/*
+ * May a free allocate metadata here? On older kernels any allocation may wake kswapd, which is
+ * unsafe under the scheduler's locks; and interrupts are off under those.
+ */
 static inline bool gomem_may_alloc_in_free(void)
 {
 	return GOMEM_ALLOC_CAN_BE_QUIET || !irqs_disabled();
@@ -66,7 +72,7 @@ size_t gomem_sysmem_leaving(void);
 void *gomem_sysmem_zalloc(size_t size, gfp_t gfp);
 void gomem_sysmem_zfree(const void *p, size_t size);
 
-/* The same after a grace period; @field is an rcu_head in *@p. */
+/* gomem_sysmem_zfree() after an RCU grace period; @field is an rcu_head in *@p. */
 #define gomem_sysmem_zfree_rcu(p, field, size)		\
 do {							\
 	gomem_sysmem_uncharge(GOMEM_SYS_META, size);	\

@@ -17,7 +17,7 @@
 
 #include <linux/llist.h>
 
-/* Lives as long as its span is mapped, and for a grace period more. */
+/* The record of one vmalloc span. It is freed a grace period after the span is unmapped. */
 struct mapping {
 	unsigned long hidden_base;	/* inverted, or a leak detector would follow it */
 	size_t bytes;
@@ -26,9 +26,9 @@ struct mapping {
 	struct rcu_head rcu;
 };
 
-/* By the number of their last page, so that a search upwards finds any byte's. */
+/* All mappings, indexed by their last page, so that a search upwards finds that of any address. */
 static DEFINE_XARRAY_FLAGS(mappings, XA_FLAGS_LOCK_IRQ);
-static atomic_long_t lost;		/* to stray frees, since the last audit */
+static atomic_long_t lost;		/* mappings that the kernel freed since the last audit */
 
 /* Overlays the start of memory that has been freed and is still mapped. */
 struct freed {
@@ -45,7 +45,7 @@ static unsigned long key_of(const void *p)
 	return (unsigned long)kasan_reset_tag(p) / PAGE_SIZE;
 }
 
-/* With the KASAN tag that vfree() expects. */
+/* The start of the mapping, with the KASAN tag that vfree() expects. */
 static void *base_of(const struct mapping *map)
 {
 	return (void *)~map->hidden_base;
@@ -56,6 +56,7 @@ static void *last_byte(const struct mapping *map)
 	return base_of(map) + map->bytes - 1;
 }
 
+/* Is the memory still mapped, or has the kernel's vfree() taken it? */
 static bool is_intact(const struct mapping *map)
 {
 	return vmalloc_to_page(kasan_reset_tag(last_byte(map))) == map->anchor;
@@ -66,7 +67,10 @@ static void free_mapping(struct rcu_head *head)
 	kfree(container_of(head, struct mapping, rcu));
 }
 
-/* Forget @map, under RCU. Returns true to only one caller, and only if it was intact. */
+/*
+ * Remove and free the record @map. Call under RCU. Returns true if this call removed it and
+ * the memory is still mapped.
+ */
 static bool withdraw(struct mapping *map)
 {
 	unsigned long flags;
@@ -178,7 +182,7 @@ static bool publish(struct gomem_mspan *span, gfp_t gfp)
 	map->anchor = vmalloc_to_page(kasan_reset_tag(last_byte(map)));
 	get_page(map->anchor);
 
-	/* What had this address before would hide the new span from a search. */
+	/* Remove stale records of this range, which would hide the new span from a search. */
 	withdraw_lost(key_of(base_of(map)), key_of(last_byte(map)));
 	xa_lock_irqsave(&mappings, flags);
 	err = __xa_insert(&mappings, key_of(last_byte(map)), map, gfp);
@@ -224,7 +228,7 @@ struct gomem_mspan *gomem_vmem_span(const void *p)
 	return span;
 }
 
-/* The lowest address from @addr up that is in a span, or ULONG_MAX. Under RCU. */
+/* Return the lowest address from @addr up that is in a span, or ULONG_MAX. Call under RCU. */
 unsigned long gomem_vmem_next(unsigned long addr)
 {
 	unsigned long key = addr / PAGE_SIZE;

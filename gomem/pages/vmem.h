@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* vmem: spans of vmalloc memory, for gomem_kvalloc() when no run of pages can be had. */
+/* vmem: spans of vmalloc memory, for gomem_kvalloc() when there are no contiguous pages. */
 #ifndef GOMEM_VMEM_H
 #define GOMEM_VMEM_H
 
