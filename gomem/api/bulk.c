@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Many objects in one call, in one critical section. */
+/* Bulk allocation and freeing, which move many objects in one critical section on a bin. */
 #include "api/free.h"
 #include "api/malloc.h"
 
@@ -26,7 +26,10 @@ static __always_inline size_t pop_many(struct gomem_class *class, gfp_t gfp, siz
 		bin->until_sample -= n * class->asked;
 		for (i = 0; i < n; i++) {
 			slot--;
-			/* Zeroing waits until preemption is on; bit 0 marks those that are zero. */
+			/*
+			 * Zeroing waits until preemption is on; bit 0 marks objects known to
+			 * be zero.
+			 */
 			array[i] = slot->addr + (zero && *slot->state == GOMEM_ZEROED);
 			*slot->state = GOMEM_LIVE;
 		}
@@ -85,7 +88,10 @@ int gomem_cache_alloc_bulk(struct gomem_cache *cache, gfp_t gfp, size_t n, void 
 }
 EXPORT_SYMBOL_GPL(gomem_cache_alloc_bulk);
 
-/* Free objects of @class from the start of @array while they are hits; return how many. */
+/*
+ * Free objects of @class from the start of @array until one needs the slow path; return how
+ * many.
+ */
 size_t gomem_free_bulk_hits(struct gomem_class *class, size_t n, void **array)
 {
 	unsigned long index = gomem_mcache_enter();

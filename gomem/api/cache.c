@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The life of a named cache. Its objects take the paths in malloc.c and free.c. */
+/* Creating and destroying named caches. Their objects take the paths in malloc.c and free.c. */
 #include "api/cache.h"
 #include "api/heap.h"
 #include "base/work.h"
@@ -10,7 +10,7 @@
 #include "policy/reclaim.h"
 
 /* gomem_class_mutex guards both. */
-static struct rb_root caches;	/* by address, to know a second destroy from a first */
+static struct rb_root caches;	/* by address, to catch a double destroy */
 static LIST_HEAD(zombies);	/* destroyed, and waiting for their last objects */
 
 /* Flags that ask for nothing that gomem does not do anyway, or that a module cannot do. */
@@ -117,8 +117,10 @@ static void drain_cache(struct gomem_class *class)
 }
 
 /**
- * gomem_cache_shrink() - give a cache's empty spans back to the heap
+ * gomem_cache_shrink() - release the memory of a cache's free objects
  * @cache: the cache
+ *
+ * Takes the free objects from all CPUs' caches, and frees each span that has no live object.
  *
  * Context: Process context. May sleep.
  * Return: 0 if the cache has no span left, else 1.
@@ -132,7 +134,7 @@ int gomem_cache_shrink(struct gomem_cache *cache)
 }
 EXPORT_SYMBOL_GPL(gomem_cache_shrink);
 
-/* Take @class out of the caches that exist, if it is one. */
+/* Remove @class from the tree of existing caches. Returns false if it was not there. */
 static bool claim(struct gomem_class *class)
 {
 	bool found;
@@ -195,9 +197,8 @@ static void show_one_live(struct gomem_class *class)
  * gomem_cache_destroy() - destroy a named cache
  * @cache: the cache, or %NULL
  *
- * Waits for pending RCU callbacks first. If objects are still live they are
- * reported, and stay valid until gomem_free() is called on them. The cache goes
- * with the last.
+ * Waits for pending RCU callbacks first. If objects are still live they are reported, and stay
+ * valid until gomem_free() is called on them. The cache is freed with its last object.
  *
  * Context: Process context. May sleep.
  */

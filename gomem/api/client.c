@@ -1,13 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * A module's heap is made when the module is loaded. Code that is built in is not
- * announced, so its first allocation makes the heap, in whatever context that comes.
+ * A module's heap is made when the module is loaded. No notifier announces built-in code, so
+ * its first allocation makes the heap, in whatever context that comes.
  *
- * A module's code still runs after MODULE_STATE_GOING: in async work, in its sysfs
- * files and to free its parameters. So its heap stays open until the system call
- * that unloads it returns. If objects are left then, the heap becomes an orphan,
- * which goes with the last of them. An orphan whose objects the kernel may free
- * keeps gomem loaded, until the parameter "abandon" declares them leaked.
+ * A module's code still runs after MODULE_STATE_GOING: in async work, in its sysfs files and
+ * to free its parameters. So its heap stays open until the system call that unloads it
+ * returns. If objects are left then, the heap becomes an orphan, which is freed with the last
+ * of them. An orphan whose objects the kernel may free keeps gomem loaded, until the parameter
+ * "abandon" declares them leaked.
  */
 #include "api/client.h"
 #include "api/heap.h"
@@ -43,7 +43,10 @@ static struct gomem_heap *find_heap(const struct gomem_client *client)
 	return NULL;
 }
 
-/* Let the fast path find @heap in @client, unless a diversion could not take that back. */
+/*
+ * Point @client at @heap, which opens the fast path. A client that relies on the ftrace hooks
+ * is left on the slow path while a hook is missing, or while its module is being unloaded.
+ */
 static void publish(struct gomem_client *client, struct gomem_heap *heap)
 {
 	lockdep_assert_held(&gomem_heaps_lock);
@@ -66,7 +69,10 @@ static void unpublish(struct gomem_heap *heap)
 	heap->life.divertible = NULL;
 }
 
-/* Bind @client to its heap, and return that. If it has none, @new becomes it, unless NULL. */
+/*
+ * Bind @client to its heap, and return the heap. If it has none, register and use @new, if
+ * given.
+ */
 static struct gomem_heap *bind_to(struct gomem_client *client, struct gomem_heap *new)
 {
 	struct gomem_heap *heap;
@@ -102,7 +108,10 @@ struct gomem_heap *gomem_bind(struct gomem_client *client, gfp_t gfp)
 	return heap;
 }
 
-/* Find the heap of a client by name, with no lock; or return NULL. With preemption off. */
+/*
+ * Bind @client to its existing heap without taking a lock, and return the heap or NULL. Not
+ * for drop-in clients. Call with preemption off.
+ */
 struct gomem_heap *gomem_bind_nolock(struct gomem_client *client)
 {
 	struct gomem_heap *heap = find_heap(client);
@@ -138,7 +147,7 @@ void gomem_clients_divert(bool hooks_missing)
 	gomem_unlock(&gomem_heaps_lock, flags);
 }
 
-/* Has a client that relies on the hooks a live object? May sleep. */
+/* Does any client that relies on the ftrace hooks have a live object? May sleep. */
 bool gomem_clients_need_hooks(void)
 {
 	struct gomem_heap *heap;
@@ -180,14 +189,14 @@ void gomem_heap_end_handover(struct gomem_heap *heap)
 	gomem_unlock(&gomem_heaps_lock, flags);
 	if (heap->life.handover)
 		heap->life.handover->put();
-	/* After "rmmod -f" nobody counts any more. */
+	/* After "rmmod -f" gomem's reference count must be left alone. */
 	if (heap->life.pins_gomem && !gomem_module_going(THIS_MODULE))
 		module_put(THIS_MODULE);
 	heap->life.handover = NULL;
 	heap->life.pins_gomem = false;
 }
 
-/* Report what the module called @module has left in @heap, and keep what is still needed. */
+/* Report what @module has left in @heap, and keep gomem loaded if the kernel may free that. */
 static void report_unloaded(struct gomem_heap *heap, const char *module)
 {
 	if (!gomem_leaks_at_unload(heap, module) || !heap->life.handover || !__is_defined(MODULE))

@@ -29,9 +29,10 @@ static __always_inline struct gomem_heap *gomem_heap_of(struct gomem_client *cli
 }
 
 /*
- * Must this allocation of a drop-in client go to SLUB? All must while a hook is missing; the
- * client then has no heap, so only slow paths need ask. A @size that is too large goes there
- * too, to fail with the kernel's own warning. @kv: the call is of the kvmalloc() family.
+ * Must this allocation of a drop-in client go to SLUB? All must while an ftrace hook is
+ * missing. client->heap is then __gomem_no_heap, so only slow paths need to ask. A @size that
+ * is too large goes to SLUB too, to fail with the kernel's own warning. @kv: the call is of
+ * the kvmalloc() family.
  */
 static __always_inline bool gomem_client_uses_slub(const struct gomem_client *client, size_t size,
 						   bool kv)

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Every call that frees, and those that only ask about a pointer. See malloc.c for the map. */
+/* The calls that free an object or ask about a pointer. See malloc.c for the map. */
 #include "api/free.h"
 #include "api/instrument.h"
 #include "api/malloc.h"
@@ -9,9 +9,10 @@
 #include "policy/quarantine.h"
 
 /*
- * Find the live object at @p, which must be of @class unless that is NULL, and mark it as
- * dying. The caller then passes it to gomem_free_claimed() or gomem_unclaim(). If there
- * is no such object, report the bad free and return false.
+ * Find the live object at @p, which must be of @class unless that is NULL, and claim it: set
+ * GOMEM_DYING, so that any other free of it fails. The caller then passes it to
+ * gomem_free_claimed() or gomem_unclaim(). If there is no such object, report the bad free and
+ * return false.
  */
 bool gomem_claim(const void *p, const struct gomem_class *class, struct gomem_object *obj,
 		 unsigned long ip)
@@ -72,8 +73,8 @@ static __always_inline void count_tiny_free(struct gomem_class *class)
 }
 
 /*
- * Free a tiny object, and its block with the last one. Returns false, having done
- * nothing, if @p is not one. Called with preemption off, and turns it on.
+ * Free a tiny object, and its block with the last one. Returns false, having done nothing, if
+ * @p is not a live object. Called with preemption off, and turns it on.
  */
 static __always_inline bool free_tiny(struct gomem_mspan *span, const void *p)
 {
@@ -123,7 +124,10 @@ void gomem_free_claimed(const struct gomem_object *obj, unsigned long ip)
 	}
 }
 
-/* Let debugobjects look at @p before the free enters RCU: it may sleep to cancel a work item. */
+/*
+ * Run debugobjects' check on @p. Call before rcu_read_lock(): it may sleep to cancel a work
+ * item.
+ */
 static __always_inline void stop_work_in(const void *p)
 {
 	struct gomem_object obj;

@@ -29,7 +29,7 @@ static __always_inline bool gomem_heap_destroying(const struct gomem_class *clas
 	return unlikely(READ_ONCE(class->heap->state) == GOMEM_HEAP_DESTROYING);
 }
 
-/* Mark a live object as dying. A slow free takes long, and of two that race only one may win. */
+/* Claim a live object for freeing, by setting GOMEM_DYING. Of two frees that race, one fails. */
 static inline bool gomem_claim_found(const struct gomem_object *obj)
 {
 	u8 live = GOMEM_LIVE | (READ_ONCE(*obj->slot.state) & (GOMEM_SAMPLED | GOMEM_NOLOCK));
@@ -82,15 +82,15 @@ static __always_inline bool gomem_push_if(const void *p, struct gomem_mspan *spa
 	return gomem_mcache_push(span, slot);
 }
 
-/* The fast path, with preemption off. @span is what gomem_near_span() has returned for @p. */
+/* Free @p by the fast path, with preemption off. @span is gomem_near_span(@p). */
 static __always_inline bool gomem_free_hit(const void *p, struct gomem_mspan *span)
 {
 	return gomem_push_if(p, span, GOMEM_LIVE);
 }
 
 /*
- * Free @p, which must be of @class if @named. @ip is the user's call site, or 0 for the
- * caller of the function that this is inlined in, which only a miss then has to fetch.
+ * Free @p, which must be of @class if @named. @ip is the user's call site; 0 stands for
+ * _RET_IP_, which is then read only on a miss.
  */
 static __always_inline void gomem_free_inline(const void *p, struct gomem_class *class, bool named,
 					      unsigned long ip)

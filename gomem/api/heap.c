@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Creating, closing and freeing heaps. client.c decides when a module's own heap is made
- * and closed. A heap may come, or lose its last object, where nobody may sleep, so a work
- * item, gomem_cleanup_work, gives new heaps their debugfs directory and frees unused ones.
+ * Creating, closing and freeing heaps. client.c decides when a module's own heap is made and
+ * closed. A heap may be made, or lose its last object, in atomic context, so a work item,
+ * gomem_cleanup_work, gives new heaps their debugfs directory and frees unused ones.
  */
 #include "api/heap.h"
 #include "api/cache.h"
@@ -21,7 +21,7 @@ DEFINE_MUTEX(gomem_heap_mutex);
 
 static const struct gomem_heap_observer *observer;
 
-/* With no memory for a heap of its own, built-in code uses this one. */
+/* What gomem_this_heap() returns to built-in code if there is no memory for a heap of its own. */
 static struct gomem_heap *fallback;
 
 /* Add a new heap to the list, with the settings of its name. */
@@ -81,7 +81,7 @@ static void free_heap(struct gomem_heap *heap)
 	mutex_unlock(&gomem_class_mutex);
 }
 
-/* Can nobody reach @heap any more? */
+/* Is @heap closed and empty, so that it can be freed? */
 static bool is_unused(struct gomem_heap *heap)
 {
 	struct gomem_class *class;
@@ -99,7 +99,7 @@ static bool is_unused(struct gomem_heap *heap)
 	return unused && !atomic_long_read_acquire(&heap->inuse);
 }
 
-/* Show the heaps that are new, and free the heaps and caches that can go. May sleep. */
+/* Give new heaps their debugfs directory, and free unused heaps and caches. May sleep. */
 void gomem_heaps_cleanup(void)
 {
 	struct gomem_heap *heap;
@@ -189,10 +189,10 @@ static void free_spans(struct gomem_class *class)
  * gomem_heap_destroy() - free a heap and every object that is still in it
  * @heap: from gomem_heap_create(), or %NULL
  *
- * Its caches and regions go too. Waits for pending RCU callbacks first, and then
- * takes time in proportion to the heap's spans; to its objects only where they are
- * debugged or traced. Nobody may allocate from the heap meanwhile. A free that has
- * begun is waited for, but one that comes once its object is gone is a bad free.
+ * Its caches and regions are destroyed too. Waits for pending RCU callbacks first. The time
+ * then grows with the number of spans, or of objects if they are debugged or traced. Nobody
+ * may allocate from the heap meanwhile. A free that has begun is waited for, but one that
+ * comes once its object is gone is a bad free.
  *
  * Context: Process context. May sleep.
  */

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The life of a heap: a module's own, or one that it has created. */
+/* Creating and freeing heaps: a module's own, and those from gomem_heap_create(). */
 #ifndef GOMEM_API_HEAP_H
 #define GOMEM_API_HEAP_H
 
@@ -7,8 +7,8 @@
 #include "caches/registry.h"
 
 /*
- * Keeps heaps and classes from going, as gomem_class_mutex does, but may be held to
- * allocate. It is never held to wait for RCU or for another CPU: see gomem_heap_hold().
+ * Keeps heaps and classes from being freed, as gomem_class_mutex does, but its holder may
+ * allocate. Drop it before waiting for RCU or for another CPU: see gomem_heap_hold().
  */
 extern struct mutex gomem_heap_mutex;
 
@@ -18,10 +18,10 @@ extern struct mutex gomem_heap_mutex;
 #define gomem_for_each_class_locked(class, heap) \
 	list_for_each_entry_rcu(class, &(heap)->class_list, list, lockdep_is_held(&gomem_heap_mutex))
 
-/* For whoever shows heaps to people. Both are called under gomem_heap_mutex. */
+/* Callbacks that add and remove a heap's debugfs directory. Called under gomem_heap_mutex. */
 struct gomem_heap_observer {
-	void (*show)(struct gomem_heap *heap);	/* one that has no directory */
-	void (*hide)(struct gomem_heap *heap);	/* and wait for its readers */
+	void (*show)(struct gomem_heap *heap);	/* the heap has no directory yet */
+	void (*hide)(struct gomem_heap *heap);	/* also waits for readers of its files */
 };
 
 /* Keep @heap from being freed, and drop gomem_heap_mutex so that the caller may wait. */
@@ -31,7 +31,7 @@ static inline void gomem_heap_hold(struct gomem_heap *heap)
 	mutex_unlock(&gomem_heap_mutex);
 }
 
-/* Undo gomem_heap_hold(). The caller sees to it that a heap that is now unused gets freed. */
+/* Undo gomem_heap_hold(). If @heap is now unused, the caller must have it freed. */
 static inline void gomem_heap_unhold(struct gomem_heap *heap)
 {
 	mutex_lock(&gomem_heap_mutex);

@@ -11,7 +11,7 @@
 #define CREATE_TRACE_POINTS
 #include "api/trace.h"
 
-/* Send all calls through this file. Cannot fail; a tracepoint's regfunc must return a value. */
+/* Send all allocations and frees down the slow path, where the tracepoints are. Returns 0. */
 int gomem_trace_on(void)
 {
 	atomic_inc(&gomem_instrument_all);
@@ -24,7 +24,7 @@ void gomem_trace_off(void)
 	atomic_dec(&gomem_instrument_all);
 }
 
-/* Zero the object if need be, make it live and set up its checks. An @ip of 0 takes no lock. */
+/* Zero the object if need be, make it live and set up its checks. With @ip 0, take no lock. */
 static void start_life(const struct gomem_object *obj, size_t asked, gfp_t gfp, unsigned long ip)
 {
 	bool zero = gomem_wants_zero(obj->class, gfp);
@@ -45,7 +45,7 @@ static void start_life(const struct gomem_object *obj, size_t asked, gfp_t gfp, 
 	gomem_kasan_fence(p, asked, obj->extent);
 }
 
-/* Finish the allocation of the slot at @p, in place of the plain zeroing and change of state. */
+/* Make the slot at @p a live object of an instrumented class, and tell the checkers and tracers. */
 void gomem_instrument_alloc(void *p, size_t asked, size_t size, gfp_t gfp, int node,
 			    unsigned long ip)
 {
@@ -69,7 +69,7 @@ void gomem_instrument_alloc(void *p, size_t asked, size_t size, gfp_t gfp, int n
 	trace_gomem_alloc(ip, p, asked, size, gfp, node, obj.class->name);
 }
 
-/* gomem_instrument_alloc() with no lock. Does nothing and fails if there is damage to report. */
+/* gomem_instrument_alloc() with no lock. Fails, with nothing done, if the poison is damaged. */
 bool gomem_instrument_alloc_nolock(const struct gomem_object *obj, size_t asked, gfp_t gfp)
 {
 	gomem_kasan_open(obj->slot.addr, obj->extent);
@@ -91,7 +91,7 @@ void gomem_instrument_resize(const struct gomem_object *obj, size_t asked, bool 
 	gomem_kasan_fence(obj->slot.addr, asked, obj->extent);
 }
 
-/* Check the object, and then poison or clear it. An @ip of 0 takes no lock. */
+/* Check the object, and then poison or clear it. With @ip 0, take no lock. */
 static void end_life(const struct gomem_object *obj, unsigned long ip)
 {
 	u32 flags = obj->class->flags;
@@ -120,7 +120,10 @@ void gomem_instrument_free(const struct gomem_object *obj, unsigned long ip)
 	end_life(obj, ip);
 }
 
-/* gomem_instrument_free() with no lock, for a tiny or GOMEM_NOLOCK object. Fails on damage. */
+/*
+ * gomem_instrument_free() with no lock, for a tiny or GOMEM_NOLOCK object. Fails, with nothing
+ * done, if the redzone is damaged.
+ */
 bool gomem_instrument_free_nolock(const struct gomem_object *obj)
 {
 	gomem_kasan_open(obj->slot.addr, obj->extent);

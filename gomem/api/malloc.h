@@ -42,7 +42,7 @@ static __always_inline void gomem_might_alloc(gfp_t gfp)
 
 void *gomem_clear_large(void *p, size_t size);
 
-/* Clear a slot, and return @p. Up to this size, plain stores beat the start-up of memset(). */
+/* Up to this size, plain stores clear a slot faster than memset() does. */
 #define GOMEM_MAX_INLINE_CLEAR 512
 
 static __always_inline void *gomem_clear(void *p, size_t size)
@@ -69,7 +69,7 @@ static __always_inline void *gomem_make_live(struct gomem_slot slot)
 
 static __always_inline void *gomem_make_zeroed(struct gomem_slot slot, size_t size)
 {
-	/* Waiting for the state to load would cost a small object more than it can save. */
+	/* For a small object, clearing is cheaper than loading the state to see if it is zero. */
 	bool zeroed = size > GOMEM_MAX_INLINE_CLEAR && *slot.state == GOMEM_ZEROED;
 
 	gomem_make_live(slot);
@@ -96,7 +96,7 @@ static __always_inline bool gomem_bin_serves(size_t size, gfp_t gfp, int node)
 {
 	if (likely(!(gfp & GOMEM_GFP_PLACEMENT)))
 		return true;
-	/* Less than a page cannot be charged, and a hit is on the node that was named. */
+	/* Objects under a page are never charged, and gomem_hit() checks a named node. */
 	if (size < PAGE_SIZE)
 		gfp &= ~__GFP_ACCOUNT;
 	if (node != NUMA_NO_NODE)
@@ -144,8 +144,8 @@ void *gomem_realloc_hit(const void *p, size_t size, gfp_t gfp);
 void *gomem_realloc_slow(const void *p, size_t size, gfp_t gfp, bool kv, unsigned long ip);
 
 /*
- * gomem_alloc_node() or gomem_kvalloc(), on behalf of the call site @ip. An @ip of 0 means
- * the caller of the function that this is inlined in, which only a miss then has to fetch.
+ * gomem_alloc_node() or gomem_kvalloc(), on behalf of the call site @ip. An @ip of 0 stands
+ * for _RET_IP_, which is then read only on a miss.
  */
 static __always_inline void *gomem_alloc_inline(struct gomem_client *client, size_t size, gfp_t gfp,
 						bool kv, int node, unsigned long ip)

@@ -3,8 +3,9 @@
  * The calls for NMIs, tracepoints and kprobes. They take no lock, not even by trying.
  *
  * An allocation uses this CPU's bin, unless it has interrupted a use of that bin, and
- * otherwise the class's reserve. A free goes the same ways. It is deferred to a worker if
- * neither has room, or if the object needs instrumentation that takes a lock.
+ * otherwise the class's reserve. A free puts the object in the bin, or else in the reserve. It
+ * is deferred to a worker if neither has room, or if the object needs instrumentation that
+ * takes a lock.
  */
 #include "api/free.h"
 #include "api/instrument.h"
@@ -22,7 +23,7 @@ static void *make_live(void *p, size_t size, gfp_t gfp)
 							  gomem_make_live(obj.slot);
 	if (gomem_instrument_alloc_nolock(&obj, size, gfp))
 		return p;
-	/* The worker reports the damage. */
+	/* The slot was written to after its free. The worker reports that. */
 	gomem_deferred_put(obj.slot);
 	return NULL;
 }
@@ -56,7 +57,7 @@ static void put(struct gomem_mspan *span, struct gomem_slot slot)
 		gomem_deferred_put(slot);
 }
 
-/* No instrumentation that takes a lock has a record of a tiny object, so this never defers. */
+/* Free a tiny object. No checker that takes a lock knows of it, so the worker is not needed. */
 static enum gomem_fault free_tiny(const struct gomem_object *obj)
 {
 	void *p = obj->slot.addr;

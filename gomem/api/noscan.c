@@ -61,7 +61,7 @@ static void *pack_slowly(struct gomem_class *class, unsigned int size, gfp_t gfp
 	return p;
 }
 
-/* A shared block is ordinary memory, which is not what these flags ask for. */
+/* May an object with @gfp share a block? Not if it needs a special zone, node or kind of memory. */
 static __always_inline bool may_share(gfp_t gfp)
 {
 	return likely(!(gfp & ((GOMEM_GFP_PLACEMENT | __GFP_RECLAIMABLE) & ~__GFP_ACCOUNT)));
@@ -96,7 +96,10 @@ static noinline void *alloc_packed_slow(size_t size, gfp_t gfp, struct gomem_cli
 	return p ?: gomem_alloc_failed(heap);
 }
 
-/* A heap that may not pack has no class of blocks, so the fast path misses there. */
+/*
+ * Allocate from a shared block. A heap that may not pack has no tiny class, and so always
+ * misses.
+ */
 static noinline void *alloc_packed(size_t size, gfp_t gfp, struct gomem_client *client,
 				   unsigned long ip)
 {

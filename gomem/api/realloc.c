@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The calls that allocate and copy. */
+/* Resizing objects, and copying memory or strings into new ones. */
 #include "api/free.h"
 #include "api/instrument.h"
 #include "api/malloc.h"
@@ -21,7 +21,7 @@ static bool can_stay(const struct gomem_object *obj, size_t size, gfp_t gfp, boo
 /* Would an object that can stay serve @size bytes as well as a new one? */
 static bool should_stay(const struct gomem_object *obj, size_t size)
 {
-	/* gomem_size() moves a redzone under a lock, so do not let one grow huge. */
+	/* gomem_size() checks the redzone under a spinlock, so keep the redzone small. */
 	if ((obj->class->flags & GOMEM_REDZONE) && size < gomem_object_track(obj)->asked &&
 	    obj->size - size > GOMEM_MAX_SMALL)
 		return false;
@@ -47,9 +47,10 @@ static void *alloc_like(const struct gomem_object *old, size_t size, gfp_t gfp, 
 }
 
 /*
- * Size classes are 1/8 apart and large objects a page or two, so a buffer that
- * grows a little at a time would be copied over and over. Give it the room that
- * kmalloc would, which takes no larger block; or, if that is too much, some less.
+ * Allocate the new object for a buffer that is growing, with room to grow further; or return
+ * NULL. gomem's sizes are close together, so a buffer that grows a little at a time would be
+ * copied over and over. Round it up to a power of two as kmalloc would, or by less if that
+ * much cannot be allocated.
  */
 static void *alloc_roomy(const struct gomem_object *old, size_t size, gfp_t gfp, bool kv,
 			 unsigned long ip)

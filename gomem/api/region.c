@@ -13,7 +13,7 @@
 
 #include <linux/kmemleak.h>
 
-/* Each span is twice the last, so that small regions stay small. */
+/* A region's first span is small, and each next one is twice as large, up to this size. */
 #define MAX_CHUNK SZ_64K
 
 struct gomem_region {
@@ -207,7 +207,7 @@ void gomem_region_destroy(struct gomem_region *region)
 }
 EXPORT_SYMBOL_GPL(gomem_region_destroy);
 
-/* Destroy the regions that are left in @heap; unless @with_objects, leave those alone. */
+/* Destroy the regions that are left in @heap. Their objects are freed only if @with_objects. */
 void gomem_regions_destroy(struct gomem_heap *heap, bool with_objects)
 {
 	struct gomem_region *region, *next;

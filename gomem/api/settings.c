@@ -25,7 +25,10 @@ static void set(struct gomem_heap *heap, const struct gomem_settings *settings)
 	}
 }
 
-/* Do now what may sleep, for the settings may reach a heap in an interrupt. */
+/*
+ * Set up the stack depot if @settings need it. That may sleep, and a heap is made in any
+ * context.
+ */
 static int prepare(const struct gomem_settings *settings)
 {
 	bool stacks = (settings->value[GOMEM_KEY_DEBUG] & GOMEM_TRACK) ||

@@ -6,9 +6,9 @@
 /**
  * gomem_trim() - give all unused memory back to the kernel
  *
- * Waits for pending gomem_free_rcu() calls, drains the caches of all CPUs and
- * returns every free page, also those between live objects. The scavenger gets
- * most of the way by itself within seconds, so this is for when it has to be now.
+ * Waits for pending gomem_free_rcu() calls and drop-in clients' kfree_rcu() calls, drains the
+ * caches of all CPUs and returns every free page, also those between live objects. The
+ * scavenger does most of this within seconds, so call this only when it cannot wait.
  *
  * Context: Process context. May sleep.
  */
@@ -19,6 +19,6 @@ void gomem_trim(void)
 	gomem_reclaim(GOMEM_SCOPE(), GOMEM_RECLAIM_ALL, SIZE_MAX);
 	gomem_heaps_cleanup();
 	gomem_reclaim(GOMEM_SCOPE(), GOMEM_RECLAIM_IDLE | GOMEM_RECLAIM_THOROUGH, SIZE_MAX);
-	rcu_barrier();		/* pages of metadata */
+	rcu_barrier();		/* freed pages of metadata wait for a grace period */
 }
 EXPORT_SYMBOL_GPL(gomem_trim);

@@ -11,9 +11,9 @@
  * Preemption is off in a critical section, which makes it an RCU reader. To drain a bin,
  * any CPU can put the closed bin in its place and wait for a grace period.
  *
- * Debugging and profiling cost other classes nothing: a class that needs the slow path
- * gets bins that match no mheap and have no bytes left before the next profile sample,
- * so tests that the fast paths make anyway turn it away.
+ * Debugging and profiling cost other classes nothing. In a class that needs the slow path,
+ * each bin has a NULL @mheap and an @until_sample of 0, so that tests which the fast paths
+ * make anyway fail.
  */
 #ifndef GOMEM_BIN_H
 #define GOMEM_BIN_H
@@ -24,7 +24,7 @@
 /* The most that all of one CPU's bins may hold. */
 #define GOMEM_CPU_BYTES (11 * SZ_1M + SZ_512K)
 
-/* Only the bin's CPU changes it, in a critical section. */
+/* Only the bin's CPU changes a bin, in a critical section, except for the fields marked "drain". */
 struct gomem_bin {
 	struct gomem_slot *slots;	/* the newest is last */
 	u32 nr;
@@ -34,14 +34,14 @@ struct gomem_bin {
 	struct gomem_mheap *mheap;	/* whose objects a fast free may push; or NULL */
 	int node;
 	bool overflowed;		/* has been flushed since it last ran empty */
-	u8 idle_passes;			/* the scavenger's: its passes since @seen_uses changed */
+	u8 idle_passes;			/* drain: scavenger passes since @seen_uses changed */
 	struct gomem_mcentral *central;
 	long filled;			/* slots from the mcentral, less those flushed to it */
 
 	unsigned long refills;
-	u32 seen_uses;			/* the scavenger's: allocations and frees at its last pass */
+	u32 seen_uses;			/* drain: allocations and frees at the last pass */
 	int cpu;
-	struct gomem_bin *next;		/* among the bins that a drain has closed */
+	struct gomem_bin *next;		/* drain: the list of bins to destroy */
 
 	struct gomem_tiny tiny;		/* only in the class of tiny blocks */
 	unsigned long packed_allocs;
@@ -50,9 +50,9 @@ struct gomem_bin {
 
 /* mcache: what the bins of one CPU have in common. */
 struct gomem_mcache {
-	atomic_long_t capacity_bytes;	/* what its bins may hold, of GOMEM_CPU_BYTES */
+	atomic_long_t capacity_bytes;	/* of all its bins; at most GOMEM_CPU_BYTES */
 	int node;			/* of the memory that its bins hold */
-	/* Counts of its bins that have been freed; under gomem_class_mutex. */
+	/* The counts that destroyed bins of this CPU have left; under gomem_class_mutex. */
 	unsigned long hits;
 	unsigned long refills;
 	unsigned long frees;
@@ -139,7 +139,7 @@ static __always_inline bool gomem_bin_hit(struct gomem_bin *bin, size_t size, st
 	return true;
 }
 
-/* The bin is not full. */
+/* Push a free slot on a bin that is not full. */
 static __always_inline void gomem_bin_push(struct gomem_bin *bin, struct gomem_slot slot)
 {
 	u32 nr = bin->nr;

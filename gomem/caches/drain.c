@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * A drain closes the bins and reserves that it wants, waits one grace period for all of
- * them, and destroys them. Meanwhile their CPUs make new ones if they need them. No CPU
- * has to run for this, so it works alike for busy, idle and isolated CPUs.
+ * A drain closes bins and reserves by removing them from their classes, waits one RCU grace
+ * period for all of them, and then empties and frees them. Meanwhile their CPUs make new ones
+ * if they need them. No CPU has to run for this, so it works alike for busy, idle and isolated
+ * CPUs.
  */
 #include "caches/drain.h"
 #include "caches/bin.h"
@@ -42,9 +43,9 @@ static void close_class(struct drain *drain, struct gomem_class *class)
 	unsigned long flags;
 	unsigned int cpu;
 
-	/* Whoever is adding a bin or a reserve to a class that is now dying holds this lock. */
+	/* Taking the lock also waits for anyone who is still adding a bin to a dying class. */
 	gomem_lock(&class->heap->lock, flags);
-	/* A reserve must be there after any time of quiet, and it belongs to no one CPU. */
+	/* Leave the reserve alone when draining only idle bins, or only one CPU. */
 	if (!drain->idle_only && drain->cpus == &gomem_cpus)
 		reserve = rcu_replace_pointer(class->reserve, NULL, true);
 	gomem_unlock(&class->heap->lock, flags);

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Emptying any CPU's bins into the mcentrals, without disturbing that CPU. All may sleep. */
+/* Draining: emptying any CPU's bins into the mcentrals, from another CPU. All calls may sleep. */
 #ifndef GOMEM_DRAIN_H
 #define GOMEM_DRAIN_H
 

@@ -13,7 +13,7 @@
 
 static int hotplug_state;
 
-/* The node of the memory nearest to @cpu, whose own node may have none, or only movable. */
+/* Return the nearest node with kernel memory. @cpu's own may have none, or only movable memory. */
 static int home_node(int cpu)
 {
 	int node = cpu_to_node(cpu);

@@ -1,7 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "caches/magazine.h"
 
-/* Push @n slots, and return how many were pushed: fewer if @meta has no magazine at hand. */
+/*
+ * Push @n slots, and return how many were pushed: fewer if @meta has no free record for a
+ * magazine.
+ */
 unsigned int gomem_magazines_push(struct gomem_magazines *stack, struct gomem_meta *meta,
 				  const struct gomem_slot *slots, unsigned int n)
 {
@@ -25,7 +28,7 @@ unsigned int gomem_magazines_push(struct gomem_magazines *stack, struct gomem_me
 	return done;
 }
 
-/* Pop up to @want slots, in the order in which they were pushed, and return how many. */
+/* Pop the newest slots, @want at most, and return how many. @slots gets the newest last. */
 unsigned int gomem_magazines_pop(struct gomem_magazines *stack, struct gomem_meta *meta,
 				 struct gomem_slot *slots, unsigned int want)
 {

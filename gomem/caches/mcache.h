@@ -5,7 +5,10 @@
 
 #include "caches/bin.h"
 
-/* The free fast path: push a live slot or an empty tiny block, if the bin takes it as it is. */
+/*
+ * Free a live slot or an empty tiny block to this CPU's bin. Fails if the bin is full, holds
+ * another mheap's objects or does not serve the fast path. Call with preemption off.
+ */
 static __always_inline bool gomem_mcache_push(struct gomem_mspan *span, struct gomem_slot slot)
 {
 	unsigned long index = __gomem_mcache_enter();

@@ -16,7 +16,7 @@
 /* Random placement chooses among at least so many slots. */
 #define GOMEM_MIN_SHUFFLE 8U
 
-/* The lists of spans. Between these two are the spans that are up to 1/8, 1/4 and 1/2 free. */
+/* An mcentral's lists of spans: full; up to 1/8, 1/4 and 1/2 free; and sparse. */
 enum {
 	GOMEM_FULL,
 	GOMEM_SPARSE = GOMEM_FULL + 4,	/* more than half free */
@@ -32,8 +32,8 @@ struct gomem_mcentral {
 	struct gomem_mheap *mheap;
 	long slots;			/* in its spans */
 	long free_slots;
-	long shown_cached;		/* its share of mheap->cached_bytes */
-	long fragmented;		/* its share of heap->fragmented */
+	long shown_cached;		/* bytes that it has added to mheap->cached_bytes */
+	long fragmented;		/* bytes that it has added to heap->fragmented */
 	/* In each list, spans that may have a free page come first. */
 	struct list_head spans[GOMEM_NR_LISTS];
 	struct rcu_head rcu;
@@ -47,7 +47,7 @@ static inline struct gomem_mcentral *gomem_mcentral_of(struct gomem_class *class
 	return READ_ONCE(*(class->centrals + mheap->id));
 }
 
-/* The class's first mcentral from the mheap *@id on, or NULL. Advances *@id past it. */
+/* Return the first mcentral of @class whose mheap id is *@id or more, or NULL. Advances *@id. */
 static inline struct gomem_mcentral *gomem_next_mcentral(struct gomem_class *class, unsigned int *id)
 {
 	struct gomem_mcentral *central = NULL;

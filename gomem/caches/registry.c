@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Heaps and classes are made on first use, so in any context that may allocate. */
+/* Heaps and classes are made on first use, which may be in any context that may allocate. */
 #include "caches/registry.h"
 #include "caches/bin.h"
 #include "debug/profile.h"
@@ -54,7 +54,7 @@ static struct gomem_class *reuse_class(struct gomem_heap *heap, struct gomem_cla
 	return NULL;
 }
 
-/* Add a class to @heap, with the heap's debug modes. For an id, an existing class may do. */
+/* Add a class to @heap, with the heap's debug modes. A size class that exists already is reused. */
 struct gomem_class *gomem_class_create(struct gomem_heap *heap, const struct gomem_class_spec *spec,
 				       gfp_t gfp)
 {
@@ -132,7 +132,7 @@ void gomem_class_destroy(struct gomem_class *class)
 	gomem_unlock(&heap->lock, flags);
 	gomem_for_each_mcentral(central, i, class)
 		gomem_mcentral_destroy(central);
-	/* A report on a stray pointer may still be reading the name. */
+	/* The report of a bad free may still be reading the name. */
 	gomem_sysmem_zfree_rcu(class, rcu, gomem_class_bytes());
 }
 

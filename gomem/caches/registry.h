@@ -9,8 +9,8 @@
 #include <linux/rculist.h>
 
 /*
- * Keeps heaps, classes and bins from being freed; new ones may appear at any time. RCU
- * keeps heaps and classes too. Reclaim takes this mutex, so never allocate under it.
+ * Keeps heaps, classes and bins from being freed; new ones may appear at any time. For heaps
+ * and classes, RCU will do too. Reclaim takes this mutex, so never allocate under it.
  */
 extern struct mutex gomem_class_mutex;
 extern struct list_head gomem_heap_list;
@@ -18,7 +18,7 @@ extern struct list_head gomem_heap_list;
 /* The CPUs that can have bins; changed under gomem_class_mutex. */
 extern struct cpumask gomem_cpus;
 
-/* The counts of classes that are gone, by id; those of named caches are summed last. */
+/* The counts of destroyed classes, by id. The last entry is the sum for all named caches. */
 extern struct gomem_counts gomem_retired[GOMEM_NR_IDS + 1];
 
 #define gomem_for_each_heap(heap) \

@@ -1,9 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * A reserve is refilled when a quarter of it has been used. A caller that may take no lock
- * cannot do that, so it queues an irq_work, which on PREEMPT_RT runs in a thread. That alone
- * would fail the first such call. So in a heap whose module is known to make such calls,
- * ordinary allocations also refill their class's reserve whenever they miss their bin.
+ * cannot do that, so it queues an irq_work, which on PREEMPT_RT runs in a thread. With only
+ * that, the first no-lock call for each size would fail. So in a heap whose module is known to
+ * make such calls, ordinary allocations also refill their class's reserve whenever they miss
+ * their bin.
  */
 #include "caches/reserve.h"
 #include "caches/mcache.h"
@@ -11,11 +12,11 @@
 #include "objects/object.h"
 #include "pages/sysmem.h"
 
-/* A reserve's target starts at the first size, and doubles up to the second when it runs dry. */
+/* A reserve's target starts at FIRST_BYTES, and doubles up to MAX_BYTES whenever it runs empty. */
 #define FIRST_BYTES	SZ_32K
 #define MAX_BYTES	SZ_1M
 
-/* The entries beyond the largest target are for slots that are freed. */
+/* The largest target leaves some entries empty, for gomem_free_nolock() to fill. */
 #define MAX_TARGET	(GOMEM_RESERVE_SLOTS - 24)
 
 /* A class of larger objects gets a reserve only once a no-lock call has failed for want of one. */
@@ -42,6 +43,7 @@ static bool is_low(struct gomem_reserve *reserve)
 	return !reserve || 4 * shortfall(reserve) >= (int)READ_ONCE(reserve->target);
 }
 
+/* Allocate a slot from @reserve. If it is empty, double its target and return NULL. */
 static void *take(struct gomem_reserve *reserve)
 {
 	unsigned int n, i = clamp(atomic_read(&reserve->nr), 0, GOMEM_RESERVE_SLOTS);
@@ -61,6 +63,7 @@ static void *take(struct gomem_reserve *reserve)
 	return NULL;
 }
 
+/* Add the free slot at @p to @reserve, unless that holds twice its target or is full. */
 static bool put(struct gomem_reserve *reserve, void *p)
 {
 	unsigned int n, i = max(atomic_read(&reserve->nr), 0);
@@ -85,7 +88,7 @@ static void put_back(void *p)
 	gomem_mcentral_free(gomem_mcentral_of(obj.class, obj.span->mheap), &obj.slot, 1);
 }
 
-/* The reserve of @class, made if need be; or NULL. Under RCU. */
+/* Return the reserve of @class, made if need be; or NULL. Call under RCU. */
 static struct gomem_reserve *get_reserve(struct gomem_class *class, gfp_t gfp)
 {
 	struct gomem_reserve *new, *reserve = gomem_reserve_of(class);
@@ -100,7 +103,10 @@ static struct gomem_reserve *get_reserve(struct gomem_class *class, gfp_t gfp)
 	new->target = target_for(class, FIRST_BYTES, 64);
 
 	gomem_lock(&class->heap->lock, flags);
-	/* Whoever makes the class die takes this lock afterwards, to close its reserve. */
+	/*
+	 * Whoever destroys the class or its heap takes this lock afterwards, to close the
+	 * reserve.
+	 */
 	if (!rcu_access_pointer(class->reserve) && !gomem_class_dying(class)) {
 		rcu_assign_pointer(class->reserve, new);
 		new = NULL;

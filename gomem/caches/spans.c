@@ -64,7 +64,7 @@ static struct gomem_mspan *from_mheap(struct gomem_class *class, struct gomem_mh
 	return span;
 }
 
-/* @mheap supplies only the descriptor. */
+/* Make a span of vmalloc memory. @mheap supplies only the descriptor. */
 static struct gomem_mspan *from_vmalloc(struct gomem_class *class, struct gomem_mheap *mheap,
 					size_t bytes, const struct gomem_request *req)
 {
@@ -78,7 +78,10 @@ static struct gomem_mspan *from_vmalloc(struct gomem_class *class, struct gomem_
 	return span;
 }
 
-/* Give the objects of a new span their first contents, in a class that never clears an object. */
+/*
+ * Initialise a new span of a GOMEM_KEEP_CONTENTS class: apply init_on_alloc, run the
+ * constructor.
+ */
 static noinline void construct(struct gomem_mspan *span)
 {
 	struct gomem_class *class = span->class;
@@ -121,7 +124,7 @@ struct gomem_mspan *gomem_span_create(struct gomem_class *class, struct gomem_mh
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_span_create);
 
-/* Give up @bytes at @offset in @span, which no object uses. */
+/* Give @bytes at @offset in @span back to the mheap or to vmalloc. No object uses them. */
 static void free_pages_of(struct gomem_mspan *span, size_t offset, size_t bytes)
 {
 	u32 flags = span->class->flags;
@@ -200,7 +203,10 @@ static void free_span_rcu(struct rcu_head *head)
 	gomem_count(GOMEM_RCU_PENDING, -1);
 }
 
-/* Free a list of empty spans, and return the bytes that are free at once. Hold no lock. */
+/*
+ * Free a list of empty spans, and return the bytes freed. Type-safe spans wait for a grace
+ * period first, and are not counted. Hold no lock.
+ */
 size_t gomem_spans_free(struct list_head *empty)
 {
 	struct gomem_mspan *span, *next;

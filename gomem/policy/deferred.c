@@ -5,10 +5,10 @@
  * instead, and puts the struct page on a list. page->private has a bit for each heap page
  * in the kernel page that has a marked slot.
  *
- * The worker follows a set bit to the span, so the span must not be freed while a bit is
- * set. A marked slot keeps it. To ensure that one remains, a slot is GOMEM_DEFERRING from
- * before its bit is set and GOMEM_DEFERRED only afterwards; and the worker, having cleared
- * the bit, frees a GOMEM_DEFERRED slot only if the bit is still clear.
+ * The worker follows a set bit to the span, so the span must not be freed while a bit is set.
+ * A marked slot keeps the span from being freed. To ensure that one remains, a slot is
+ * GOMEM_DEFERRING from before its bit is set and GOMEM_DEFERRED only afterwards; and the
+ * worker, having cleared the bit, frees a GOMEM_DEFERRED slot only if the bit is still clear.
  */
 #include "policy/deferred.h"
 #include "base/work.h"
@@ -21,14 +21,15 @@
 #include <linux/vmalloc.h>
 
 /*
- * A batch of api/rcu.c runs its callback three times, or four if an expedited grace period
- * has confused its cookie. A type-safe span that it empties takes one more.
+ * The most rcu_barrier() calls that a pending free can need. A batch in api/rcu.c is queued
+ * for RCU three times, or four if an expedited grace period has confused its cookie. A
+ * type-safe span that the batch empties needs one more.
  */
 #define MAX_BARRIERS 5
 
 #define CLAIMED (GOMEM_LIVE | GOMEM_DYING)
 
-/* Lives in page->lru. */
+/* The list entry of a page that has marked slots. It overlays page->lru. */
 struct link {
 	struct llist_node node;
 	void *start;		/* the page's address, which may be vmalloc's */
@@ -79,13 +80,13 @@ static void add(struct gomem_slot slot, u8 state)
 	gomem_work_queue(&gomem_deferred_work);
 }
 
-/* Have the worker free a claimed object that is not tiny. */
+/* Have the worker free an object that is not tiny, and that gomem_claim_found() has claimed. */
 void gomem_deferred_free(const struct gomem_object *obj)
 {
 	add(obj->slot, *obj->slot.state);
 }
 
-/* Have the worker return a slot whose object has had all of its checks. */
+/* Have the worker put a slot in a bin. The rest of the free, with its checks, is already done. */
 void gomem_deferred_put(struct gomem_slot slot)
 {
 	add(slot, CLAIMED | GOMEM_SLOT_ONLY);
@@ -131,7 +132,7 @@ static void finish(struct gomem_mspan *span, size_t index)
 		gomem_debug_check_held(&obj);
 		gomem_mcache_free(span, obj.slot);
 	} else {
-		/* It may sleep to cancel a work item. */
+		/* Outside RCU, as debugobjects may sleep to cancel a work item. */
 		gomem_check_no_obj_freed(obj.slot.addr, obj.size);
 		rcu_read_lock();
 		free_object(&obj, _RET_IP_);
@@ -140,6 +141,7 @@ static void finish(struct gomem_mspan *span, size_t index)
 	atomic_long_dec(&unfinished);
 }
 
+/* Free the marked slots that begin in the heap page at @start, which is part of @page. */
 static void finish_heap_page(struct page *page, void *start)
 {
 	struct gomem_mspan *span = gomem_span_of(start);
@@ -194,7 +196,7 @@ bool gomem_deferred_pending(void)
 	       gomem_vmem_pending();
 }
 
-/* Finish the marked frees now, without waiting for the worker. May sleep. */
+/* Finish the deferred frees now, without waiting for the worker. May sleep. */
 void gomem_deferred_finish(void)
 {
 	mutex_lock(&mutex);
@@ -203,14 +205,14 @@ void gomem_deferred_finish(void)
 }
 
 /*
- * Finish every free that has returned to its caller but is not complete: marked frees,
+ * Finish every free that has returned to its caller but is not complete: deferred frees,
  * objects and spans that wait for RCU, and vmalloc memory that is still mapped. May sleep.
  */
 void gomem_deferred_flush(void)
 {
 	unsigned int i;
 
-	/* A free of a neighbour may have set the first bit of a page, and not listed it yet. */
+	/* Wait for any free that has set a page's first bit and not yet listed the page. */
 	if (atomic_long_read(&unfinished))
 		synchronize_rcu_expedited();
 	gomem_deferred_finish();

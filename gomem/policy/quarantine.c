@@ -43,7 +43,7 @@ static void update(const struct gomem_object *new, size_t max_bytes)
 	bool evict;
 
 	do {
-		/* Whoever destroys a cache waits for its objects that are on their way out. */
+		/* RCU lets gomem_quarantine_flush() wait for an object that is being released. */
 		rcu_read_lock();
 		gomem_lock(&lock, flags);
 		evict = held_bytes > max_bytes || head - tail == ARRAY_SIZE(ring);

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Freed objects held back from reuse, so that a late write lands on poison. */
+/* Freed objects held back from reuse, so that a write after free lands on poison. */
 #ifndef GOMEM_QUARANTINE_H
 #define GOMEM_QUARANTINE_H
 

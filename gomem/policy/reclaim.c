@@ -28,13 +28,13 @@
 #include "policy/deferred.h"
 #include "policy/quarantine.h"
 
-/* Batches and spans that a reclaim may handle unless it is thorough; it may be in an interrupt. */
+/* The most batches and spans that one reclaim handles, as it may run in an interrupt. */
 #define MAX_STEPS	512
 
-/* A step is worth looking at this many classes. */
+/* In a reclaim's budget, one batch or span costs as much as looking at this many classes. */
 #define CLASSES_PER_STEP 16
 
-/* Beyond the pages of a span: what its descriptor and its place in the maps may take. */
+/* The metadata that a new span may need: its descriptor, and nodes of the page maps. */
 #define METADATA_SLACK	(8 * PAGE_SIZE)
 
 /* How often a failed allocation repeats one kind of reclaim for as long as that frees something. */
@@ -50,7 +50,7 @@ struct progress {
 	bool may_sleep;
 };
 
-/* Account for one step, and say whether to take another. */
+/* Take @cost from the budget, and return whether reclaim should continue. */
 static bool go_on(struct progress *progress, unsigned int cost)
 {
 	if (progress->may_sleep)
@@ -153,7 +153,10 @@ size_t gomem_reclaim(const struct gomem_scope *scope, unsigned int what, size_t 
 	}
 
 	if (progress.may_sleep) {
-		/* Enough for all that gomem holds now. Busy CPUs would never let it run out. */
+		/*
+		 * A budget for all that gomem holds now. With no bound, busy CPUs could keep
+		 * this going.
+		 */
 		progress.budget += gomem_sysmem_bytes(GOMEM_SYS_HEAP) + gomem_sysmem_bytes(GOMEM_SYS_META);
 		mutex_lock(&gomem_class_mutex);
 		reclaim_classes(scope, what, &progress);
@@ -164,7 +167,7 @@ size_t gomem_reclaim(const struct gomem_scope *scope, unsigned int what, size_t 
 		rcu_read_unlock();
 	}
 
-	/* Empty spans of type-safe caches and of vmalloc memory are freed in this way too. */
+	/* Type-safe and vmalloc spans that have just become empty are now deferred frees too. */
 	if (what & GOMEM_RECLAIM_DEFERRED)
 		gomem_deferred_flush();
 	if (what & GOMEM_RECLAIM_IDLE)
@@ -173,7 +176,7 @@ size_t gomem_reclaim(const struct gomem_scope *scope, unsigned int what, size_t 
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_reclaim);
 
-/* A hint: is there free memory of the heap @only, or of any, that takes sleeping to get? */
+/* A hint: does the heap @only, or any if NULL, have free memory that takes sleeping to reclaim? */
 static bool worth_waiting(struct gomem_heap *only)
 {
 	bool found = gomem_deferred_pending() || gomem_quarantine_bytes();
@@ -195,7 +198,11 @@ static bool worth_waiting(struct gomem_heap *only)
 	return found;
 }
 
-/* The last step at a limit: reclaim everything, to make room for @need bytes in @only or in all. */
+/*
+ * Reclaim everything, as the last attempt to get @need bytes under a limit: that of the heap
+ * @only, or gomem's own if NULL. A caller that may not wait leaves this to the scavenger.
+ * Returns whether the allocation should try again.
+ */
 static bool wait_for_room(struct gomem_heap *only, size_t need, gfp_t gfp)
 {
 	unsigned int what = GOMEM_RECLAIM_TRANSFER | GOMEM_RECLAIM_FREE_PAGES | GOMEM_RECLAIM_THOROUGH;

@@ -11,24 +11,25 @@
 #define GOMEM_RECLAIM_THIS_CPU		BIT(2)	/* this CPU's bins */
 #define GOMEM_RECLAIM_FREE_PAGES	BIT(3)	/* free pages in all spans */
 #define GOMEM_RECLAIM_IDLE		BIT(4)	/* idle pages, which go to the kernel */
-/* These sleep. */
+/* With any of the next three flags, gomem_reclaim() sleeps. */
 #define GOMEM_RECLAIM_THOROUGH		BIT(5)	/* do not stop after a bounded amount of work */
 #define GOMEM_RECLAIM_ALL_CPUS		BIT(6)	/* all bins, the reserves and the quarantine */
 #define GOMEM_RECLAIM_DEFERRED		BIT(7)	/* frees that wait for RCU or for a worker */
 
-/* What classes keep that they can best do without. */
+/* Spare memory: what classes lose least by giving up. */
 #define GOMEM_RECLAIM_SPARE	(GOMEM_RECLAIM_TRANSFER | GOMEM_RECLAIM_FRAGMENTED)
-/* Every free object that is not in its span. */
+/* Every cached free object, in bins, reserves, transfer caches and the quarantine. */
 #define GOMEM_RECLAIM_CACHES	(GOMEM_RECLAIM_TRANSFER | GOMEM_RECLAIM_ALL_CPUS | \
 				 GOMEM_RECLAIM_THOROUGH)
+/* Everything, as far as the mheaps. Add GOMEM_RECLAIM_IDLE to reach the kernel. */
 #define GOMEM_RECLAIM_ALL	(GOMEM_RECLAIM_CACHES | GOMEM_RECLAIM_FREE_PAGES | \
 				 GOMEM_RECLAIM_DEFERRED)
 
-/* Where to reclaim. A member that is NULL sets no bound. */
+/* Where to reclaim. A member that is NULL means all. */
 struct gomem_scope {
 	struct gomem_heap *heap;
 	struct gomem_class *class;	/* one of @heap's */
-	struct gomem_mheap *mheap;	/* does not bound the reclaim of bins */
+	struct gomem_mheap *mheap;	/* bins are reclaimed whatever their mheap */
 };
 
 #define GOMEM_SCOPE(...) (&(struct gomem_scope) { __VA_ARGS__ })

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The three callers of reclaim that no client asks for: a background pass, which repeats
- * for as long as gomem holds free memory; the shrinker; and the OOM notifier.
+ * Three things reclaim without being asked by a client: a background pass, which repeats for
+ * as long as gomem holds free memory; the shrinker; and the OOM notifier.
  */
 #include "policy/scavenger.h"
 #include "base/work.h"
@@ -18,7 +18,7 @@
 #define INTERVAL_UNDER_PRESSURE	(HZ / 10)
 #define OOM_PAUSE		(5 * HZ)
 
-/* A pass releases half of the pages that stayed idle, so a lull costs little; but at least this. */
+/* A pass releases half of the pages that have stayed idle, and at least this much of them. */
 #define MIN_RELEASE	SZ_2M
 
 /* How many heaps an OOM report names. */

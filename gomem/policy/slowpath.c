@@ -13,10 +13,10 @@
 #include "pages/vmem.h"
 #include "policy/reclaim.h"
 
-/* An mheap grows only while its transfer caches hold less than this fraction of its size. */
+/* Reclaim before an mheap grows, if its transfer caches hold over this fraction of its size. */
 #define CACHED_DIVISOR	8
 
-/* So many reclaims, each of twice as much as the last, may come before an mheap grows. */
+/* The most reclaims before an mheap grows. Each asks for twice as much as the one before. */
 #define MAX_RECLAIMS	5
 
 struct allocation {
@@ -48,7 +48,7 @@ static bool has_much_spare(struct gomem_mheap *mheap, struct gomem_heap *heap)
 	       atomic_long_read(&mheap->cached_bytes) > gomem_mheap_used_bytes(mheap) / CACHED_DIVISOR;
 }
 
-/* Use what @mheap and its classes hold, and only then what its node has to spare. */
+/* Allocate from what @mheap and its classes hold; failing that, from its node's free pages. */
 static bool try_node(struct allocation *alloc, struct gomem_mheap *mheap)
 {
 	size_t bytes = 2 * max_t(size_t, alloc->class->span_bytes, alloc->req.bytes);
@@ -69,7 +69,7 @@ static bool try_nodes(struct allocation *alloc, bool emergency)
 	struct zoneref *z = node_zonelist(alloc->node, alloc->req.gfp)->_zonerefs;
 	int node = NUMA_NO_NODE;
 
-	/* These have no pages but those that they take for one object. */
+	/* Charged and vmalloc objects always need new pages, which try_hard() gets. */
 	if (alloc->kind == GOMEM_MHEAP_CHARGED || (alloc->class->flags & GOMEM_VMALLOC))
 		return false;
 	for (; z->zone; z++) {
@@ -86,7 +86,10 @@ static bool try_nodes(struct allocation *alloc, bool emergency)
 	return false;
 }
 
-/* The page allocator's rule for who may use its emergency reserves, which it does not export. */
+/*
+ * May the caller use emergency reserves? This is the page allocator's rule, which is not
+ * exported.
+ */
 static bool may_use_emergency(gfp_t gfp)
 {
 	if (gfp & __GFP_NOMEMALLOC)
@@ -95,7 +98,7 @@ static bool may_use_emergency(gfp_t gfp)
 	       ((current->flags & PF_MEMALLOC) && (in_serving_softirq() || !in_interrupt()));
 }
 
-/* Ask the kernel with all the effort that @gfp allows, after using up earlier emergency pages. */
+/* Use up earlier emergency pages, if allowed; then ask the kernel as hard as @gfp allows. */
 static bool try_hard(struct allocation *alloc, gfp_t gfp)
 {
 	int node = node_state(alloc->node, N_MEMORY) ? alloc->node : numa_mem_id();
@@ -103,7 +106,7 @@ static bool try_hard(struct allocation *alloc, gfp_t gfp)
 
 	if (may_use_emergency(gfp) && try_nodes(alloc, true))
 		return true;
-	/* That mheap's free objects would be from the wrong node. */
+	/* The requested node has no memory, and __GFP_THISNODE forbids any other. */
 	if (node != alloc->node && (gfp & __GFP_THISNODE) && !(alloc->class->flags & GOMEM_VMALLOC))
 		return false;
 	swap(alloc->req.gfp, gfp);
@@ -125,7 +128,10 @@ static void explain(struct gomem_heap *heap, const char *what, size_t bytes, gfp
 				    READ_ONCE(gomem_limit));
 }
 
-/* No node has memory to spare. Ask the kernel; reclaim step by step; and ask again, loudly. */
+/*
+ * Allocate when no node has memory to spare: ask the kernel quietly, then reclaim from gomem's
+ * caches step by step, and at last ask the kernel again, with its warning if that fails.
+ */
 static noinline bool try_when_short(struct allocation *alloc, gfp_t gfp)
 {
 	struct gomem_class *class = alloc->class;
@@ -147,7 +153,7 @@ static noinline bool try_when_short(struct allocation *alloc, gfp_t gfp)
 	return false;
 }
 
-/* Warn of flags that kmalloc ignores too: for a large object each time, as it does. */
+/* Warn of __GFP_DMA32 or __GFP_HIGHMEM: once for small objects, and for each large one. */
 static noinline void warn_ignored_flags(size_t size, gfp_t gfp)
 {
 	static bool warned;
@@ -212,7 +218,7 @@ static __always_inline bool allocate(struct allocation *alloc, size_t size, gfp_
 
 	alloc->kind = choose_kind(class, size, gfp);
 	alloc->req.gfp = gfp | __GFP_NOWARN;
-	/* A charged span has the zone of its class, though not its kind. */
+	/* The charged mheap has pages of any zone, so ask for the class's zone by GFP flags. */
 	if (alloc->kind == GOMEM_MHEAP_CHARGED) {
 		gfp &= ~(__GFP_DMA32 | __GFP_HIGHMEM);
 		gfp |= class->kind == GOMEM_MHEAP_DMA ? __GFP_DMA :
@@ -254,7 +260,7 @@ struct gomem_mspan *gomem_slowpath_alloc_span(struct gomem_class *class, size_t 
 	return container_of(alloc.slot.state, struct gomem_mspan, state[0]);
 }
 
-/* gomem_class_for(), which here reclaims to make room for a new class if need be. */
+/* Return the class to serve @id, or NULL. If there is no memory to make it, reclaim and retry. */
 struct gomem_class *gomem_slowpath_class(struct gomem_heap *heap, unsigned int id, gfp_t gfp)
 {
 	struct gomem_class *class = gomem_class_for(heap, id, gfp | __GFP_NOWARN);
