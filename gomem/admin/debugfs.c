@@ -15,7 +15,7 @@
 #include <linux/module.h>
 #include <linux/uaccess.h>
 
-/* A row of "arenas" is two of pagealloc's, in units of two heap pages. */
+/* A row of "arenas" covers a window of two of pagealloc's arenas, and counts in units of 8 KiB. */
 #define WINDOW_PAGES	(2 * GOMEM_ARENA_PAGES)
 #define UNIT_PAGES	(GOMEM_SPAN_UNIT / GOMEM_PAGE_SIZE)
 
@@ -126,7 +126,7 @@ static void slabinfo_row(struct seq_file *seq, const struct gomem_row *row)
 
 	if (!row->size)
 		return;
-	/* In usual spans, so that readers who multiply get the true size. */
+	/* Count in spans of the usual size, so that tools that multiply get the true bytes. */
 	spans = DIV_ROUND_UP(max(row->counts.n[GOMEM_SPAN_BYTES], 0L), row->span_bytes);
 	seq_printf(seq, "%-22s %6ld %6ld %6u %4u %4lu", row->name, live,
 		   max(row->counts.n[GOMEM_SLOTS], live), row->stride, row->span_bytes / row->stride,
@@ -287,7 +287,7 @@ static void create_heap_files(struct dentry *folder, struct gomem_heap *heap)
 	debugfs_create_file_unsafe("holders", 0400, folder, heap, &holders_file_fops);
 }
 
-/* No file of a heap takes gomem_heap_mutex, so its readers can be waited for. */
+/* Remove a heap's directory. None of its files takes gomem_heap_mutex, so this cannot deadlock. */
 static void hide_heap(struct gomem_heap *heap)
 {
 	debugfs_remove(heap->folder);
@@ -303,7 +303,10 @@ static void create_folder(struct gomem_heap *heap, bool numbered)
 	create_heap_files(heap->folder, heap);
 }
 
-/* The plain name goes to the first heap that asks, but a module's own heap takes it over. */
+/*
+ * Create a heap's directory. The first heap of a name gets NAME and later ones NAME~NUMBER,
+ * except that a module's own heap takes NAME from whichever heap has it.
+ */
 static void show_heap(struct gomem_heap *heap)
 {
 	struct gomem_heap *other, *holder = NULL;
@@ -327,7 +330,7 @@ static void show_heap(struct gomem_heap *heap)
 
 const struct gomem_heap_observer gomem_folders = { .show = show_heap, .hide = hide_heap };
 
-/* gomem works without debugfs, so nothing here can fail. */
+/* Create the files. gomem works without debugfs, so errors are ignored. */
 int __init gomem_debugfs_init(void)
 {
 	dir = debugfs_create_dir("gomem", NULL);

@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * All of this runs under the module's parameter lock. What is given at load takes
- * effect once there is a heap to apply it to; built in, it is parsed before even
- * kmalloc works.
+ * All of this runs under the module's parameter lock. Values given at load take effect later,
+ * in gomem_params_apply(): if gomem is built in, they are parsed before even kmalloc works.
  */
 #include "admin/params.h"
 #include "admin/parse.h"
@@ -18,7 +17,7 @@
 
 #define MAX_SETTING 256
 
-/* Beside the empty heap, the first object needs a page for each kind of metadata. */
+/* The room that a limit must leave for a first object: a page for each kind of metadata. */
 #define FIRST_OBJECT (16 * PAGE_SIZE)
 
 static unsigned long limit, least_limit, profile_rate;
@@ -51,7 +50,10 @@ static const struct kernel_param_ops limit_ops = { .set = set_limit, .get = para
 module_param_cb(limit, &limit_ops, &limit, 0644);
 MODULE_PARM_DESC(limit, "Cap on all memory held, such as 256M (default: 0, none)");
 
-/* The bins remember how far their next sample is, whether they have hooks, and an order. */
+/*
+ * Drain all bins so that a new setting takes effect. A bin caches the bytes until its next
+ * sample and whether it may serve the fast path, and its objects are already in their order.
+ */
 static void tell_bins(void)
 {
 	if (loaded)
@@ -88,7 +90,7 @@ static int get_key(char *buf, enum gomem_key key, unsigned long value)
 	return len + sprintf(buf + len, "\n");
 }
 
-/* Given several times, the modes add up; "none" starts afresh. */
+/* Set debug=. If it is given several times the modes add up; "none" starts afresh. */
 static int set_debug(const char *text, const struct kernel_param *kp)
 {
 	unsigned long flags;
@@ -208,7 +210,7 @@ static const struct kernel_param_ops fail_stack_ops = {
 module_param_cb(fail_stack, &fail_stack_ops, NULL, 0644);
 MODULE_PARM_DESC(fail_stack, "Fail once at a new call stack, or at that with an ID (default: 0, off)");
 
-/* One heap's "NAME key=value...", in the first @len bytes of @text. */
+/* Parse one heap's "NAME key=value...", in the first @len bytes of @text. */
 static int parse_heap(const char *text, size_t len, struct gomem_settings *settings)
 {
 	char buf[MAX_SETTING], *rest = buf, *name = NULL;
@@ -227,7 +229,7 @@ static int parse_heap(const char *text, size_t len, struct gomem_settings *setti
 	return gomem_parse_settings(rest, settings);
 }
 
-/* Several heaps stand on lines of their own, or between semicolons. */
+/* Parse the settings of heaps, separated by newlines or semicolons; call @fn, if any, for each. */
 static int walk_heaps(const char *text, int (*fn)(const struct gomem_settings *settings))
 {
 	struct gomem_settings settings;
@@ -311,7 +313,7 @@ static int set_trim(const char *text, const struct kernel_param *kp)
 	return loaded ? gomem_trim_on_request(text) : 0;
 }
 
-/* Under lockdown debugfs cannot be written. */
+/* The same as the debugfs file "trim", which cannot be written under lockdown. */
 static const struct kernel_param_ops trim_ops = { .set = set_trim };
 module_param_cb(trim, &trim_ops, NULL, 0200);
 MODULE_PARM_DESC(trim, "Write 1 to give all unused memory back to the kernel");
@@ -354,7 +356,7 @@ int __init gomem_params_apply(void)
 	return err;
 }
 
-/* The files stay for a little longer than the module's exit function takes. */
+/* Make later writes harmless: the sysfs files outlast the module's exit function by a moment. */
 void gomem_params_exit(void)
 {
 	kernel_param_lock(THIS_MODULE);

@@ -96,7 +96,7 @@ static int parse_decimal(char **text, unsigned long *whole, unsigned long *milli
 	return 0;
 }
 
-/* Not memparse(), which wraps around, reads 010 as 8 and takes "M" for 0. */
+/* Parse a size such as "1.5M". memparse() wraps around, reads 010 as 8 and takes "M" for 0. */
 int gomem_parse_bytes(const char *text, unsigned long *bytes)
 {
 	static const char units[] = "kmgt";
@@ -115,7 +115,7 @@ int gomem_parse_bytes(const char *text, unsigned long *bytes)
 		shift = 10 * (unit - units + 1);
 		s += strcasecmp(s + 1, "ib") && strcasecmp(s + 1, "i") ? 1 : 2;
 	}
-	/* A fraction of a byte is a unit forgotten. */
+	/* Refuse a fraction without a unit: the user has forgotten the unit. */
 	if ((*s && strcasecmp(s, "b")) || whole > ULONG_MAX >> shift || (millionths && !unit))
 		return -EINVAL;
 	*bytes = (whole << shift) + DIV_ROUND_UP(millionths << shift, MILLION);
@@ -141,7 +141,7 @@ int gomem_parse_count(const char *text, unsigned long *count)
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_parse_count);
 
-/* "0.01", "1e-2", "1%" or "1/100", in parts per million. */
+/* Parse "0.01", "1e-2", "1%" or "1/100" into parts per million. */
 int gomem_parse_fraction(const char *text, unsigned long *ppm)
 {
 	char buf[MAX_VALUE], *s = trimmed(buf, text);
@@ -203,18 +203,18 @@ GOMEM_EXPORT_FOR_TESTS(gomem_parse_debug);
 /* Is @text a word that sets @key to 0, which turns any key off? */
 static bool turns_off(enum gomem_key key, const char *text)
 {
-	/* As for a cgroup, ulimit and systemd. */
+	/* A limit also takes the words that cgroups, ulimit and systemd have for none. */
 	return gomem_says_off(text) ||
 	       (key == GOMEM_KEY_LIMIT && gomem_text_is(text, "max", "unlimited", "infinity"));
 }
 
-/* The limit of all heaps together, whose least value params.c knows. */
+/* Parse the limit of all heaps together. params.c checks that it is large enough. */
 int gomem_parse_total_limit(const char *text, unsigned long *bytes)
 {
 	return gomem_parse_bytes(turns_off(GOMEM_KEY_LIMIT, text) ? "0" : text, bytes);
 }
 
-/* No span fits under a smaller limit: the unit has been forgotten. */
+/* Parse one heap's limit. Refuse less than a page: the user has forgotten the unit. */
 static int parse_limit(const char *text, unsigned long *bytes)
 {
 	return gomem_parse_bytes(text, bytes) ?: *bytes && *bytes < GOMEM_PAGE_SIZE ? -EINVAL : 0;
@@ -260,7 +260,7 @@ int gomem_refuse(const char *what, const char *text, const char *expected)
 	return -EINVAL;
 }
 
-/* Unlike the plain parsers, it says in the log what is wrong. */
+/* Parse the value of @key. Unlike the plain parsers, this logs what is wrong. */
 int gomem_parse_key(enum gomem_key key, const char *text, unsigned long *value)
 {
 	unsigned long found = 0;
@@ -272,7 +272,7 @@ int gomem_parse_key(enum gomem_key key, const char *text, unsigned long *value)
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_parse_key);
 
-/* In a form that gomem_parse_key() takes. Returns as scnprintf(). */
+/* Print @value in a form that gomem_parse_key() takes. Returns as scnprintf(). */
 int gomem_print_key(char *buf, size_t size, enum gomem_key key, unsigned long value)
 {
 	int i, len = 0;
@@ -305,7 +305,10 @@ static char *cut_value(char *s)
 	return s;
 }
 
-/* "key=value...", separated by spaces or commas, which a value may have too. Overwrites @text. */
+/*
+ * Parse "key=value" pairs between spaces or commas, which a value may have too. Overwrites
+ * @text.
+ */
 int gomem_parse_settings(char *text, struct gomem_settings *settings)
 {
 	text += strspn(text, GAPS);

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Values as people type them. Each parser returns 0 or -EINVAL, and then has changed nothing. */
+/* Parsers for values as people type them. Each returns 0, or -EINVAL with nothing changed. */
 #ifndef GOMEM_PARSE_H
 #define GOMEM_PARSE_H
 

@@ -15,7 +15,7 @@ static void describe(struct gomem_row *row, const struct gomem_class *class)
 	row->capacity = class->size ? gomem_usual_capacity(class) : 0;
 }
 
-/* Every id has a row, also if no heap has the class yet. */
+/* Fill in the row of the class @id, which need not exist in any heap. */
 static void describe_id(struct gomem_row *row, unsigned int id, unsigned int debug)
 {
 	char name[GOMEM_NAME_SIZE];
@@ -37,7 +37,7 @@ static size_t add_heap(struct gomem_row *rows, size_t nr, size_t room, struct go
 	gomem_for_each_class(class, heap) {
 		row = &rows[class->id];
 		if (class->flags & GOMEM_NAMED) {
-			/* Such a cache waits only for housekeeping. */
+			/* Skip a destroyed cache that is empty and about to be freed. */
 			if ((READ_ONCE(class->destroyed) && !gomem_class_spans(class)) || nr++ >= room)
 				continue;
 			row = &rows[nr - 1];
@@ -88,8 +88,9 @@ static size_t merge(struct gomem_row *rows, size_t nr)
 }
 
 /*
- * The *@nr rows of @only, or of all heaps; for kvfree(), or NULL. Unless they are
- * @merged by name, the first are indexed by id.
+ * Return the rows of the heap @only, or of all heaps if NULL, and set *@nr. Unless they are
+ * @merged by name, the first GOMEM_NR_IDS are indexed by id. The caller frees them with
+ * kvfree(). Returns NULL if there is no memory.
  */
 struct gomem_row *gomem_read_rows(struct gomem_heap *only, bool merged, size_t *nr)
 {

@@ -34,7 +34,7 @@ void gomem_read_cpu_stats(int cpu, struct gomem_cpu_stats *stats)
 	mutex_unlock(&gomem_class_mutex);
 }
 
-/* What has come and gone in a class with @flags. */
+/* Add the allocations and frees of a class with @flags to @stats. */
 static void add_traffic(struct gomem_stats *stats, const struct gomem_counts *counts, u32 flags)
 {
 	stats->mallocs += counts->n[GOMEM_PACKED_ALLOCS];

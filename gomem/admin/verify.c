@@ -11,7 +11,7 @@
 
 #include <linux/gomem.h>
 
-/* Count free slots that a cache holds as not taken. */
+/* Check @n cached slots, and subtract them from the slots that @found counts as taken. */
 static int verify_slots(struct gomem_mcentral *central, const struct gomem_slot *slot, size_t n,
 			struct gomem_census *found)
 {
@@ -141,9 +141,9 @@ static int verify_pages(size_t span_bytes)
 /**
  * gomem_verify() - check the invariants of all heaps, for tests
  *
- * Holds bitmaps against counts and states, the page tree against its bitmaps,
- * and lists and the address map against the statistics. Objects may be live,
- * but nothing else may call gomem or reclaim memory meanwhile.
+ * Compares the bitmaps with the counts and states, the page tree with its bitmaps, and the
+ * lists and the address map with the statistics. Objects may be live, but nothing else may
+ * call gomem or reclaim memory meanwhile.
  *
  * Context: Process context. May sleep.
  * Return: the number of violations, each of which is logged.

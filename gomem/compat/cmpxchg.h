@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* cmpxchg() of one or two bytes, which riscv and s390, for two, lack in 6.1. */
+/* cmpxchg() of one or two bytes. In 6.1 riscv has neither, and s390 lacks that of two. */
 #ifndef GOMEM_COMPAT_CMPXCHG_H
 #define GOMEM_COMPAT_CMPXCHG_H
 
@@ -11,7 +11,10 @@
 #else
 #define gomem_cmpxchg_small(p, old, new) gomem_cmpxchg_in_word(p, sizeof(*(p)), old, new)
 
-/* A store to the rest of the word, however plain, only makes this go round again. */
+/*
+ * Emulate it on the 32-bit word. Even a plain store to the word's other bytes just causes a
+ * retry.
+ */
 static inline u32 gomem_cmpxchg_in_word(void *p, size_t size, u32 old, u32 new)
 {
 	unsigned int offset = (unsigned long)p % sizeof(u32);

@@ -70,7 +70,7 @@ static inline struct shrinker *gomem_shrinker_start(const char *name, gomem_shri
 	return shrinker;
 }
 
-/* In 6.1 any allocation may wake kswapd, for a boosted watermark; not so by 6.12. */
+/* Is kswapd left alone without __GFP_KSWAPD_RECLAIM? In 6.1 a boosted watermark wakes it anyway. */
 #define GOMEM_ALLOC_CAN_BE_QUIET (LINUX_VERSION_CODE >= KERNEL_VERSION(6, 12, 0))
 
 #ifndef SLAB_NO_MERGE

@@ -15,7 +15,7 @@
 
 void kasan_poison(const void *addr, size_t size, u8 value, bool init);
 
-/* @p and @size are multiples of the granule. */
+/* Set the shadow of a range to @value, where 0 unpoisons. @p and @size are whole granules. */
 static inline void gomem_kasan_mark(const void *p, size_t size, u8 value)
 {
 	if (GOMEM_KASAN && (IS_ENABLED(CONFIG_KASAN_VMALLOC) || !is_vmalloc_addr(p)))
@@ -27,13 +27,13 @@ static inline void gomem_kasan_open(const void *p, size_t size)
 	gomem_kasan_mark(p, size, 0);
 }
 
-/* The room that a region's object needs: granules of its own, and a byte to fence it with. */
+/* The room that a region's object needs: granules of its own, and at least a byte of redzone. */
 static __always_inline size_t gomem_kasan_footprint(size_t size)
 {
 	return GOMEM_KASAN ? round_up(size + 1, GOMEM_KASAN_GRANULE) : size;
 }
 
-/* Of @extent open bytes at @p, leave only the first @size open. */
+/* Of @extent unpoisoned bytes at @p, turn all but the first @size into a redzone. */
 static inline void gomem_kasan_fence(const void *p, size_t size, size_t extent)
 {
 	size_t end = round_up(size, GOMEM_KASAN_GRANULE);

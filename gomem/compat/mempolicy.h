@@ -9,7 +9,7 @@
 
 struct gomem_placement {
 	int node;			/* to try first, or NUMA_NO_NODE */
-	bool interleaved;		/* it is another for the next object */
+	bool interleaved;		/* the next object is to come from another node */
 	const nodemask_t *allowed;	/* or NULL for all */
 };
 
@@ -18,7 +18,7 @@ struct gomem_placement {
 #define MPOL_WEIGHTED_INTERLEAVE MPOL_INTERLEAVE
 #endif
 
-/* In an interrupt it is somebody else's. */
+/* Return the task's memory policy; or NULL if it has none, or in an interrupt. */
 static __always_inline struct mempolicy *gomem_task_policy(void)
 {
 	return unlikely(current->mempolicy) && in_task() ? current->mempolicy : NULL;
@@ -34,14 +34,17 @@ static inline int gomem_nearest_of(const nodemask_t *nodes)
 	return NUMA_NO_NODE;
 }
 
-/* A cpuset may change the nodes meanwhile, so the one returned is only a wish. */
+/* Choose nodes by the task's policy. A cpuset may change it meanwhile, so this is only a hint. */
 static inline struct gomem_placement gomem_follow_policy(int __percpu *last_node)
 {
 	struct gomem_placement place = { .node = NUMA_NO_NODE };
 	struct mempolicy *policy = gomem_task_policy();
 
 	if (policy->mode == MPOL_INTERLEAVE || policy->mode == MPOL_WEIGHTED_INTERLEAVE) {
-		/* The weights are private to the kernel, and the task's own turn goes by them. */
+		/*
+		 * Modules cannot see the weights, so take the nodes in turn, with gomem's own
+		 * cursor.
+		 */
 		place.node = next_node_in(raw_cpu_read(*last_node), policy->nodes);
 		place.interleaved = true;
 		if (place.node < MAX_NUMNODES)

@@ -19,7 +19,10 @@
 #define gomem_has_gart() amd_nb_has_feature(AMD_NB_GART)
 #endif
 
-/* Newer kernels give these pages a type and no reference, as they do free ones. */
+/*
+ * Is @head a slab or a large kmalloc? Newer kernels give those a type and a reference count of
+ * 0.
+ */
 static inline bool gomem_page_is_kmalloc(struct page *head)
 {
 #if LINUX_VERSION_CODE >= KERNEL_VERSION(6, 15, 0)
@@ -77,7 +80,10 @@ static inline unsigned long gomem_next_module_data(unsigned long from)
 
 #else
 
-/* Built in, gomem has no way into the list. Variables of modules are then roots without names. */
+/*
+ * Built in, gomem cannot find the list of modules. Variables of modules are then roots without
+ * names.
+ */
 static inline unsigned long gomem_next_module_data(unsigned long from)
 {
 	return ULONG_MAX;

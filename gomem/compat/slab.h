@@ -7,7 +7,7 @@
 #include <linux/slab.h>
 #include <linux/version.h>
 
-/* Until it learnt to refuse such a page, kfree() took it off the slab count and put it. */
+/* Given a page that is no slab, an older kfree() lowers the slab count and puts the page. */
 #define GOMEM_KFREE_PUTS_PAGE	(LINUX_VERSION_CODE < KERNEL_VERSION(6, 15, 0))
 
 /* Given each line of the log in turn: does this one say that kfree() refused page *@pfn? */
@@ -26,7 +26,10 @@ static inline bool gomem_kfree_refused(const char *line, unsigned long *pfn)
  */
 #define GOMEM_KFREE_RCU_BY_HEAD	(LINUX_VERSION_CODE >= KERNEL_VERSION(6, 13, 0))
 
-/* 7.3 does not export kvfree_rcu_barrier(), but since 6.12 destroying a cache is one. */
+/*
+ * Wait for pending kfree_rcu() calls, and return false if there was no memory to. 7.3 does not
+ * export kvfree_rcu_barrier(), but since 6.12 destroying a cache has that effect.
+ */
 static inline bool gomem_kvfree_rcu_barrier(void)
 {
 	struct kmem_cache *s = kmem_cache_create("gomem-barrier", sizeof(long), 0, 0, NULL);
@@ -51,7 +54,7 @@ static inline struct kobject *gomem_slab_kobject_get(const char *name)
 	return kobj;
 }
 
-/* Before 6.12 kvrealloc() was told the old size, and only called kvfree(). */
+/* Does kvrealloc() look up the old size itself? Before 6.12 it was told, and so needed no hook. */
 #define GOMEM_KVREALLOC_ASKS	(LINUX_VERSION_CODE >= KERNEL_VERSION(6, 12, 0))
 
 /* The oldest kernel that is known to have kvfree_atomic() and warn_free_bad_obj(). */

@@ -45,7 +45,7 @@ static inline unsigned long gomem_stack_frame(depot_stack_handle_t stack, unsign
 
 #else
 
-/* Modules lie within 2 GiB of each other, though on s390 and powerpc not of the kernel. */
+/* A handle is an offset from this address, which is within 2 GiB of every module. */
 #define GOMEM_STACK_ORIGIN ((unsigned long)gomem_free)
 
 static inline int gomem_stack_init(void)

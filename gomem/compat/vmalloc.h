@@ -11,8 +11,8 @@
 #define GOMEM_VMALLOC_NONBLOCKING (LINUX_VERSION_CODE >= KERNEL_VERSION(6, 19, 0))
 
 /*
- * The flags to pass on. Newer kernels' vmalloc warns of others, which kvmalloc() lets pass
- * by a way that is not exported.
+ * The flags to pass on. Newer kernels' vmalloc warns of others, and kvmalloc()'s way around
+ * that is not exported.
  */
 #define GOMEM_VMALLOC_GFP (GFP_KERNEL_ACCOUNT | __GFP_HIGH | __GFP_NOWARN | __GFP_NOFAIL | \
 			   __GFP_NORETRY | __GFP_RETRY_MAYFAIL | __GFP_NOLOCKDEP)
@@ -58,7 +58,10 @@ static inline void *gomem_vmalloc(size_t size, gfp_t gfp, int node)
 	if (node == NUMA_NO_NODE)
 		return vmalloc_huge(size, gfp);
 #endif
-	/* Only this takes both flags and a node. Its kmalloc() mostly fails, as ours just has. */
+	/*
+	 * Only kvmalloc_node() takes flags and a node. Its kmalloc() mostly fails, as gomem's
+	 * did.
+	 */
 	if (node != NUMA_NO_NODE) {
 		p = kvmalloc_node(size, gfp, node);
 		if (!p || is_vmalloc_addr(p))

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * debugobjects exports its check of one address, but not that of a range, which
- * alone knows how to stop what it finds. So a loadable gomem looks for that among
- * the functions around the exported ones. This is in no kernel but a debugging one.
+ * debugobjects does not export debug_check_no_obj_freed(), which checks a range and stops the
+ * timers and work items that it finds. So a loadable gomem looks for that function by name,
+ * among the symbols next to an exported one. Only debugging kernels have this code.
  */
 #include "debug/checkers.h"
 
@@ -50,7 +50,7 @@ void __init gomem_checkers_init(void)
 			      find_function("debug_check_no_obj_freed", near, false);
 	typeof(&debug_check_no_obj_freed) check = (void *)found;
 
-	/* There a function's pointer is to a descriptor. */
+	/* On such architectures a function pointer is not the address of the code. */
 	if (IS_ENABLED(CONFIG_HAVE_FUNCTION_DESCRIPTORS))
 		check = NULL;
 #else

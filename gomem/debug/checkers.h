@@ -15,7 +15,7 @@ static inline void gomem_check_no_obj_freed(const void *p, size_t size) { }
 static inline void gomem_checkers_init(void) { }
 #endif
 
-/* Reports a lock that is held, and a timer or the like that is active, which it stops. */
+/* Report any lock that is held in the range, and report and stop any active timer or the like. */
 static inline void gomem_check_freed(const void *p, size_t size)
 {
 	debug_check_no_locks_freed(p, size);

@@ -5,7 +5,7 @@
 
 #include <linux/poison.h>
 
-/* Check the slot from @from to its end. Mend it, so that damage is reported once. */
+/* Check that the slot has @pattern from @from on. Restore it, so that damage is reported once. */
 static void check(const struct gomem_object *obj, size_t from, u8 pattern, enum gomem_fault fault)
 {
 	u8 *bad = memchr_inv(obj->slot.addr + from, pattern, obj->extent - from);
@@ -29,14 +29,14 @@ static void set_redzone(const struct gomem_object *obj, size_t asked)
 		memset(obj->slot.addr + asked, SLUB_RED_ACTIVE, obj->extent - asked);
 }
 
-/* A slot that is not live must be as its last free left it. */
+/* Check that a free slot still has the poison from its last free. */
 void gomem_debug_check_freed(const struct gomem_object *obj)
 {
 	if ((obj->class->flags & GOMEM_POISON) && *obj->slot.state >= GOMEM_FREED)
 		check(obj, 0, POISON_FREE, GOMEM_WRITE_AFTER_FREE);
 }
 
-/* The same for one that has been held back since, and is closed to KASAN. For any class. */
+/* gomem_debug_check_freed() for a quarantined or deferred slot of any class; handles KASAN too. */
 void gomem_debug_check_held(const struct gomem_object *obj)
 {
 	if (!(obj->class->flags & GOMEM_POISON))
@@ -46,7 +46,7 @@ void gomem_debug_check_held(const struct gomem_object *obj)
 	gomem_kasan_mark(obj->slot.addr, obj->extent, GOMEM_KASAN_FREE);
 }
 
-/* Would the checks of a slot, live or free, have nothing to report? For any class. */
+/* Are the redzone of a live slot, or the poison of a free one, intact? For any class. */
 bool gomem_debug_intact(const struct gomem_object *obj)
 {
 	u8 state = *obj->slot.state;
@@ -77,7 +77,7 @@ void gomem_debug_alloc(const struct gomem_object *obj, size_t asked, bool zeroed
 	}
 }
 
-/* Move the redzone. What it uncovers is zero, as a zeroed object's spare room must be. */
+/* Move the redzone to @asked. Bytes that it uncovers are zeroed, as __GFP_ZERO may require. */
 void gomem_debug_resize(const struct gomem_object *obj, size_t asked)
 {
 	size_t old = gomem_object_track(obj)->asked;
@@ -105,7 +105,7 @@ void gomem_debug_free(const struct gomem_object *obj, unsigned long ip)
 		memset(obj->slot.addr, POISON_FREE, obj->extent);
 }
 
-/* The last look at an empty span's slots, before they stop being slots. */
+/* Check the poison of all slots of an empty span that is about to be freed. */
 void gomem_debug_check_span(struct gomem_mspan *span)
 {
 	struct gomem_object obj;

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Redzones, poison and tracking, for objects of a class with GOMEM_DEBUG. The
- * caller has opened the whole slot to KASAN. With an @ip of 0 nothing is tracked.
+ * Redzones, poison and tracking, for objects of a class with GOMEM_DEBUG. The caller has
+ * unpoisoned the whole slot for KASAN. With an @ip of 0 nothing is tracked.
  */
 #ifndef GOMEM_DEBUG_H
 #define GOMEM_DEBUG_H

@@ -5,8 +5,8 @@
  * plus the bytes by which it overshoots. Averaged over where the point may have
  * been, that is exactly the allocation's size, so the estimates have no bias.
  *
- * Such distances have no memory. So each bin can count down a stream of its own,
- * and an allocation that passes through none can simply draw a new distance.
+ * The exponential distribution is memoryless. So each bin can count down a stream of its own,
+ * and an allocation that uses no bin can simply draw a new distance.
  */
 #include "debug/profile.h"
 #include "base/events.h"
@@ -50,7 +50,7 @@ static u32 minus_log2(u32 x)
 	return (32 << FRACTION_BITS) - log;
 }
 
-/* How many bytes lie before @heap's next sample point, that one included. */
+/* Draw the number of bytes until @heap's next sample, the sampled byte included. */
 long gomem_profile_distance(const struct gomem_heap *heap)
 {
 	unsigned long rate = gomem_profile_rate_of(heap);
@@ -120,7 +120,7 @@ void gomem_profile_free(struct gomem_heap *heap, const void *p)
 		drop(heap, sample);
 }
 
-/* All of @heap's objects have gone, and nobody uses it any more. */
+/* Free the samples of @heap, which has no objects and no users any more. */
 void gomem_profile_forget(struct gomem_heap *heap)
 {
 	struct sample *sample, *next;

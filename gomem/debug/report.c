@@ -14,7 +14,7 @@ static const char *const kinds[GOMEM_NR_FAULTS] = {
 	[GOMEM_WRITE_AFTER_FREE]	= "write after free",
 };
 
-/* One for each kind, so that a flood of one cannot hide the first of another. */
+/* A rate limit for each kind of fault, so that a flood of one cannot hide the first of another. */
 static struct ratelimit_state limits[GOMEM_NR_FAULTS];
 
 void gomem_report_reset_ratelimit(void)
@@ -47,7 +47,7 @@ void gomem_report_history(const struct gomem_object *obj)
 	gomem_site_print_stack(NULL, LOGLEVEL_ERR, track->free_site);
 }
 
-/* Takes no lock. */
+/* Count a bad free. Takes no lock. */
 void gomem_count_bad_free(const struct gomem_object *obj)
 {
 	gomem_heap_count(obj->class ? obj->class->heap : NULL, GOMEM_BAD_FREES, 1);

@@ -3,9 +3,9 @@
  * Each heap tallies its own sites, and a global table keeps the stacks and the
  * sums. Stacks stay until gomem unloads, so a pointer to one needs no protection.
  *
- * The depot knows a stack by its addresses, which the next module may get too. So
- * when code goes away, the stacks through it save their names and can no longer
- * be found by their handle: the same addresses then make a new site.
+ * The stack depot knows a stack by its addresses, which the next module may get too. So when
+ * code is unloaded, each stack that runs through it saves the names of its frames and leaves
+ * the tree of handles. The same addresses then make a new site.
  */
 #include "debug/site.h"
 #include "debug/unwind.h"
@@ -90,7 +90,10 @@ static struct stack *stack_of(struct site_key *id)
 	return container_of(id, struct stack, site.id);
 }
 
-/* Find the site of @handle. Enter what is missing from *@stack and *@site, if they are set. */
+/*
+ * Return the site of @handle, or 0 if a record is missing. *@stack and *@site are spare
+ * records for the global table and for @heap, or NULL; one that is used is set to NULL.
+ */
 static u32 enter(struct gomem_heap *heap, depot_stack_handle_t handle, struct stack **stack,
 		 struct site **site)
 {
@@ -119,7 +122,7 @@ static u32 enter(struct gomem_heap *heap, depot_stack_handle_t handle, struct st
 	return id;
 }
 
-/* The caller's stack from @ip outwards, ready to be tallied in @heap if that is set. */
+/* Return the site of the current stack from @ip outwards, and add it to @heap unless NULL. */
 u32 gomem_site_here(struct gomem_heap *heap, unsigned long ip, gfp_t gfp)
 {
 	depot_stack_handle_t handle;
@@ -192,7 +195,7 @@ bool gomem_site_frame(u32 site, unsigned int i, char name[GOMEM_FRAME_SIZE])
 	struct stack *stack;
 
 	gomem_lock(&lock, flags);
-	/* A report on a stray pointer may have read anything. */
+	/* The report of a bad free may pass any number as @site. */
 	stack = stack_of(find_key(&by_id, site) ?: &unknown.site.id);
 	names = stack->names;
 	gomem_unlock(&lock, flags);
@@ -277,7 +280,7 @@ int gomem_sites_print(struct seq_file *seq, struct gomem_heap *heap, enum gomem_
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_sites_print);
 
-/* Nobody uses or reads @heap any more. */
+/* Free the tallies of @heap, which nobody uses or reads any more. */
 void gomem_sites_forget(struct gomem_heap *heap)
 {
 	struct site *site, *next;
@@ -325,7 +328,10 @@ static void retire(struct stack *stack)
 	gomem_sysmem_zfree(names, names_bytes(stack));
 }
 
-/* A module loses its init text once it is live, and the rest after it has gone. */
+/*
+ * Save the frame names of stacks whose code is about to go: init text at LIVE, the rest at
+ * GOING.
+ */
 static int module_event(struct notifier_block *nb, unsigned long state, void *module)
 {
 	unsigned long flags;

@@ -17,7 +17,7 @@ enum gomem_tally_kind {
 	GOMEM_NR_TALLIES
 };
 
-/* One object in a tally: a sample may stand for a fraction more than a whole number. */
+/* Tallies count objects in units of 1/256, as a sample may stand for a fractional number. */
 #define GOMEM_ONE_OBJECT 256
 
 /* Room for the name of a frame. */

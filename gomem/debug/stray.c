@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Reports stray frees: gomem objects that reached the kernel's kfree() with no ftrace hook
- * in place. Such a free calls nothing of gomem's, so its trace is looked for afterwards.
- * An older kfree() has lowered the page's reference count. A newer one does not touch
- * the page, and leaves only a dump of it in the kernel's log.
+ * Reports stray frees: gomem objects that reached the kernel's kfree() with no ftrace hook in
+ * place. Such a free calls nothing of gomem's, so gomem looks for its effects afterwards. An
+ * older kfree() has lowered the page's reference count. A newer one does not touch the page,
+ * and leaves only a dump of it in the kernel's log.
  */
 #include "debug/stray.h"
 #include "base/events.h"

@@ -1,17 +1,17 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Unwinding is most of what a sample costs, and most samples come from a few hot
- * stacks. The size of a frame follows from the address that is returned to in it. So
- * if every return address of an earlier stack is still where it was, this is the
- * same stack. Where a word only happens to equal one, it is noted too: that can
- * make the test fail, but never pass.
+ * Unwinding is most of what a sample costs, and most samples come from a few hot stacks. A
+ * frame's size is fixed by the code address that returns into it. So if every return address
+ * of an earlier stack is still at its old offset, the current stack is the same one. A data
+ * word that happens to equal a return address is remembered too; that can cause a needless
+ * unwind, but never a false match.
  */
 #include "debug/unwind.h"
 
 #include <linux/hash.h>
 #include <linux/sched/task_stack.h>
 
-/* Elsewhere return addresses may be signed, or on a stack of their own. */
+/* Only x86: other architectures may sign return addresses, or keep them on a shadow stack. */
 #define PLAIN_STACKS	(IS_ENABLED(CONFIG_X86) && !IS_ENABLED(CONFIG_KMSAN))
 
 #define MEMO_BITS	3
@@ -26,11 +26,11 @@ struct memo {
 	u32 value[MEMO_WORDS];		/* all text is within 2 GiB */
 };
 
-/* Only tasks use them, with preemption off. */
+/* Recently saved stacks. They are used only in task context, with preemption off. */
 static DEFINE_PER_CPU(struct memo [1 << MEMO_BITS], memos);
 static atomic_t generation = ATOMIC_INIT(1);
 
-/* Code has come or gone, so the same address may have another frame. */
+/* Forget all remembered stacks: a module has come or gone, so addresses may mean other code. */
 void gomem_unwind_forget(void)
 {
 	atomic_inc(&generation);
@@ -48,7 +48,10 @@ static bool matches(const struct memo *memo, const unsigned long *sp, size_t wor
 	return true;
 }
 
-/* Fails if a frame is not on the stack, as under a tracer that replaces return addresses. */
+/*
+ * Record in @memo where its stack's return addresses are. Fails if one is not on the stack, as
+ * under a tracer that replaces return addresses.
+ */
 static bool memorize(struct memo *memo, const unsigned long *sp, size_t words)
 {
 	unsigned long frames[GOMEM_STACK_DEPTH];
@@ -72,7 +75,7 @@ static bool memorize(struct memo *memo, const unsigned long *sp, size_t words)
 	return n && found == n;
 }
 
-/* As gomem_stack_save(). */
+/* Save the current stack as gomem_stack_save() does, but skip the unwinding for a recent one. */
 noinline depot_stack_handle_t gomem_unwind(unsigned long ip, gfp_t gfp)
 {
 	unsigned long *sp = __builtin_frame_address(0);

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * kmem_cache_*(). A cache that a module creates is a pair: a real SLUB cache, whose
- * address is the module's handle, and a gomem cache, its twin. The module's own
- * allocations go to the twin. Code without the header that is given the handle
- * (through dst_ops, say) allocates from SLUB, correctly.
+ * kmem_cache_*(). A cache that a module creates is a pair: a real SLUB cache, whose address is
+ * the module's handle, and a gomem cache, the handle's twin. (class->twin points the other
+ * way, to the handle.) The module's own allocations go to the twin. Code without the header
+ * that is given the handle (through dst_ops, say) allocates from SLUB, correctly.
  *
  * Such code may also destroy the handle, unseen. So a twin holds a reference to the
  * SLUB cache's kobject, which keeps any new cache from taking the handle's address.
@@ -148,7 +148,7 @@ void gomem_twins_reap(void)
 		destroy_twin(class);
 }
 
-/* Let go of the handles that were never destroyed. Their twins go with their heaps. */
+/* Drop the references to handles that were never destroyed. Twins are freed with their heaps. */
 void gomem_twins_exit(void)
 {
 	struct gomem_class *class;
@@ -197,7 +197,7 @@ struct kmem_cache *__gomem_twin_create(const char *name, unsigned int size,
 	struct gomem_class *class;
 	struct kmem_cache *s;
 
-	/* Where charging matters the handle allocates, so the twin can keep its fast path. */
+	/* Under a cgroup's limit SLUB serves the cache, so the twin needs no SLAB_ACCOUNT. */
 	cache = __gomem_cache_create(name, size, args->align, flags & ~(SLAB_PANIC | SLAB_ACCOUNT),
 				     args->ctor, client);
 	class = gomem_cache_class(cache);
@@ -274,7 +274,10 @@ void *__gomem_twin_alloc(struct kmem_cache *s, gfp_t gfp)
 }
 EXPORT_SYMBOL_GPL(__gomem_twin_alloc);
 
-/* Only SLUB uses @lru: gomem's objects are in no cgroup, so they go on the root's list. */
+/*
+ * Allocate from the twin of @s, or from SLUB. Only SLUB uses @lru: an uncharged gomem object
+ * goes on the root cgroup's list.
+ */
 void *__gomem_twin_alloc_node(struct kmem_cache *s, gfp_t gfp, int node, struct list_lru *lru)
 {
 	struct gomem_class *class = serving_twin(s);
@@ -295,7 +298,7 @@ int __gomem_kmem_alloc_bulk(struct kmem_cache *s, gfp_t gfp, size_t n, void **ar
 }
 EXPORT_SYMBOL_GPL(__gomem_kmem_alloc_bulk);
 
-/* The span knows its class's handle, so a hit needs no search for the twin. */
+/* kmem_cache_free(). The span's class knows its handle, so a hit needs no search for the twin. */
 void __gomem_kmem_cache_free(struct kmem_cache *s, void *p)
 {
 	struct gomem_mspan *span;
@@ -313,7 +316,10 @@ void __gomem_kmem_cache_free(struct kmem_cache *s, void *p)
 }
 EXPORT_SYMBOL_GPL(__gomem_kmem_cache_free);
 
-/* Also kfree_bulk(), with no @s. The array may mix both heaps, so it is freed in runs. */
+/*
+ * kmem_cache_free_bulk(), or kfree_bulk() if @s is NULL. @array may mix gomem's and SLUB's
+ * objects.
+ */
 void __gomem_kmem_cache_free_bulk(struct kmem_cache *s, size_t n, void **array)
 {
 	struct gomem_cache *cache = gomem_class_cache(find_twin(s));

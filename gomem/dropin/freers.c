@@ -72,7 +72,7 @@ static struct freer *freer_at(unsigned long ip)
 	return call->freer;
 }
 
-/* Count for the function at @ip, or for "(other)" if that is 0. False for a wrapper. */
+/* Count a hand-over for the function at @ip, or for "(other)" if 0. Fails if it is a wrapper. */
 static bool count_at(unsigned long ip)
 {
 	struct freer *freer;
@@ -86,6 +86,7 @@ static bool count_at(unsigned long ip)
 	return freer;
 }
 
+/* Count a hand-over for the first caller above @ip on the stack that is not a wrapper. */
 static noinline void count_above(unsigned long ip)
 {
 	unsigned long frames[MAX_FRAMES];

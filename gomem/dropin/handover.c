@@ -38,8 +38,8 @@ static enum mode mode = AUTO;
 static bool with_caches;
 static unsigned int users;	/* heaps whose objects the kernel may free */
 static enum gomem_hooks hooks;	/* as of their last test */
-static unsigned long requests;	/* for an update */
-static unsigned long served;	/* those that an update has finished with */
+static unsigned long requests;	/* updates that have been asked for */
+static unsigned long served;	/* how many of @requests are done */
 static unsigned long retry_delay = MIN_RETRY;
 static struct workqueue_struct *queue;	/* NULL before init and after exit */
 
@@ -154,7 +154,7 @@ static void update(struct work_struct *work)
 	wake_up_all(&updated);
 }
 
-/* Ask for an update: at once, or with a @delay soon. Returns what await_update() takes. */
+/* Ask for an update after @delay jiffies. Returns the request's number, for await_update(). */
 static unsigned long request_update(unsigned long delay)
 {
 	lockdep_assert_held(&mutex);
@@ -174,7 +174,7 @@ static void await_update(unsigned long request, long timeout)
 	wait_event_killable_timeout(updated, READ_ONCE(served) >= request, timeout);
 }
 
-/* Would the kernel's frees do right by a gomem object now? Any context. */
+/* Would the kernel's frees handle a gomem object correctly now? Any context. */
 bool gomem_handovers_caught(void)
 {
 	return READ_ONCE(hooks) == GOMEM_HOOKS_ALL;
@@ -221,7 +221,7 @@ static void put_hooks(void)
 
 static const struct gomem_handover_ops handover_ops = { .flush = flush_frees, .put = put_hooks };
 
-/* Keep gomem, and its hooks if the mode allows, for as long as @module or an object of its lasts. */
+/* Keep gomem, and its hooks if the mode allows, while @module or any of its objects exists. */
 static void get_hooks(struct module *module)
 {
 	unsigned long request;
@@ -247,7 +247,7 @@ static int module_event(struct notifier_block *nb, unsigned long state, void *mo
 			get_hooks(module);
 		break;
 	case MODULE_STATE_LIVE:
-		/* The module may be a livepatch that leads past a hook. */
+		/* The module may be a livepatch that bypasses a hook. */
 		mutex_lock(&mutex);
 		if (hooks != GOMEM_HOOKS_UNSET)
 			request_update(HZ);

@@ -41,8 +41,9 @@ bool __gomem_kmem_cache_charge(void *p, gfp_t gfp)
 EXPORT_SYMBOL_GPL(__gomem_kmem_cache_charge);
 
 /*
- * With no @frag_size the core kernel asks ksize() and later calls kfree(), which
- * takes the hooks. With one it puts the page, as it must not do to kmalloc's either.
+ * May @data become the head of an skb? Without @frag_size the kernel calls ksize() and kfree()
+ * on it, which needs the hooks. With @frag_size it calls put_page(), which is as wrong for
+ * gomem's objects as for kmalloc's.
  */
 static bool may_build_skb(const void *data, unsigned int frag_size)
 {

@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * A module cannot charge part of a page to a memory cgroup. So an accounted allocation
- * goes to SLUB whenever a limit applies to it, and is not charged otherwise.
+ * A module cannot charge part of a page to a memory cgroup. So an accounted allocation goes to
+ * SLUB whenever a limit applies to it, and to gomem otherwise, which charges only objects of a
+ * page or more.
  */
 #ifndef GOMEM_DROPIN_MEMCG_H
 #define GOMEM_DROPIN_MEMCG_H
@@ -12,8 +13,8 @@
 #include <linux/sched/mm.h>
 
 /*
- * Has the cgroup that the caller allocates for, or an ancestor, a memory.max or memory.high?
- * With preemption off, which keeps the cgroup from being freed.
+ * Does the cgroup that the caller allocates for, or an ancestor, have a memory.max or
+ * memory.high? Call with preemption off, which keeps the cgroup from being freed.
  */
 static __always_inline bool __gomem_cgroup_limited(void)
 {
@@ -33,7 +34,7 @@ static __always_inline bool __gomem_cgroup_limited(void)
 	if (!memcg)
 		return false;
 
-	/* No limit is all ones, and the root has none. */
+	/* "No limit" is a value of all ones, so one AND tests both. The root has no limit. */
 	BUILD_BUG_ON(PAGE_COUNTER_MAX & (PAGE_COUNTER_MAX + 1));
 	for (counter = &memcg->memory; counter->parent; counter = counter->parent)
 		if ((READ_ONCE(counter->max) & READ_ONCE(counter->high)) != PAGE_COUNTER_MAX)

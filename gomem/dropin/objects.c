@@ -24,8 +24,8 @@ bool __gomem_memcg_limited(void)
 EXPORT_SYMBOL_GPL(__gomem_memcg_limited);
 
 /*
- * Allocate for a call that has more to do afterwards. @client is NULL if the call opted
- * out. @ip is as for gomem_alloc_inline().
+ * Allocate from gomem or SLUB, for a call such as kmemdup(). @client is NULL inside
+ * gomem_slub(). @ip is as for gomem_alloc_inline().
  */
 static __always_inline void *alloc(size_t size, gfp_t gfp, bool kv, struct gomem_client *client,
 				   unsigned long ip)
@@ -154,7 +154,10 @@ EXPORT_SYMBOL_GPL(__gomem_krealloc);
 void *__gomem_kvrealloc(const void *p, size_t old, size_t size, gfp_t gfp,
 			struct gomem_client *client)
 {
-	/* The form that is told the old size never shrinks an object, and keeps only that much. */
+	/*
+	 * Before 6.12, kvrealloc() is told the @old size. It never shrinks, and keeps only
+	 * @old bytes.
+	 */
 	if (old && (gfp & __GFP_ZERO) && gomem_size(p) > old)
 		memset((void *)p + old, 0, gomem_size(p) - old);
 	return resize(p, old, max(size, old), gfp, true, client);

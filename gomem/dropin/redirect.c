@@ -11,7 +11,7 @@
 
 #include <linux/delay.h>
 
-/* Calls that are inside a replacement; only the sum means anything. */
+/* The number of calls that are inside a replacement. Only the sum over all CPUs means anything. */
 static DEFINE_PER_CPU(long, running);
 
 /* While @task is set, its calls of the function of @row are noted and not carried out. */
@@ -65,7 +65,10 @@ static void *test_replacement(void)
 	return NULL;
 }
 
-/* The callback. It has no FTRACE_OPS_FL_RECURSION: it cannot recurse, and that may skip a call. */
+/*
+ * The ftrace callback: send the call to its replacement if its row wants it. It cannot
+ * recurse, so it does without FTRACE_OPS_FL_RECURSION, which may skip a call.
+ */
 static void notrace divert(unsigned long ip, unsigned long parent_ip, struct ftrace_ops *ops,
 			   struct ftrace_regs *fregs)
 {

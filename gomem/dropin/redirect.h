@@ -7,6 +7,7 @@
 
 #define GOMEM_MAX_REDIRECTS 11
 
+/* One hooked function: a row of the table that the calls below take. */
 struct gomem_redirect {
 	const char *name;
 	/*
@@ -15,7 +16,7 @@ struct gomem_redirect {
 	 * agree in @wanted and @to.
 	 */
 	const void *from;
-	/* Given the call's arguments, in any context. Calls no function that has a row. */
+	/* Should this call be redirected? Runs in any context; calls no hooked function. */
 	bool (*wanted)(unsigned long first, unsigned long second, unsigned long third);
 	/* The replacement. Its body lies between gomem_redirect_enter() and _leave(). */
 	const void *to;

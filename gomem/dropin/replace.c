@@ -28,13 +28,13 @@ static bool second_is_ours(unsigned long first, unsigned long p, unsigned long t
 	return gomem_owns((void *)p);
 }
 
-/* Judge kvfree_call_rcu() by the head if there is one: kernels differ in the other argument. */
+/* Is kvfree_call_rcu()'s object gomem's? Go by @head if there is one, as kernels differ in @p. */
 static bool rcu_is_ours(unsigned long head, unsigned long p, unsigned long third)
 {
 	return gomem_owns((void *)(head ?: p));
 }
 
-/* A call with no cache is kfree_bulk(), which reaches the hook on free_large_kmalloc(). */
+/* Has the cache @s a twin? With no cache the call is kfree_bulk(), which another hook catches. */
 static bool cache_is_twin(unsigned long s, unsigned long n, unsigned long array)
 {
 	return s && gomem_has_twin((struct kmem_cache *)s);
@@ -71,7 +71,7 @@ static void for_vfree(const void *p)
 	gomem_redirect_leave();
 }
 
-/* For any function that frees its second argument. */
+/* The replacement for any function that frees its second argument. */
 static void for_free(void *unused, void *p)
 {
 	gomem_redirect_enter();
@@ -267,8 +267,8 @@ static bool kfree_hook_works(void)
 }
 
 /*
- * Does a call really arrive at gomem? ftrace's word is not enough: a trampoline, a
- * livepatch or inlining can lead past a hook. Each call is harmless where that is so.
+ * Does a call really arrive at gomem? Success from ftrace is not enough: a trampoline, a
+ * livepatch or inlining can bypass a hook. Each test call is harmless if it is not redirected.
  */
 static bool hook_works(unsigned int row)
 {

@@ -34,8 +34,9 @@ static bool out_of_bounds(const void *p, unsigned long n, bool to_user)
 }
 
 /*
- * The address to pass on to the kernel's own check: NULL for a bad copy. That makes it
- * abort unless hardened_usercopy=off; neither usercopy_abort() nor the switch is exported.
+ * Return the address to pass to the kernel's own check: @p, or NULL for a bad copy. NULL makes
+ * the kernel abort unless hardened_usercopy=off; neither usercopy_abort() nor the switch is
+ * exported.
  */
 static const void *checked(const void *p, unsigned long n, bool to_user)
 {

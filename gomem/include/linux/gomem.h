@@ -29,7 +29,7 @@ struct gomem_region;
 #define __gomem_realloc_size(...)
 #endif
 
-/* The functions behind the inlines, which add whose heap is meant. */
+/* The functions behind the inlines below. @client tells them which heap to use. */
 void *__gomem_alloc(size_t size, gfp_t gfp, struct gomem_client *client) __gomem_alloc_size(1);
 void *__gomem_alloc_known(size_t size, gfp_t gfp, struct gomem_client *client, size_t id)
 	__gomem_alloc_size(1);
@@ -65,7 +65,7 @@ static __always_inline void *__gomem_alloc_inline(size_t size, gfp_t gfp, struct
 	return __gomem_alloc_known(size, gfp, client, __gomem_known_id(size));
 }
 
-/* A heap starts with a client that is bound to it. */
+/* The first member of a heap is a struct gomem_client that points to that heap. */
 #define __gomem_client_of(heap) ((struct gomem_client *)(heap))
 
 /**
@@ -145,9 +145,9 @@ static __always_inline void *gomem_alloc_node(size_t size, gfp_t gfp, int node)
  * @size: bytes wanted
  * @gfp: GFP flags
  *
- * Such objects never share a span with structures that hold pointers, and neither
- * gomem_scan() nor kmemleak looks into them. Under 16 bytes they are tiny: packed as
- * tightly as pays, and aligned only to the largest power of two that divides @size.
+ * Such objects never share a span with structures that hold pointers, and neither gomem_scan()
+ * nor kmemleak looks into them. Under 16 bytes they are tiny: several may share a 16-byte
+ * block, and they are aligned only to the largest power of two that divides @size.
  *
  * Context: Any context that @gfp allows.
  * Return: as gomem_alloc().
@@ -162,9 +162,10 @@ static __always_inline void *gomem_alloc_noscan(size_t size, gfp_t gfp)
  * @size: bytes wanted, at most 512 KiB
  * @gfp: 0 or %__GFP_ZERO; other flags are ignored
  *
- * Takes no lock, and so can hand out only what is at hand. It fails for a size
- * that the heap has not used lately, or in a long burst with interrupts off; either
- * makes gomem put more by. gomem_free() and gomem_free_nolock() both free the object.
+ * Takes no lock, and so can hand out only objects that are already cached or in reserve. It
+ * may fail at the first call for a size, after gomem_trim(), or in a long burst with
+ * interrupts off; each failure has the reserve refilled. gomem_free() and gomem_free_nolock()
+ * both free the object.
  *
  * Context: Any context, also an NMI, a tracepoint or a kprobe that interrupts gomem.
  * Return: as gomem_alloc().
@@ -259,6 +260,8 @@ void gomem_free_sensitive(const void *p);
  * @p: the object, or %NULL
  * @field: name of a &struct rcu_head in it, at any offset
  *
+ * One rcu_barrier() waits for all earlier calls.
+ *
  * Context: Any context.
  */
 #define gomem_free_rcu(p, field)				\
@@ -285,8 +288,9 @@ bool gomem_owns(const void *p);
  * @align: a power of two, or 0
  * @flags: %SLAB_HWCACHE_ALIGN, %SLAB_TYPESAFE_BY_RCU, %SLAB_RECLAIM_ACCOUNT,
  *	%SLAB_CACHE_DMA, %SLAB_CACHE_DMA32, %SLAB_PANIC, %SLAB_NOLEAKTRACE, and for
- *	debugging %SLAB_RED_ZONE, %SLAB_POISON and %SLAB_STORE_USER. Hints such as
- *	%SLAB_ACCOUNT do nothing. %SLAB_TRACE is refused.
+ *	debugging %SLAB_RED_ZONE, %SLAB_POISON and %SLAB_STORE_USER. %SLAB_ACCOUNT
+ *	charges objects to the memory cgroup only if they are a page or more.
+ *	Hints such as %SLAB_NO_MERGE do nothing. %SLAB_TRACE is refused.
  * @ctor: run once on each slot of a new span, or %NULL; what it sets up
  *	survives a free
  *

@@ -27,7 +27,10 @@ struct gomem_client {
 /* A heap in which every allocation misses the fast path. */
 extern struct gomem_heap __gomem_no_heap;
 
-/* Clients are weak, so that all files of a module share one. Built in, each has its own name. */
+/*
+ * The client is a weak symbol, so that all files of a module share one. Built-in code has one
+ * for each KBUILD_MODNAME.
+ */
 #ifdef MODULE
 extern struct module __this_module;
 #define __GOMEM_CLIENT		__gomem_client

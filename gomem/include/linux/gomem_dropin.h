@@ -146,7 +146,10 @@ __gomem_each_call(__gomem_push)
 
 #endif /* _LINUX_SLAB_H */
 
-/* The same for <linux/kmemleak.h>. gomem's scan is told whether the kernel has kmemleak or not. */
+/*
+ * These macros too are put aside, until <linux/kmemleak.h> has been read. They tell gomem's
+ * scan about the object, whether or not the kernel has kmemleak.
+ */
 #define kmemleak_not_leak(p)	kmemleak_not_leak(__gomem_tell(__gomem_not_leak, p))
 #define kmemleak_ignore(p)	kmemleak_ignore(__gomem_tell(__gomem_ignore, p))
 #ifndef __KMEMLEAK_H

@@ -14,7 +14,7 @@
 #define __GOMEM_CAN_HOOK 1
 #endif
 
-/* A count, until it became a bool. */
+/* The result of kmem_cache_alloc_bulk(): a count in older kernels, a bool in newer ones. */
 #if LINUX_VERSION_CODE < KERNEL_VERSION(6, 10, 0)
 #define __gomem_bulk_t int
 #else
@@ -62,7 +62,7 @@ __gomem_push("kvfree_rcu_arg_2")
 
 #else /* gomem/dropin/, which has read <linux/slab.h> */
 
-/* Before 6.5, a flag that rules out merging and does little else. */
+/* SLAB_NO_MERGE; before 6.5, another flag that rules out merging and does little else. */
 #define GOMEM_SLAB_NO_MERGE (SLAB_NO_MERGE ? SLAB_NO_MERGE : SLAB_NOLEAKTRACE)
 
 /* Before 6.3 kvfree_call_rcu() was given the head's offset in place of the object. */

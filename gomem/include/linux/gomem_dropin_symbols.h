@@ -110,10 +110,13 @@ __gomem_route(seq_release_private)
 __gomem_route(slab_build_skb)
 #endif
 
-/* The rest give a gomem object to the kernel's own functions, which only the hooks mend. */
+/*
+ * The rest give a gomem object to the kernel's own functions, which is safe only with the
+ * ftrace hooks.
+ */
 #ifndef __GOMEM_CAN_HOOK
 
-/* What is left of realloc when the macros are bypassed, and calls that gomem has no form of. */
+/* Calls of realloc that bypass the macros, and calls that gomem has no router for. */
 __gomem_refuse(krealloc)
 __gomem_refuse(krealloc_noprof)
 __gomem_refuse(krealloc_node_align_noprof)

@@ -14,7 +14,10 @@ struct __gomem_kunit_mark {
 	u64 live;
 };
 
-/* Objects and regions. If there are more than @expected, first let pending frees happen. */
+/*
+ * Count live objects and regions. If there are more than @expected, wait for pending frees
+ * first.
+ */
 static inline u64 __gomem_kunit_live(struct gomem_heap *heap, u64 expected)
 {
 	struct gomem_stats stats;
@@ -37,7 +40,7 @@ static inline int __gomem_kunit_mark(struct kunit_resource *res, void *context)
 	return gomem_heap_track(mark->heap);
 }
 
-/* Returns a mark that lasts until @at_end has been called with it, or aborts the test. */
+/* Start to watch @heap, or abort the test. @at_end is called with the mark when the test ends. */
 static inline struct __gomem_kunit_mark *
 __gomem_kunit_begin(struct kunit *test, struct gomem_heap *heap, kunit_resource_free_t at_end)
 {
@@ -52,7 +55,7 @@ __gomem_kunit_begin(struct kunit *test, struct gomem_heap *heap, kunit_resource_
 	return mark;
 }
 
-/* @nth is the allocation that was made to fail, or 0. */
+/* Fail the test if the heap has leaked since @mark. @nth is the allocation made to fail, or 0. */
 static inline bool __gomem_kunit_leaked(struct __gomem_kunit_mark *mark, unsigned long nth)
 {
 	u64 live = __gomem_kunit_live(mark->heap, mark->live);
@@ -131,7 +134,7 @@ static inline void gomem_kunit_expect_reachable(struct kunit *test, struct gomem
 	gomem_heap_print_unreachable(heap);
 }
 
-/* An assertion may end the test while a failure is still to come. */
+/* Cancel the injected failure, which is still pending if an assertion has ended the test early. */
 static inline void __gomem_kunit_disarm(struct kunit_resource *res)
 {
 	struct __gomem_kunit_mark *mark = res->data;
