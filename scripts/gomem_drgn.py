@@ -53,7 +53,7 @@ def heaps(prog: Program) -> Iterator[Object]:
 
 
 def heap_name(heap: Object) -> str:
-    """That of its folder in debugfs, which tells namesakes apart."""
+    """The name of its debugfs directory, which tells namesakes apart."""
     try:
         return _text(heap.folder.d_name.name)
     except FaultError:
@@ -132,7 +132,8 @@ def _span_at(prog: Program, address: int) -> int:
     if leaf:
         return _leaf(prog, leaf)[int(entry)]
     for mapping in _mappings(prog):
-        if 0 <= address - int(mapping.base) < int(mapping.bytes):
+        base = ~int(mapping.hidden_base) % 2**64
+        if 0 <= address - base < int(mapping.bytes):
             return int(mapping.span)
     return _stand_ins(prog)[0]
 
@@ -175,7 +176,7 @@ def _frames(prog: Program, handle: int) -> list[int]:
     try:
         kind = prog.type("union handle_parts")
     except LookupError:
-        return [prog.symbol("kfree").address
+        return [prog.symbol("gomem_free").address
                 + int(Object(prog, "s32", handle))]
     parts = Object(prog, kind, {"handle": handle})
     if hasattr(parts, "slabindex"):
