@@ -93,8 +93,8 @@ static void failure_leaves_the_region_usable(struct kunit *test)
 	WRITE_ONCE(gomem_limit, 0);
 
 	next = gomem_region_alloc(region, 8, 0, GFP_KERNEL);
-	KUNIT_EXPECT_GT(test, next, first);
-	KUNIT_EXPECT_LE(test, next, first + 16);
+	KUNIT_EXPECT_GT(test, next - first, 0);
+	KUNIT_EXPECT_LE(test, next - first, 16);
 	gomem_region_destroy(region);
 }
 
