@@ -22,15 +22,20 @@
 #define MAX_PASSES		48
 
 #define QUEUE_SIZE		4096
+#define FILTER_BITS		SZ_256K
 
 struct marker {
 	struct gomem_scan_result *result;
 	struct gomem_mark_bits bits;
 	int err;
 
-	/* The pages that unmarked objects lie in. An address would keep its object reachable. */
+	/*
+	 * The pages that unmarked objects lie in, as a range and as a bit for each page number
+	 * modulo FILTER_BITS. Most words of the kernel's need no closer look than that.
+	 */
 	unsigned long first_page;
-	unsigned long nr_pages;
+	unsigned long last_page;
+	DECLARE_BITMAP(filter, FILTER_BITS);
 
 	/* Marked objects whose pointers are yet to be followed. The indices run freely. */
 	unsigned long queue[QUEUE_SIZE];
@@ -93,16 +98,20 @@ static noinline void mark_word(struct marker *m, unsigned long word, struct gome
 	mark_object(m, &obj, &holder);
 }
 
-static void mark_words(struct marker *m, const unsigned long *words, size_t n,
-		       struct gomem_root root, const struct gomem_scan_object *in, size_t offset)
+/* The scan's inner loop. It reads only the scan's own memory. */
+static noinline __no_sanitize_address void
+mark_words(struct marker *m, const unsigned long *words, size_t n, struct gomem_root root,
+	   const struct gomem_scan_object *in, size_t offset)
 {
-	unsigned long word, first = m->first_page, nr = m->nr_pages;
+	unsigned long word, page, first = m->first_page, range = m->last_page - first;
 	size_t i;
 
 	m->result->bytes_per_pass += n * sizeof(long);
 	for (i = 0; i < n; i++) {
 		word = (unsigned long)kasan_reset_tag((void *)words[i]);
-		if (unlikely(word / PAGE_SIZE - first < nr))
+		page = word / PAGE_SIZE;
+		if (unlikely(page - first <= range) &&
+		    (m->filter[BIT_WORD(page % FILTER_BITS)] & BIT_MASK(page)))
 			mark_word(m, word, root, in, offset + i * sizeof(long));
 	}
 }
@@ -177,37 +186,48 @@ static void run_pass(struct marker *m, const struct gomem_root_walk *walk)
 	scan_marked_objects(m);
 }
 
-/* Look only for pointers to the pages from @start up to @end. */
-static void aim_at(struct marker *m, unsigned long start, unsigned long end)
+static void aim_at_nothing(struct marker *m)
 {
-	m->first_page = start / PAGE_SIZE;
-	m->nr_pages = (end - 1) / PAGE_SIZE - m->first_page + 1;
+	m->first_page = ULONG_MAX;
+	m->last_page = 0;
+	bitmap_zero(m->filter, FILTER_BITS);
+}
+
+/* Look for pointers to @obj too. Its address would keep it reachable, so note page numbers. */
+static void aim_at(struct marker *m, const struct gomem_scan_object *obj)
+{
+	unsigned long page = obj->addr / PAGE_SIZE, last = (obj->addr + obj->size - 1) / PAGE_SIZE;
+
+	m->first_page = min(m->first_page, page);
+	m->last_page = max(m->last_page, last);
+	for (; page <= last; page++)
+		__set_bit(page % FILTER_BITS, m->filter);
 }
 
 static void aim_at_heap(struct marker *m)
 {
-	unsigned long cursor, start = 0, end = 0;
 	struct gomem_scan_object obj;
+	unsigned long cursor;
 
-	gomem_scan_for_each_object(&obj, cursor) {
-		start = start ?: obj.addr;
-		end = obj.addr + obj.size;
-	}
-	aim_at(m, start, end);
+	aim_at_nothing(m);
+	gomem_scan_for_each_object(&obj, cursor)
+		aim_at(m, &obj);
 }
 
 /* Mark all else: a slot that was free when the suspects were listed may hold pointers by now. */
 static void aim_at_suspects(struct marker *m)
 {
-	struct gomem_suspect *suspect, *first = m->result->suspects;
-	struct gomem_suspect *last = first + m->result->nr_suspects - 1;
+	struct gomem_suspect *suspect;
 	struct gomem_scan_object obj;
 
-	aim_at(m, ~first->hidden_addr, ~last->hidden_addr + last->size);
+	aim_at_nothing(m);
 	gomem_bits_set_all(&m->bits);
-	gomem_for_each_suspect(suspect, m->result)
-		if (may_continue(m) && gomem_suspect_find(suspect, &obj))
+	gomem_for_each_suspect(suspect, m->result) {
+		if (may_continue(m) && gomem_suspect_find(suspect, &obj)) {
 			gomem_bits_clear(&m->bits, &obj);
+			aim_at(m, &obj);
+		}
+	}
 }
 
 static void list_suspects(struct marker *m)
