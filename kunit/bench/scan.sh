@@ -36,9 +36,15 @@ milliseconds() {
 
 # timed_scan NAME: the best of three.
 timed_scan() {
-	row "time-$1" "$(for _ in 1 2 3; do scan && heading 9; done | sort -n | head -n 1)" ms
+	local ms passes
+	for _ in 1 2 3; do
+		scan
+		echo "$(heading 9) $(heading 3)"
+	done | sort -n >/tmp/times
+	read -r ms passes </tmp/times
+	row "time-$1" "$ms" ms
+	row "passes-$1" "$passes" passes
 	row "memory-$1" $(($(heading 6) >> 20)) MiB
-	row "passes-$1" "$(heading 3)" passes
 }
 
 load gomem
@@ -58,6 +64,8 @@ if [ "$ROWS" = kmemleak ]; then
 	BY=other row found "$(percent "$(grep -c 'unreferenced object' $KMEMLEAK)" 10000)" %
 	scan
 	row time "$(heading 9)" ms
+	row passes "$(heading 3)" passes
+	row memory $(($(heading 6) >> 20)) MiB
 	# shellcheck disable=SC2086
 	row found "$(percent "$(sum $LOST)" 10000)" %
 	exit

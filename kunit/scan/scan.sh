@@ -84,8 +84,9 @@ finding() {
 	local heap live
 	start "$@" || exit
 	check "there is no result before a scan" no_result
+	# A region goes first, as its unused room would keep what its pages held before.
 	# shellcheck disable=SC2086
-	scene 1000 $LOST disguised $HELD && scene 40 large && scene 4 vmalloc &&
+	scene 1000 $HELD $LOST disguised && scene 40 large && scene 4 vmalloc &&
 		scene 20000 table && scene 400 annotated || exit
 	live=$(gomem_stat heap_objects)
 	check "a scan succeeds" scan
