@@ -112,8 +112,10 @@ static __always_inline bool gomem_alloc_hit(struct gomem_class *class, size_t si
 
 	if (!gomem_bin_serves(size, gfp, node) || unlikely(!gomem_hit(class, size, node, &slot)))
 		return false;
-	*p = gomem_wants_zero(class, gfp) ? gomem_make_zeroed(slot, class->size) :
-					    gomem_make_live(slot);
+	if (unlikely(gomem_wants_zero(class, gfp)))
+		*p = gomem_make_zeroed(slot, class->size);
+	else
+		*p = gomem_make_live(slot);
 	return true;
 }
 

@@ -298,6 +298,18 @@ int __gomem_kmem_alloc_bulk(struct kmem_cache *s, gfp_t gfp, size_t n, void **ar
 }
 EXPORT_SYMBOL_GPL(__gomem_kmem_alloc_bulk);
 
+/* The rest of __gomem_kmem_cache_free(), which has left preemption off. */
+static noinline void cache_free_miss(struct kmem_cache *s, void *p, unsigned long ip,
+				     struct gomem_mspan *span)
+{
+	if (gomem_is_ours(p, span)) {
+		gomem_free_miss(p, find_twin(s), ip, span);
+	} else {
+		preempt_enable();
+		kmem_cache_free(s, p);
+	}
+}
+
 /* kmem_cache_free(). The span's class knows its handle, so a hit needs no search for the twin. */
 void __gomem_kmem_cache_free(struct kmem_cache *s, void *p)
 {
@@ -305,14 +317,10 @@ void __gomem_kmem_cache_free(struct kmem_cache *s, void *p)
 
 	preempt_disable();
 	span = gomem_near_span(p);
-	if (likely(span->class && span->class->twin == s) && gomem_free_hit(p, span)) {
+	if (likely(span->class && span->class->twin == s) && likely(gomem_free_hit(p, span)))
 		preempt_enable();
-	} else if (gomem_is_ours(p, span)) {
-		gomem_free_miss(p, find_twin(s), _RET_IP_, span);
-	} else {
-		preempt_enable();
-		kmem_cache_free(s, p);
-	}
+	else
+		cache_free_miss(s, p, _RET_IP_, span);
 }
 EXPORT_SYMBOL_GPL(__gomem_kmem_cache_free);
 

@@ -2,14 +2,6 @@
 /* The callbacks of the kernel's ready-made kinds of mempool. */
 #include "dropin/dropin.h"
 
-void *__gomem_mempool_alloc(size_t size, gfp_t gfp, bool kv, struct gomem_client *client)
-{
-	if (kv)
-		return __gomem_kvmalloc(size, gfp, NUMA_NO_NODE, client);
-	return __gomem_kmalloc(size, gfp, NUMA_NO_NODE, client);
-}
-EXPORT_SYMBOL_GPL(__gomem_mempool_alloc);
-
 void *__gomem_mempool_alloc_slab(gfp_t gfp, void *s)
 {
 	return __gomem_kmem_alloc(s, NULL, gfp, NUMA_NO_NODE, false);

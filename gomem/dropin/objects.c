@@ -170,6 +170,18 @@ size_t __gomem_ksize(const void *p)
 }
 EXPORT_SYMBOL_GPL(__gomem_ksize);
 
+/* The rest of free_either(), which has left preemption off. Out of line, it costs a hit nothing. */
+static noinline void free_either_miss(const void *p, void (*theirs)(const void *p),
+				      unsigned long ip, struct gomem_mspan *span)
+{
+	if (gomem_is_ours(p, span)) {
+		gomem_free_miss(p, NULL, ip, span);
+	} else {
+		preempt_enable();
+		theirs(p);
+	}
+}
+
 /* Free @p to gomem, or else with @theirs. One look-up finds both its owner and its span. */
 static __always_inline void free_either(const void *p, void (*theirs)(const void *p))
 {
@@ -181,11 +193,11 @@ static __always_inline void free_either(const void *p, void (*theirs)(const void
 	span = gomem_near_span(p);
 	if (likely(gomem_free_hit(p, span))) {
 		preempt_enable();
-	} else if (gomem_is_ours(p, span)) {
-		gomem_free_miss(p, NULL, _RET_IP_, span);
-	} else {
+	} else if (span == &gomem_no_span && gomem_arena_near(&gomem_arenas, p)) {
 		preempt_enable();
 		theirs(p);
+	} else {
+		free_either_miss(p, theirs, _RET_IP_, span);
 	}
 }
 

@@ -132,7 +132,6 @@ void __gomem_kmem_cache_free(struct kmem_cache *s, void *p);
 void __gomem_kmem_cache_free_bulk(struct kmem_cache *s, size_t n, void **array);
 int __gomem_kmem_cache_shrink(struct kmem_cache *s);
 
-void *__gomem_mempool_alloc(size_t size, gfp_t gfp, bool kv, struct gomem_client *client);
 void *__gomem_mempool_alloc_slab(gfp_t gfp, void *s);
 void __gomem_mempool_free_slab(void *p, void *s);
 void __gomem_mempool_kfree(void *p, void *size);

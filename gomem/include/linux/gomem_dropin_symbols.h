@@ -83,12 +83,12 @@ __gomem_route(mempool_kvfree)
 
 __gomem_wrap(void *, mempool_kmalloc, gfp_t gfp, void *size)
 {
-	return __gomem_mempool_alloc((size_t)size, gfp, false, &__GOMEM_DROPIN);
+	return __gomem_kmalloc((size_t)size, gfp, -1, &__GOMEM_DROPIN);
 }
 
 __gomem_wrap(void *, mempool_kvmalloc, gfp_t gfp, void *size)
 {
-	return __gomem_mempool_alloc((size_t)size, gfp, true, &__GOMEM_DROPIN);
+	return __gomem_kvmalloc((size_t)size, gfp, -1, &__GOMEM_DROPIN);
 }
 
 /* Hardened usercopy knows only SLUB's objects. */
