@@ -247,6 +247,30 @@ static void add_link(struct link *link)
 	gomem_unlock(&links_lock, flags);
 }
 
+/* With neither a head nor a batch, the caller lends a head from its stack and waits. */
+struct waiter {
+	struct rcu_head rcu;
+	struct completion freed;
+	const void *p;
+};
+
+static void free_and_wake(struct rcu_head *head)
+{
+	struct waiter *waiter = container_of(head, struct waiter, rcu);
+
+	free_claimed_at(waiter->p);
+	gomem_count(GOMEM_RCU_PENDING, -1);
+	complete(&waiter->freed);
+}
+
+static void queue_waiter(struct waiter *waiter)
+{
+	init_completion(&waiter->freed);
+	init_rcu_head_on_stack(&waiter->rcu);
+	gomem_count(GOMEM_RCU_PENDING, 1);
+	call_rcu(&waiter->rcu, free_and_wake);
+}
+
 /*
  * kfree_rcu() of any @p, whose @head has @head_size bytes. With no head this is
  * kfree_rcu_mightsleep().
@@ -254,6 +278,7 @@ static void add_link(struct link *link)
 void gomem_free_rcu_slow(const void *p, void *head, size_t head_size, unsigned long ip)
 {
 	bool full_head = head && head_size >= sizeof(struct rcu_head), done;
+	struct waiter waiter = { .p = p };
 	struct gomem_object obj;
 
 	if (!head || gomem_may_alloc_in_free())
@@ -269,10 +294,12 @@ void gomem_free_rcu_slow(const void *p, void *head, size_t head_size, unsigned l
 		queue_one(head);
 	else if (!done && head)
 		add_link(head);
+	else if (!done)
+		queue_waiter(&waiter);
 	rcu_read_unlock();
 
 	if (!done && !head) {
-		synchronize_rcu();
-		free_claimed_at(p);
+		wait_for_completion(&waiter.freed);
+		destroy_rcu_head_on_stack(&waiter.rcu);
 	}
 }

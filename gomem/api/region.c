@@ -121,7 +121,7 @@ static noinline void *alloc_slow(struct gomem_region *region, size_t size, size_
 	/* Go on with whichever span has more room left. */
 	end = (unsigned long)span->base + span->bytes;
 	next = min((unsigned long)span->base + gomem_kasan_footprint(size), end);
-	if (shared && span->mheap->kind < GOMEM_MHEAP_EMERGENCY &&
+	if (shared && !gomem_is_emergency(span->mheap->kind) &&
 	    end - next >= region->end - region->next) {
 		region->next = next;
 		region->end = end;

@@ -145,7 +145,8 @@ static struct gomem_mspan *create_span(struct gomem_class *class, struct gomem_m
 	struct gomem_mspan *span;
 
 	/* A class that is hardly used, or memory that is short, is not worth a usual span. */
-	if (class->span_bytes > least && gomem_class_spans(class) && req->effort != GOMEM_GROW_HARD) {
+	if (class->span_bytes > least && gomem_class_spans(class) && req->effort != GOMEM_GROW_HARD &&
+	    !gomem_is_emergency(mheap->kind)) {
 		span = gomem_span_create(class, mheap, class->span_bytes, req);
 		if (span || req->effort == GOMEM_NO_GROWTH)
 			return span;

@@ -24,11 +24,14 @@ static inline bool gomem_module_imports(const struct module *module, const char 
 	return false;
 }
 
-/* Is @module being unloaded? It is NULL for code that is built in. */
+/*
+ * Is @module being unloaded? It is NULL for code that is built in. The kernel frees a
+ * module's parameters last, when its state is MODULE_STATE_UNFORMED again.
+ */
 static inline bool gomem_module_going(struct module *module)
 {
 #ifdef CONFIG_MODULES
-	return module && !module_is_live(module);
+	return module && (!module_is_live(module) || module->state == MODULE_STATE_UNFORMED);
 #else
 	return false;
 #endif

@@ -156,9 +156,11 @@ void gomem_twins_exit(void)
 
 	gomem_twins_reap();
 	mutex_lock(&twins_mutex);
-	for (i = 0; i < ARRAY_SIZE(twins); i++)
+	for (i = 0; i < ARRAY_SIZE(twins); i++) {
 		for (class = twin_at(twins[i]); class; class = twin_at(class->next_twin))
 			kobject_put(class->handle.kobj);
+		RCU_INIT_POINTER(twins[i], NULL);
+	}
 	mutex_unlock(&twins_mutex);
 }
 

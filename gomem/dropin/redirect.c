@@ -139,7 +139,8 @@ void gomem_redirects_remove(struct gomem_redirect *table, unsigned int first, un
 {
 	unsigned int i;
 
-	for (i = first; i < end; i++) {
+	/* Last row first, as a row may be safe only while an earlier one is hooked. */
+	for (i = end; i-- > first;) {
 		/* If ftrace has shut itself down, it goes on calling divert(): stay loaded. */
 		if ((groups[i].flags & FTRACE_OPS_FL_ENABLED) &&
 		    WARN_ON(unregister_ftrace_function(&groups[i])))

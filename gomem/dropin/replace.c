@@ -317,9 +317,11 @@ static void hook_kfree_after_rcu(void)
 		table[KFREE].err = -EDEADLK;
 		if (!table[KFREE_RCU].on || !hook_works(KFREE_RCU))
 			return;
-		synchronize_rcu_tasks();
-		if (!gomem_kvfree_rcu_barrier())
-			return;
+		if (gomem_sysmem_bytes(GOMEM_SYS_HEAP)) {
+			synchronize_rcu_tasks();
+			if (!gomem_kvfree_rcu_barrier())
+				return;
+		}
 	}
 	gomem_redirects_add(table, KFREE, NR_ROWS);
 }
@@ -355,7 +357,7 @@ enum gomem_hooks gomem_hooks_set(bool with_caches)
 		gomem_redirects_add(table, CACHE_FREE, CACHE_FREE + 1);
 	else
 		gomem_redirects_remove(table, CACHE_FREE, CACHE_FREE + 1);
-	if (GOMEM_KFREE_RCU_BY_HEAD && gomem_sysmem_bytes(GOMEM_SYS_HEAP)) {
+	if (GOMEM_KFREE_RCU_BY_HEAD) {
 		gomem_redirects_add(table, CACHE_FREE + 1, KFREE);
 		hook_kfree_after_rcu();
 	} else {

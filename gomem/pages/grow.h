@@ -23,6 +23,11 @@ static inline enum gomem_kind gomem_base_kind(enum gomem_kind kind)
 	return kind % GOMEM_MHEAP_EMERGENCY;
 }
 
+static inline bool gomem_is_emergency(enum gomem_kind kind)
+{
+	return kind >= GOMEM_MHEAP_EMERGENCY && kind != GOMEM_MHEAP_CHARGED;
+}
+
 enum gomem_effort {
 	GOMEM_NO_GROWTH,	/* use only what gomem holds */
 	GOMEM_GROW_CHEAPLY,	/* take what a node has to spare: no direct reclaim, no reserves */

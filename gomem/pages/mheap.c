@@ -24,6 +24,9 @@
 /* Heap pages in the smallest piece that the kernel can take back. */
 #define RELEASE_UNIT	DIV_ROUND_UP(PAGE_SIZE, GOMEM_PAGE_SIZE)
 
+/* The most that one free returns to the kernel. It is more than a free can make idle. */
+#define MAX_RELEASE	(2 * KMALLOC_MAX_SIZE)
+
 /* A release that cannot sleep gives up after so many searches that find no whole kernel page. */
 #define RELEASE_MISSES	16
 
@@ -191,19 +194,24 @@ size_t gomem_mheap_release(struct gomem_mheap *mheap, size_t bytes, bool may_sle
 }
 GOMEM_EXPORT_FOR_TESTS(gomem_mheap_release);
 
-/* Return the idle pages that @mheap may not keep to the kernel. Hold none of gomem's locks. */
+/*
+ * Return the idle pages that @mheap may not keep to the kernel, as far as the caller's
+ * context allows; the scavenger returns the rest. Hold none of gomem's locks.
+ */
 void gomem_mheap_limit_idle(struct gomem_mheap *mheap)
 {
 	unsigned long flags, idle = gomem_racy_read(mheap->pages.nr_free);
 	unsigned long slack = slack_pages(mheap), keep = gomem_racy_read(mheap->max_idle) + slack;
 
+	if (!gomem_may_call_kernel())
+		return;
 	if (mheap->kind == GOMEM_MHEAP_CHARGED) {
-		release(mheap, SIZE_MAX, false);
+		release(mheap, MAX_RELEASE, false);
 	} else if (idle > keep + slack) {
 		gomem_lock(&mheap->lock, flags);
 		mheap->overflowed = true;
 		gomem_unlock(&mheap->lock, flags);
-		release(mheap, (idle - keep) * GOMEM_PAGE_SIZE, false);
+		release(mheap, min((idle - keep) * GOMEM_PAGE_SIZE, MAX_RELEASE), false);
 	}
 }
 

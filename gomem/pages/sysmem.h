@@ -36,12 +36,18 @@ static inline gfp_t gomem_gfp_optional(gfp_t gfp)
 #define GOMEM_GFP_QUIET (__GFP_NOWARN | __GFP_NORETRY | __GFP_NOMEMALLOC)
 
 /*
- * May a free allocate metadata here? On older kernels any allocation may wake kswapd, which is
- * unsafe under the scheduler's locks; and interrupts are off under those.
+ * May a free take the kernel's locks? Interrupts are off under the scheduler's and the
+ * timers' locks, which it must not nest in. On PREEMPT_RT, the page allocator's locks sleep.
  */
+static inline bool gomem_may_call_kernel(void)
+{
+	return IS_ENABLED(CONFIG_PREEMPT_RT) ? preemptible() : !irqs_disabled();
+}
+
+/* May a free allocate metadata here? On older kernels any allocation may wake kswapd. */
 static inline bool gomem_may_alloc_in_free(void)
 {
-	return GOMEM_ALLOC_CAN_BE_QUIET || !irqs_disabled();
+	return (GOMEM_ALLOC_CAN_BE_QUIET && !IS_ENABLED(CONFIG_PREEMPT_RT)) || gomem_may_call_kernel();
 }
 
 /* Has the kernel found a hardware error in any of the @bytes at @p, which is in the direct map? */

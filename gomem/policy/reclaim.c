@@ -245,7 +245,7 @@ bool gomem_reclaim_for(struct gomem_shortage *shortage)
 	struct gomem_heap *only = gomem_heap_has_room(shortage->heap, bytes) ? NULL : shortage->heap;
 	bool at_limit = only || !gomem_sysmem_has_room(sys);
 
-	if (shortage->vmalloc && !at_limit)
+	if (shortage->needs_new_pages && !at_limit)
 		return false;
 	for (; shortage->step < ARRAY_SIZE(steps); shortage->step++, shortage->repeats = 0) {
 		unsigned int what = steps[shortage->step];
@@ -264,15 +264,21 @@ void gomem_reclaim_wanted(void)
 {
 	unsigned int what = GOMEM_RECLAIM_CACHES | GOMEM_RECLAIM_FREE_PAGES;
 	struct gomem_heap *heap, *wanted;
+	unsigned long served = 0;
 
 	if (test_and_clear_bit(0, &reclaim_wanted))
 		gomem_reclaim(GOMEM_SCOPE(), what, SIZE_MAX);
+	/* Serve each heap once, oldest first: one that stays at its limit asks again at once. */
 	do {
 		wanted = NULL;
 		rcu_read_lock();
-		gomem_for_each_heap(heap)
-			if (!wanted && test_and_clear_bit(0, &heap->reclaim_wanted))
+		gomem_for_each_heap(heap) {
+			if (heap->serial > served && test_and_clear_bit(0, &heap->reclaim_wanted)) {
+				served = heap->serial;
 				wanted = heap;
+				break;
+			}
+		}
 		rcu_read_unlock();
 		/* The heap may be gone by now: a scope's heap is only compared, never followed. */
 		if (wanted)

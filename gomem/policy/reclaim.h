@@ -41,7 +41,8 @@ struct gomem_shortage {
 	struct gomem_heap *heap;
 	size_t bytes;		/* of the span that is wanted */
 	gfp_t gfp;
-	bool vmalloc;		/* the span is vmalloc's, so reclaim helps only at a limit */
+	bool vmalloc;		/* the span is vmalloc's, so its size is not rounded up */
+	bool needs_new_pages;	/* idle pages cannot serve it, so reclaim helps only at a limit */
 	u8 step;		/* these two start at 0 */
 	u8 repeats;
 };

@@ -34,6 +34,12 @@ static size_t least_span(const struct allocation *alloc)
 	return alloc->req.bytes ?: gomem_class_least_span(alloc->class);
 }
 
+/* vmalloc memory and charged spans cannot reuse pages: they take new ones for each object. */
+static bool needs_new_pages(const struct allocation *alloc)
+{
+	return alloc->kind == GOMEM_MHEAP_CHARGED || (alloc->class->flags & GOMEM_VMALLOC);
+}
+
 static __always_inline bool try_mheap(struct allocation *alloc, struct gomem_mheap *mheap,
 				      enum gomem_effort effort)
 {
@@ -69,8 +75,7 @@ static bool try_nodes(struct allocation *alloc, bool emergency)
 	struct zoneref *z = node_zonelist(alloc->node, alloc->req.gfp)->_zonerefs;
 	int node = NUMA_NO_NODE;
 
-	/* Charged and vmalloc objects always need new pages, which try_hard() gets. */
-	if (alloc->kind == GOMEM_MHEAP_CHARGED || (alloc->class->flags & GOMEM_VMALLOC))
+	if (needs_new_pages(alloc))
 		return false;
 	for (; z->zone; z++) {
 		if (zonelist_node_idx(z) == node || zonelist_zone_idx(z) > ZONE_NORMAL)
@@ -136,14 +141,16 @@ static noinline bool try_when_short(struct allocation *alloc, gfp_t gfp)
 {
 	struct gomem_class *class = alloc->class;
 	struct gomem_shortage shortage = {
-		class->heap, least_span(alloc), gfp, .vmalloc = class->flags & GOMEM_VMALLOC
+		class->heap, least_span(alloc), gfp,
+		.vmalloc = class->flags & GOMEM_VMALLOC,
+		.needs_new_pages = needs_new_pages(alloc),
 	};
 	bool again = !(gfp & __GFP_NOWARN);
 
 	if (try_hard(alloc, gfp | __GFP_NOWARN))
 		return true;
 	while (gomem_reclaim_for(&shortage)) {
-		if (shortage.vmalloc ? try_hard(alloc, gfp | __GFP_NOWARN) : try_nodes(alloc, false))
+		if (needs_new_pages(alloc) ? try_hard(alloc, gfp | __GFP_NOWARN) : try_nodes(alloc, false))
 			return true;
 		again = true;
 	}
@@ -203,7 +210,8 @@ static bool choose_nodes(struct allocation *alloc, int node, size_t size)
 	    alloc->kind <= GOMEM_MHEAP_RECLAIMABLE && !(alloc->class->flags & GOMEM_VMALLOC)) {
 		struct gomem_placement place = gomem_follow_policy(&last_interleaved);
 
-		node = place.node;
+		/* While a cpuset is rebound, the policy may have no node for a moment. */
+		node = (unsigned int)place.node < nr_node_ids ? place.node : NUMA_NO_NODE;
 		alloc->allowed = place.allowed;
 		alloc->req.uncached = place.interleaved;
 	}

@@ -99,9 +99,11 @@ static int set_note(const char *text, const struct kernel_param *kp)
 	return note ? 0 : -ENOMEM;
 }
 
+/* The last of the module's code to run. Allocating here must not tie a heap to the module. */
 static void free_note(void *unused)
 {
 	kfree(note);
+	kfree(kmalloc(5000, GFP_KERNEL));
 }
 
 static const struct kernel_param_ops note_ops = { .set = set_note, .free = free_note };
