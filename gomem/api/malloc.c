@@ -7,11 +7,12 @@
  *
  *	heap page	4 KiB of the direct map.
  *	mspan		a run of heap pages, cut into equal slots; like a slab.
+ *	slot		the place of one object, with one byte of state in its mspan.
  *	class		slots of one size and kind: a size class or a named cache.
  *	heap		one client's classes.
  *	mcache		one CPU's bins. A bin is a stack of free objects of one class.
  *	mcentral	a class's spans, and its transfer cache of free objects.
- *	mheap		a node's pages, for all heaps; pagealloc knows which are idle.
+ *	mheap		a node's pages, for all heaps; those in no mspan are idle.
  *	arena map	the span of any address.
  *	sysmem		the kernel's page allocator, counted and capped.
  *
@@ -26,7 +27,7 @@
  *	7. gomem_sysmem_alloc()		ask the kernel.
  *
  * If all fail, step 2 calls gomem_reclaim() and goes the same way down again. An object
- * above 512 KiB is a span of its own, and is not cached. The tiniest noscan objects share
+ * above 512 KiB has no size class, and is not cached. The tiniest noscan objects share
  * a 16-byte block; see noscan.c.
  *
  * A free goes down until one step has room:

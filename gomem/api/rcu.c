@@ -29,8 +29,8 @@ struct batch {
 	struct rcu_cpu *cpu;
 	unsigned long cookie;		/* once sealed: the grace period to wait for */
 	unsigned int nr;
-	bool closed;			/* by its callback */
-	bool sealed;
+	bool closed;			/* no CPU finds it any more */
+	bool sealed;			/* no CPU is still adding to it */
 	const void *objects[BATCH_OBJECTS];
 };
 

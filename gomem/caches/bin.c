@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * A bin's life and size. A bin is made at its class's first miss on a CPU, and starts small.
- * Each miss doubles its capacity until that is the usual one. Beyond that it doubles only
- * when the bin runs empty after it has overflowed, which shows that the load repeats.
+ * Each time that it runs empty or full, its capacity doubles, up to the usual one. Beyond
+ * that it doubles only when it runs empty after it has overflowed: then the load repeats.
  */
 #include "caches/bin.h"
 #include "base/work.h"
@@ -41,7 +41,7 @@ unsigned int gomem_usual_capacity(const struct gomem_class *class)
 	return capacity_for(class, USUAL_SLOTS, USUAL_BYTES);
 }
 
-/* Give the bin a new array of @capacity slots, or none. Does nothing if no record is at hand. */
+/* Give the bin a new array of @capacity slots, or none. Does nothing if no memory is ready. */
 static void resize(struct gomem_bin *bin, unsigned int capacity)
 {
 	struct gomem_meta *meta = &bin->central->mheap->meta;
@@ -61,7 +61,7 @@ static void resize(struct gomem_bin *bin, unsigned int capacity)
 	WRITE_ONCE(bin->capacity, capacity);
 }
 
-/* May the bin hold @bytes? Not beyond its CPU's budget, nor if that would crowd a limit. */
+/* May the bin hold @bytes? Not beyond its CPU's budget, nor near a memory limit. */
 static bool may_hold(struct gomem_bin *bin, size_t bytes)
 {
 	struct gomem_class *class = bin->central->class;
@@ -125,7 +125,7 @@ void gomem_bin_create(struct gomem_mcentral *central, gfp_t gfp)
 		.cpu = smp_processor_id(),
 	};
 	gomem_lock(&class->heap->lock, flags);
-	/* Whoever makes the class die takes this lock afterwards, to close its bins. */
+	/* Whoever destroys the class or its heap takes this lock afterwards, to close the bins. */
 	if (index && gomem_home_mheap(class) == central->mheap &&
 	    gomem_bin(class, index) == &gomem_closed_bin && !gomem_class_dying(class)) {
 		rcu_assign_pointer(class->bins[index], bin);

@@ -48,9 +48,9 @@ static __always_inline struct gomem_bin *enter_bin(struct gomem_mcentral *centra
 }
 
 /*
- * Keep the last of @n slots from @central for the caller, and put the others in this CPU's
- * bin. The task may have slept or moved since it found a bin empty, so what does not fit
- * goes back to @central.
+ * Put all but the last of @n slots from @central in this CPU's bin; the last is the
+ * caller's. The task may have slept or moved since it found a bin empty, so what does not
+ * fit goes back to @central.
  */
 static void refill(struct gomem_mcentral *central, struct gomem_slot *slots, unsigned int n)
 {
@@ -207,8 +207,8 @@ bool gomem_mcache_flush(struct gomem_class *class, size_t *freed)
 }
 
 /*
- * Count @size bytes off the distance to the next profile sample of @class. If they reach
- * it, return how far into them it lies; else return 0.
+ * Subtract @size from the bytes until the next profile sample of @class. If the sampled byte
+ * is in this object, return its position, counted from 1; else return 0.
  */
 long gomem_mcache_sample(struct gomem_heap *heap, struct gomem_class *class, size_t size)
 {

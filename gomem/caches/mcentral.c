@@ -154,7 +154,10 @@ static struct gomem_mspan *create_span(struct gomem_class *class, struct gomem_m
 	return gomem_span_create(class, mheap, least, req);
 }
 
-/* Take up to @want slots from a new span. From a span of another mheap, take only one. */
+/*
+ * Take up to @want slots from a new span. If the kernel chose another node or emergency
+ * pages, take only one: a bin holds the objects of one mheap.
+ */
 static unsigned int grow(struct gomem_mcentral *central, const struct gomem_request *req,
 			 struct gomem_slot *slots, unsigned int want)
 {
@@ -260,7 +263,7 @@ static void put_in_spans(struct gomem_mcentral *central, const struct gomem_slot
 	}
 }
 
-/* Objects of no fixed size cannot be reused as they are, and the others must not be. */
+/* May freed slots be cached? Not if they vary in size or are charged, or if their class is dying. */
 static bool may_cache(const struct gomem_mcentral *central)
 {
 	return central->class->size && central->mheap->kind != GOMEM_MHEAP_CHARGED &&
@@ -268,7 +271,7 @@ static bool may_cache(const struct gomem_mcentral *central)
 }
 
 /*
- * Free @n slots: to the transfer cache as far as it has room, and the rest to their spans.
+ * Free @n slots: to the transfer cache if all fit, or else to their spans.
  * Returns the bytes of the spans that this frees. Hold no lock.
  */
 size_t gomem_mcentral_free(struct gomem_mcentral *central, const struct gomem_slot *slots,
@@ -368,7 +371,7 @@ bool gomem_mcentral_release_pages(struct gomem_mcentral *central, unsigned int f
 	return span;
 }
 
-/* Remove any span, whatever is live in it; or return NULL. No cache holds slots of the class. */
+/* Remove any span, whatever is live in it; or return NULL. The caller has emptied the caches. */
 struct gomem_mspan *gomem_mcentral_evict(struct gomem_mcentral *central)
 {
 	struct gomem_mspan *span;

@@ -277,14 +277,14 @@ void *__gomem_twin_alloc(struct kmem_cache *s, gfp_t gfp)
 EXPORT_SYMBOL_GPL(__gomem_twin_alloc);
 
 /*
- * Allocate from the twin of @s, or from SLUB. Only SLUB uses @lru: an uncharged gomem object
- * goes on the root cgroup's list.
+ * Allocate from the twin of @s, or from SLUB. Only SLUB can set up @lru for a cgroup, so it
+ * serves the objects that gomem would charge. An uncharged one goes on the root cgroup's list.
  */
 void *__gomem_twin_alloc_node(struct kmem_cache *s, gfp_t gfp, int node, struct list_lru *lru)
 {
 	struct gomem_class *class = serving_twin(s);
 
-	if (unlikely(!class))
+	if (unlikely(!class) || (lru && class->size >= PAGE_SIZE))
 		return __gomem_slub_cache_alloc(s, lru, gfp, node);
 	return gomem_cache_alloc_inline(class, gfp, node);
 }

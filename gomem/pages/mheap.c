@@ -14,7 +14,7 @@
 
 #include <linux/vmstat.h>
 
-/* An mheap grows by, and may always keep idle, this fraction of its size plus so many pages. */
+/* The most that an mheap grows by, and what it may always keep idle: 1/128 of its size, plus 16 KiB. */
 #define SLACK_DIVISOR	128
 #define SLACK_PAGES	(SZ_16K / GOMEM_PAGE_SIZE)
 
@@ -67,7 +67,7 @@ static void unlock_mheap(struct gomem_mheap *mheap, unsigned long flags, long la
 	gomem_unlock(&mheap->lock, flags);
 }
 
-/* @mheap is zeroed. */
+/* Set up @mheap, which the caller has zeroed. */
 void gomem_mheap_init(struct gomem_mheap *mheap, int node, enum gomem_kind kind)
 {
 	mheap->node = node;
@@ -261,7 +261,10 @@ static bool add_block(const struct gomem_run *run, size_t bytes, size_t used, gf
 
 	do {
 		gomem_lock(&mheap->lock, flags);
-		/* Had it kept more, it would not be growing, unless its pages are too scattered. */
+		/*
+		 * Growth after pages were given back shows a load that repeats, so keep twice
+		 * as many. That would not help if many are idle now, but too scattered to use.
+		 */
 		if (mheap->overflowed && mheap->pages.nr_free <= mheap->max_idle / 2 + slack_pages(mheap))
 			mheap->max_idle = max(2 * mheap->max_idle, bytes / GOMEM_PAGE_SIZE);
 		mheap->overflowed = false;
@@ -326,8 +329,8 @@ bool gomem_mheap_alloc(struct gomem_mheap *mheap, size_t bytes, size_t align,
 }
 
 /*
- * Return the bytes that have been idle ever since the last call. Sets *@more if there
- * are other idle pages, which the next call may return.
+ * Count the bytes that have stayed idle since the last call. Sets *@more if there are
+ * other idle pages, which the next call may count.
  */
 size_t gomem_mheap_surplus(struct gomem_mheap *mheap, bool *more)
 {

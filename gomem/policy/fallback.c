@@ -14,7 +14,10 @@
 /* "Many" smaller slots are this fraction of the heap. */
 #define FRAGMENTED_DIVISOR 16
 
-/* Above this size a survivor pins little but itself, as spans release their free pages. */
+/*
+ * The largest size that falls back to a power of two. A larger survivor pins little but
+ * itself, as spans release their free pages.
+ */
 #define MAX_ROUNDED (GOMEM_PAGE_SIZE / 2)
 
 static struct gomem_mcentral *home_mcentral(struct gomem_class *class)
@@ -45,7 +48,7 @@ static struct gomem_class *find_fragmented(struct gomem_class *own, long *below)
 
 		if (!bytes || class->flags != own->flags || class->kind != own->kind)
 			continue;
-		/* A class gets a second chance: it must have had no use since the last search. */
+		/* Use a class only if its own size has not missed since the last search. */
 		if (!READ_ONCE(class->unused))
 			WRITE_ONCE(class->unused, true);
 		else if (class->size < own->size)

@@ -47,7 +47,7 @@ def _differential(kernel: str, init: str, cases: int, seed: int) -> Scenario:
                f"init_on_free={int(init == 'free')}")
 
 
-def _quick() -> list[Scenario]:
+def stock() -> list[Scenario]:
     return [_differential("uml", "", 3000, seed=1),
             _differential("uml", "alloc", 3000, seed=2),
             _differential("stock-6.12", "alloc", 2000, seed=3),
@@ -55,8 +55,7 @@ def _quick() -> list[Scenario]:
 
 
 def extra() -> list[Scenario]:
-    return [*_quick(),
-            _differential("uml", "free", 20000, seed=5),
+    return [_differential("uml", "free", 20000, seed=5),
             _differential("stock-6.12", "", 20000, seed=6),
             _differential("stock-6.1", "alloc", 20000, seed=7),
             _differential("lean-7.3", "", 20000, seed=8)]
