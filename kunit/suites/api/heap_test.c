@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "test.h"
 #include "caches/mcache.h"
+#include "pages/sysmem.h"
 
 #define QUIET (GFP_KERNEL | __GFP_NOWARN)
 
@@ -18,7 +19,8 @@ static void each_heap_counts_its_own(struct kunit *test)
 	void *(*by_pointer)(size_t, gfp_t) = gomem_alloc;
 	void *objects[] = {
 		by_pointer(100, GFP_KERNEL), gomem_heap_zalloc(heap, 100, GFP_KERNEL),
-		gomem_heap_strdup(heap, "grows", GFP_KERNEL), gomem_heap_alloc_noscan(heap, 3, GFP_KERNEL),
+		gomem_heap_strdup(heap, "grows", GFP_KERNEL), gomem_heap_alloc_noscan(heap, 3,
+										      GFP_KERNEL),
 	};
 
 	objects[2] = gomem_realloc(objects[2], 100000, GFP_KERNEL);
@@ -47,7 +49,8 @@ static void fill_with_every_kind(struct kunit *test, struct gomem_heap *heap)
 	KUNIT_ASSERT_NOT_NULL(test, region);
 	for (i = 0; i < 500; i++) {
 		KUNIT_ASSERT_NOT_NULL(test,
-				      gomem_heap_alloc(heap, 1 + test_random(BIT(test_random(17))), GFP_KERNEL));
+				      gomem_heap_alloc(heap, 1 + test_random(BIT(test_random(17))),
+						       GFP_KERNEL));
 		KUNIT_ASSERT_NOT_NULL(test, gomem_heap_alloc_noscan(heap, 1 + i % 15, GFP_KERNEL));
 		KUNIT_ASSERT_NOT_NULL(test, gomem_cache_alloc(cache, GFP_KERNEL));
 		KUNIT_ASSERT_NOT_NULL(test, gomem_region_alloc(region, 200, 0, GFP_KERNEL));
@@ -56,7 +59,8 @@ static void fill_with_every_kind(struct kunit *test, struct gomem_heap *heap)
 	}
 	KUNIT_ASSERT_NOT_NULL(test, gomem_heap_alloc(heap, SZ_1M, GFP_KERNEL));
 	KUNIT_ASSERT_NOT_NULL(test,
-			      gomem_heap_kvalloc(heap, min_t(size_t, KMALLOC_MAX_SIZE + 1, SZ_16M), GFP_KERNEL));
+			      gomem_heap_kvalloc(heap, min_t(size_t, KMALLOC_MAX_SIZE + 1, SZ_16M),
+						 GFP_KERNEL));
 }
 
 static void destroy_frees_all_that_is_left(struct kunit *test)
@@ -115,6 +119,59 @@ static void a_limit_stops_only_its_own_heap(struct kunit *test)
 	test_expect_reports("");
 	KUNIT_EXPECT_NULL(test, gomem_heap_kvalloc(heap, SZ_8M, GFP_KERNEL));
 	KUNIT_EXPECT_TRUE(test, test_logged("no room", test->name));
+	gomem_heap_destroy(heap);
+}
+
+#define RACERS 8
+
+struct racer {
+	struct work_struct work;
+	struct gomem_heap *heap;
+	atomic_t *running;
+	void *object;
+};
+
+static void race(struct work_struct *work)
+{
+	struct racer *racer = container_of(work, struct racer, work);
+
+	racer->object = gomem_heap_kvalloc(racer->heap, 48 * SZ_1M, QUIET);
+	atomic_dec(racer->running);
+}
+
+static void a_limit_is_reserved_before_memory_is_taken(struct kunit *test)
+{
+	struct racer *racers = kunit_kcalloc(test, RACERS, sizeof(*racers), GFP_KERNEL);
+	struct workqueue_struct *queue = alloc_workqueue("gomem_test", WQ_UNBOUND, RACERS);
+	struct gomem_heap *heap = new_heap(test);
+	atomic_t running = ATOMIC_INIT(RACERS);
+	unsigned long before, least, most = 0;
+	unsigned int i, granted = 0;
+
+	KUNIT_ASSERT_NOT_NULL(test, racers);
+	KUNIT_ASSERT_NOT_NULL(test, queue);
+	gomem_trim();
+	gomem_heap_set_limit(heap, SZ_64M);
+	before = global_zone_page_state(NR_FREE_PAGES);
+	least = before;
+	for (i = 0; i < RACERS; i++) {
+		racers[i] = (struct racer) { .heap = heap, .running = &running };
+		INIT_WORK(&racers[i].work, race);
+		queue_work(queue, &racers[i].work);
+	}
+	while (atomic_read(&running)) {
+		most = max(most, gomem_sysmem_bytes(GOMEM_SYS_VMALLOC) +
+				 gomem_sysmem_bytes(GOMEM_SYS_HEAP));
+		least = min(least, global_zone_page_state(NR_FREE_PAGES));
+		cond_resched();
+	}
+	destroy_workqueue(queue);
+	for (i = 0; i < RACERS; i++)
+		granted += !!racers[i].object;
+	KUNIT_EXPECT_EQ(test, granted, 1);
+	KUNIT_EXPECT_LE(test, most, SZ_64M);
+	/* The kernel's count is rough, but it would show a second object. */
+	KUNIT_EXPECT_LT(test, (before - least) * PAGE_SIZE, 80 * SZ_1M);
 	gomem_heap_destroy(heap);
 }
 
@@ -202,6 +259,7 @@ GOMEM_SUITE(heap,
 	    KUNIT_CASE(destroy_frees_all_that_is_left),
 	    KUNIT_CASE(only_a_created_heap_can_be_destroyed),
 	    KUNIT_CASE(a_limit_stops_only_its_own_heap),
+	    KUNIT_CASE(a_limit_is_reserved_before_memory_is_taken),
 	    KUNIT_CASE(failures_are_injected_into_one_heap),
 	    KUNIT_CASE(debugging_slows_nobody_else),
 	    KUNIT_CASE(a_thousand_heaps),

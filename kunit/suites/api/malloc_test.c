@@ -116,7 +116,8 @@ static void churn_leaves_nothing(struct kunit *test)
 		if (objects[i])
 			KUNIT_ASSERT_TRUE(test, test_filled(objects[i], (u8)i, 1));
 		gomem_free(objects[i]);
-		objects[i] = test_random(2) ? gomem_alloc(size, gfp) : gomem_alloc_noscan(size, gfp);
+		objects[i] = test_random(2) ? gomem_alloc(size, gfp) : gomem_alloc_noscan(size,
+											  gfp);
 		KUNIT_ASSERT_NOT_NULL(test, objects[i]);
 		if (zero)
 			KUNIT_ASSERT_TRUE(test, test_filled(objects[i], 0, size));
@@ -324,6 +325,19 @@ static void the_fallback_takes_any_flags(struct kunit *test)
 	gomem_free(p);
 }
 
+static void thisnode_does_not_prevent_the_fallback(struct kunit *test)
+{
+	void *p;
+
+	if (KMALLOC_MAX_SIZE >= SZ_8M)
+		kunit_skip(test, "the page allocator has blocks of this size");
+	p = gomem_kvalloc(SZ_8M, GFP_KERNEL | __GFP_THISNODE);
+	KUNIT_ASSERT_NOT_NULL(test, p);
+	KUNIT_EXPECT_TRUE(test, is_vmalloc_addr(p));
+	KUNIT_EXPECT_EQ(test, gomem_size(p), SZ_8M);
+	gomem_free(p);
+}
+
 static void a_failed_fallback_leaves_nothing(struct kunit *test)
 {
 	unsigned int n;
@@ -438,6 +452,7 @@ GOMEM_SUITE(malloc,
 	    KUNIT_CASE(duplicates),
 	    KUNIT_CASE(kvalloc_falls_back_to_vmalloc),
 	    KUNIT_CASE(the_fallback_takes_any_flags),
+	    KUNIT_CASE(thisnode_does_not_prevent_the_fallback),
 	    KUNIT_CASE(a_failed_fallback_leaves_nothing),
 	    KUNIT_CASE(free_rcu_waits_for_readers),
 	    KUNIT_CASE(free_sensitive_clears_all_usable_bytes),

@@ -205,7 +205,8 @@ static void destroying_a_cache_with_live_objects(struct kunit *test)
 	expect_a_report();
 	gomem_cache_destroy(cache);
 	KUNIT_EXPECT_TRUE(test,
-			  test_logged("BUG: gomem: cache destroyed with 3 live objects", test->name));
+			  test_logged("BUG: gomem: cache destroyed with 3 live objects",
+				      test->name));
 	KUNIT_EXPECT_TRUE(test, test_logged("allocated by:", ""));
 	gomem_cache_destroy(cache);
 	KUNIT_EXPECT_TRUE(test, test_logged("BUG: gomem: destroy of", "is destroyed"));

@@ -114,6 +114,25 @@ static void a_failure_makes_the_next_call_succeed(struct kunit *test)
 	gomem_heap_destroy(heap);
 }
 
+static void a_free_refills_the_reserve(struct kunit *test)
+{
+	struct gomem_heap *heap = plain_heap(test, "limit=0");
+	struct interruption in;
+	unsigned int i, got = 0;
+
+	use(heap, 200);
+	interrupt_gomem(&in);
+	for (i = 0; i < 1000; i++) {
+		void *p = gomem_heap_alloc_nolock(heap, 200, 0);
+
+		got += !!p;
+		gomem_free_nolock(p);
+	}
+	resume(test, &in);
+	KUNIT_EXPECT_EQ(test, got, 1000);
+	gomem_heap_destroy(heap);
+}
+
 static void limits_and_injection_hold(struct kunit *test)
 {
 	struct gomem_heap *heap = plain_heap(test, "limit=64K");
@@ -163,7 +182,8 @@ static void free_every_kind(struct kunit *test, const char *settings)
 	KUNIT_ASSERT_NOT_NULL(test, cache);
 	for (i = 0; i < MANY; i++) {
 		if (i < 3)
-			objects[i] = gomem_heap_kvalloc(heap, (KMALLOC_MAX_SIZE + 1) >> 2 * i, GFP_KERNEL);
+			objects[i] = gomem_heap_kvalloc(heap, (KMALLOC_MAX_SIZE + 1) >> 2 * i,
+							GFP_KERNEL);
 		else if (i % 4 == 0)
 			objects[i] = gomem_heap_alloc_noscan(heap, 1 + i % 7, GFP_KERNEL);
 		else if (i % 4 == 1)
@@ -281,6 +301,7 @@ static void a_reserve_outlasts_any_time_of_quiet(struct kunit *test)
 GOMEM_SUITE(nolock,
 	    KUNIT_CASE(the_first_call_succeeds_for_a_size_in_use),
 	    KUNIT_CASE(a_failure_makes_the_next_call_succeed),
+	    KUNIT_CASE(a_free_refills_the_reserve),
 	    KUNIT_CASE(limits_and_injection_hold),
 	    KUNIT_CASE(reserves_and_deferred_frees_give_way_at_the_limit),
 	    KUNIT_CASE(a_free_never_fails),

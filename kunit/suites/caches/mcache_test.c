@@ -85,6 +85,82 @@ static void a_bin_grows_to_a_load_that_repeats(struct kunit *test)
 	mutex_unlock(&gomem_scavenger_mutex);
 }
 
+/* Allocate and free @n objects of @cache, @rounds times. Returns the capacity of this CPU's bin. */
+static unsigned int repeat_load(struct gomem_cache *cache, void **objects, unsigned int n,
+				unsigned int rounds)
+{
+	unsigned int i;
+
+	while (rounds--) {
+		for (i = 0; i < n; i++)
+			objects[i] = gomem_cache_alloc(cache, GFP_KERNEL);
+		test_free_all(objects, n);
+	}
+	return gomem_bin_of(gomem_cache_class(cache), raw_smp_processor_id())->capacity;
+}
+
+static void a_bin_has_a_first_a_usual_and_a_largest_capacity(struct kunit *test)
+{
+	void **objects = test_array(test, OBJECTS);
+	struct gomem_cache *cache;
+
+	skip_if_debugging(test);
+	gomem_trim();
+	cache = test_cache(test, 64, 0);
+	mutex_lock(&gomem_scavenger_mutex);
+	KUNIT_EXPECT_LE(test, repeat_load(cache, objects, 1, 1), 16);
+	KUNIT_EXPECT_EQ(test, repeat_load(cache, objects, OBJECTS, 1), 64);
+	KUNIT_EXPECT_EQ(test, repeat_load(cache, objects, OBJECTS, 8), 256);
+	mutex_unlock(&gomem_scavenger_mutex);
+	gomem_cache_destroy(cache);
+}
+
+static void bins_share_their_cpus_budget(struct kunit *test)
+{
+	void **objects = test_array(test, 64);
+	atomic_long_t *held = &raw_cpu_ptr(&gomem_mcaches)->capacity_bytes;
+	size_t granted = 0, stride;
+	struct gomem_cache *cache;
+	struct gomem_heap *heap;
+	unsigned int i;
+
+	skip_if_debugging(test);
+	gomem_trim();
+	heap = gomem_heap_create(test->name);
+	KUNIT_ASSERT_NOT_NULL(test, heap);
+	mutex_lock(&gomem_scavenger_mutex);
+	for (i = 0; i < 40; i++) {
+		cache = gomem_heap_cache_create(heap, "large", SZ_16K, 0, 0, NULL);
+		stride = gomem_cache_class(cache)->stride;
+		granted += stride * repeat_load(cache, objects, 64, 7);
+		KUNIT_EXPECT_LE(test, atomic_long_read(held), GOMEM_CPU_BYTES - SZ_1M);
+	}
+	/* Reclaim may have emptied earlier bins, so this sum has no upper bound. */
+	KUNIT_EXPECT_GT(test, granted, GOMEM_CPU_BYTES - SZ_2M);
+
+	/* The rest is kept so that a class that comes late still gets a bin. */
+	cache = gomem_heap_cache_create(heap, "late", 1000, 0, 0, NULL);
+	KUNIT_EXPECT_GT(test, repeat_load(cache, objects, 1, 1), 0);
+	mutex_unlock(&gomem_scavenger_mutex);
+	gomem_heap_destroy(heap);
+}
+
+static void a_bin_stays_small_near_a_limit(struct kunit *test)
+{
+	void **objects = test_array(test, 200);
+	struct gomem_cache *cache;
+	struct gomem_heap *heap;
+
+	skip_if_debugging(test);
+	gomem_trim();
+	heap = gomem_heap_create(test->name);
+	KUNIT_ASSERT_NOT_NULL(test, heap);
+	gomem_heap_set_limit(heap, SZ_512K);
+	cache = gomem_heap_cache_create(heap, "limited", 1000, 0, 0, NULL);
+	KUNIT_EXPECT_LE(test, repeat_load(cache, objects, 200, 8), 8);
+	gomem_heap_destroy(heap);
+}
+
 static void objects_freed_in_no_order_come_back_as_neighbours(struct kunit *test)
 {
 	unsigned int round, i, neighbours = 0, n = 8 * OBJECTS;
@@ -150,6 +226,33 @@ static void the_transfer_cache_grows_to_a_load_that_repeats(struct kunit *test)
 	KUNIT_EXPECT_EQ(test, central->cache.nr, 0);
 	mutex_unlock(&gomem_scavenger_mutex);
 	gomem_cache_destroy(cache);
+}
+
+/* How many objects of @size the transfer cache holds after a load of @n has repeated. */
+static unsigned int transfer_cache_after(struct kunit *test, size_t size, unsigned int n)
+{
+	struct gomem_cache *cache = test_cache(test, size, 0);
+	struct gomem_class *class = gomem_cache_class(cache);
+	void **objects = test_array(test, n);
+
+	mutex_lock(&gomem_scavenger_mutex);
+	repeat_load(cache, objects, n, 12);
+	n = gomem_mcentral_of(class, gomem_home_mheap(class))->cache.nr;
+	mutex_unlock(&gomem_scavenger_mutex);
+	gomem_cache_destroy(cache);
+	return n;
+}
+
+static void the_transfer_cache_is_bounded(struct kunit *test)
+{
+	unsigned int large;
+
+	skip_if_debugging(test);
+	KUNIT_EXPECT_EQ(test, transfer_cache_after(test, 64, 12000), 8192);
+	/* With KASAN's redzones, a few less fit. */
+	large = transfer_cache_after(test, SZ_256K, 160);
+	KUNIT_EXPECT_LE(test, large, SZ_32M / SZ_256K);
+	KUNIT_EXPECT_GE(test, large, SZ_32M / SZ_256K - 4);
 }
 
 static void a_class_begins_with_its_smallest_span(struct kunit *test)
@@ -284,9 +387,13 @@ GOMEM_SUITE(mcache,
 	    KUNIT_CASE(a_hit_takes_no_lock_and_reuses_the_newest),
 	    KUNIT_CASE(what_a_cpu_keeps_is_bounded),
 	    KUNIT_CASE(a_bin_grows_to_a_load_that_repeats),
+	    KUNIT_CASE(a_bin_has_a_first_a_usual_and_a_largest_capacity),
+	    KUNIT_CASE(bins_share_their_cpus_budget),
+	    KUNIT_CASE(a_bin_stays_small_near_a_limit),
 	    KUNIT_CASE(objects_freed_in_no_order_come_back_as_neighbours),
 	    KUNIT_CASE(a_class_has_no_bin_until_it_is_used),
 	    KUNIT_CASE(the_transfer_cache_grows_to_a_load_that_repeats),
+	    KUNIT_CASE(the_transfer_cache_is_bounded),
 	    KUNIT_CASE(a_class_begins_with_its_smallest_span),
 	    KUNIT_CASE(reclaimable_objects_have_a_bin),
 	    KUNIT_CASE(any_cpu_may_free),

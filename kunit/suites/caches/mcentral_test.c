@@ -30,7 +30,8 @@ static struct fixture fill_spans(struct kunit *test)
 	f.objects = test_array(test, SPANS * f.per_span);
 	KUNIT_ASSERT_TRUE(test, gomem_cache_alloc_bulk(f.cache, GFP_KERNEL, first, fillers));
 	KUNIT_ASSERT_TRUE(test,
-			  gomem_cache_alloc_bulk(f.cache, GFP_KERNEL, SPANS * f.per_span, f.objects));
+			  gomem_cache_alloc_bulk(f.cache, GFP_KERNEL, SPANS * f.per_span,
+						 f.objects));
 	test_free_all(fillers, first);
 	gomem_cache_shrink(f.cache);
 	KUNIT_ASSERT_EQ(test, spans(&f), SPANS);

@@ -67,7 +67,8 @@ static void the_compiler_chooses_the_same_class(struct kunit *test)
 	if (!gomem_may_pack())
 		kunit_skip(test, "the alignment, and so the class, is chosen at run time");
 	for (size = 1; size <= 1024; size++)
-		KUNIT_ASSERT_EQ_MSG(test, __gomem_known_id(size), gomem_size_id(size), "size %zu", size);
+		KUNIT_ASSERT_EQ_MSG(test, __gomem_known_id(size), gomem_size_id(size), "size %zu",
+				    size);
 }
 
 static void a_named_cache_wastes_little_of_its_spans(struct kunit *test)

@@ -63,7 +63,8 @@ static void a_failed_add_leaves_nothing(struct kunit *test)
 	KUNIT_ASSERT_EQ(test, gomem_arena_init(&map, NEAR, GOMEM_LEAF_BYTES), 0);
 	atomic64_set(&gomem_inject_page_nth, 2);
 	KUNIT_EXPECT_FALSE(test,
-			   gomem_arena_add(&map, NEAR, 2 * GOMEM_LEAF_BYTES, GFP_KERNEL, NUMA_NO_NODE));
+			   gomem_arena_add(&map, NEAR, 2 * GOMEM_LEAF_BYTES, GFP_KERNEL,
+					   NUMA_NO_NODE));
 	KUNIT_EXPECT_PTR_EQ(test, lookup(&map, NEAR), &gomem_no_span);
 	KUNIT_EXPECT_TRUE(test, xa_empty(&map.leaves));
 	gomem_arena_destroy(&map);

@@ -18,7 +18,8 @@ static struct gomem_mspan *new_span(struct kunit *test, struct gomem_mheap *mhea
 	struct gomem_request req = {
 		.gfp = GFP_KERNEL, .effort = GOMEM_GROW_CHEAPLY, .align = gomem_natural_align(bytes)
 	};
-	struct gomem_mspan *span = gomem_span_create(test_class(test, SZ_4M, false), mheap, bytes, &req);
+	struct gomem_mspan *span = gomem_span_create(test_class(test, SZ_4M, false), mheap, bytes,
+						     &req);
 
 	KUNIT_ASSERT_NOT_NULL(test, span);
 	KUNIT_ASSERT_TRUE(test, IS_ALIGNED((unsigned long)span->base, req.align));
@@ -47,7 +48,8 @@ static void spans_are_mapped_and_all_pages_go_back(struct kunit *test)
 			KUNIT_ASSERT_PTR_EQ(test, gomem_arena_span(&gomem_arenas, span->base),
 					    span);
 			KUNIT_ASSERT_PTR_EQ(test,
-					    gomem_arena_span(&gomem_arenas, span->base + span->bytes - 1),
+					    gomem_arena_span(&gomem_arenas,
+							     span->base + span->bytes - 1),
 					    span);
 			free_span(span);
 			spans[i] = NULL;

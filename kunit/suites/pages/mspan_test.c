@@ -140,7 +140,8 @@ static void only_pages_without_objects_become_holes(struct kunit *test)
 		for (i = gomem_mspan_take(span, stride, slots, n); i--; ) {
 			offset = slots[i].addr - BASE;
 			KUNIT_ASSERT_FALSE(test,
-					   holes & GENMASK((offset + stride - 1) / SZ_4K, offset / SZ_4K));
+					   holes & GENMASK((offset + stride - 1) / SZ_4K,
+							   offset / SZ_4K));
 		}
 		kunit_kfree(test, span);
 	}

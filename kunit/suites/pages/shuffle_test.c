@@ -60,7 +60,8 @@ static void fresh_objects_are_seldom_adjacent(struct kunit *test)
 	for (i = 1; i < GOMEM_NR_SIZE_CLASSES; i++) {
 		size_t size = gomem_size_classes[i].size;
 
-		KUNIT_EXPECT_LE_MSG(test, adjacent(test, size, GFP_KERNEL, true), 20, "%zu B", size);
+		KUNIT_EXPECT_LE_MSG(test, adjacent(test, size, GFP_KERNEL, true), 20, "%zu B",
+				    size);
 	}
 }
 
@@ -69,7 +70,8 @@ static void nor_are_reclaimable_ones(struct kunit *test)
 	size_t size;
 
 	for (size = 8; size <= GOMEM_MAX_SMALL; size *= 4)
-		KUNIT_EXPECT_LE_MSG(test, adjacent(test, size, GFP_KERNEL | __GFP_RECLAIMABLE, true),
+		KUNIT_EXPECT_LE_MSG(test,
+				    adjacent(test, size, GFP_KERNEL | __GFP_RECLAIMABLE, true),
 				    20, "%zu B", size);
 }
 

@@ -31,6 +31,11 @@ static struct gomem_heap *new_heap(struct kunit *test)
 	return heap;
 }
 
+static size_t misalignment(struct gomem_heap *heap, size_t size, size_t align)
+{
+	return (unsigned long)gomem_heap_alloc(heap, size, GFP_KERNEL) % align;
+}
+
 static void fragmented_slots_serve_smaller_sizes(struct kunit *test)
 {
 	struct gomem_heap *heap = new_heap(test);
@@ -40,16 +45,34 @@ static void fragmented_slots_serve_smaller_sizes(struct kunit *test)
 	fragment(test, heap, 480, 6);
 	before = test_heap_stats(heap).heap_inuse;
 	for (i = 0; i < BYTES / 480 / 2; i++)
-		KUNIT_ASSERT_TRUE(test,
-				  IS_ALIGNED((unsigned long)gomem_heap_alloc(heap, 288, GFP_KERNEL), 32));
+		KUNIT_ASSERT_EQ(test, misalignment(heap, 288, 32), 0);
 	KUNIT_EXPECT_LE(test, test_heap_stats(heap).heap_inuse, before + SZ_128K);
 
 	/* But not one that they are misaligned for, or more than twice as large as. */
 	for (i = 0; i < 100; i++) {
-		KUNIT_ASSERT_TRUE(test,
-				  IS_ALIGNED((unsigned long)gomem_heap_alloc(heap, 256, GFP_KERNEL), 256));
+		KUNIT_ASSERT_EQ(test, misalignment(heap, 256, 256), 0);
 		KUNIT_ASSERT_LE(test, gomem_size(gomem_heap_alloc(heap, 200, GFP_KERNEL)), 2 * 208);
 	}
+	gomem_heap_destroy(heap);
+}
+
+static size_t size_given(struct gomem_heap *heap, size_t size)
+{
+	return gomem_size(gomem_heap_alloc(heap, size, GFP_KERNEL));
+}
+
+/* The first allocation of each size searches for a fragmented class. */
+static void a_class_in_use_gets_a_second_chance(struct kunit *test)
+{
+	struct gomem_heap *heap = new_heap(test);
+	unsigned int i;
+
+	fragment(test, heap, 480, 6);
+	KUNIT_EXPECT_EQ(test, size_given(heap, 288), 288);
+	for (i = 0; i < 300; i++)
+		size_given(heap, 480);
+	KUNIT_EXPECT_EQ(test, size_given(heap, 352), 352);
+	KUNIT_EXPECT_EQ(test, size_given(heap, 416), 480);
 	gomem_heap_destroy(heap);
 }
 
@@ -89,13 +112,15 @@ static void survivors_keep_only_their_own_pages(struct kunit *test)
 		;
 	mutex_unlock(&gomem_scavenger_mutex);
 	/* Under half of them lie across two. */
-	KUNIT_EXPECT_LE(test, test_heap_stats(heap).heap_inuse, survivors * GOMEM_PAGE_SIZE * 7 / 4);
+	KUNIT_EXPECT_LE(test, test_heap_stats(heap).heap_inuse,
+			survivors * GOMEM_PAGE_SIZE * 7 / 4);
 	KUNIT_EXPECT_EQ(test, gomem_verify(), 0);
 	gomem_heap_destroy(heap);
 }
 
 GOMEM_SUITE(fallback,
 	    KUNIT_CASE(fragmented_slots_serve_smaller_sizes),
+	    KUNIT_CASE(a_class_in_use_gets_a_second_chance),
 	    KUNIT_CASE(sizes_that_drift_upwards_share_a_class),
 	    KUNIT_CASE(a_heap_that_is_not_fragmented_keeps_its_classes),
 	    KUNIT_CASE(survivors_keep_only_their_own_pages));
