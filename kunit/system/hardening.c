@@ -70,6 +70,43 @@ void do_cleared_on_alloc(unsigned long unused)
 	}
 }
 
+#define CONSTRUCTED 8
+
+static void construct(void *p)
+{
+	memset(p, 0x5a, CONSTRUCTED);
+}
+
+/* Such a cache never clears an object, so it must clear the dirty pages that it is given. */
+void do_new_cache_is_clear(unsigned long typesafe)
+{
+	struct gomem_cache *cache = gomem_cache_create("new", 1000, 0,
+						       typesafe ? SLAB_TYPESAFE_BY_RCU : 0,
+						       typesafe ? NULL : construct);
+	unsigned int i, reused = 0;
+	void *old = NULL;
+
+	if (!expect(cache))
+		return;
+	gomem_trim();
+	/* Pages stay with gomem only if a load repeats. */
+	for (i = 0; i < 3; i++)
+		old = dirty(SZ_2M);
+	for (i = 0; i < 4000; i++) {
+		void *p = gomem_cache_alloc(cache, GFP_KERNEL);
+
+		if (!expect(p))
+			break;
+		reused += p >= old && p < old + SZ_2M;
+		expect(!memchr_inv(p, typesafe ? 0 : 0x5a, CONSTRUCTED));
+		expect(!memchr_inv(p + CONSTRUCTED, 0, 1000 - CONSTRUCTED));
+		hold(p);
+	}
+	expect(reused);
+	do_drop(0);
+	gomem_cache_destroy(cache);
+}
+
 /* Reads freed memory, so it is not for a KASAN kernel. */
 void do_cleared_on_free(unsigned long unused)
 {
@@ -121,6 +158,8 @@ void do_held_lock(unsigned long unused)
 
 	if (!expect(mutex))
 		return;
+	/* Leave the bin with room, so that the free is a hit unless the kernel has KASAN. */
+	gomem_free(gomem_alloc(sizeof(*mutex), GFP_KERNEL));
 	mutex_init(mutex);
 	mutex_lock(mutex);
 	gomem_free(mutex);

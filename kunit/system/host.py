@@ -43,8 +43,8 @@ def _nodes(kernel: str, parts: str, append: str) -> Scenario:
 def stock() -> list[Scenario]:
     return [
         _nodes("stock-6.12", "hardening params", "init_on_alloc=1"),
-        _system("stock-6.12", "idle", "idle hardening", "init_on_alloc=0",
-                memory=1024),
+        _system("stock-6.12", "idle", "idle hardening cgroup hwpoison",
+                "init_on_alloc=0", memory=1024),
         _system("stock-6.1", "unload", "hardening cycles faults unload",
                 "init_on_alloc=0 init_on_free=1", CYCLES=10, STRIDE=61),
         _system("stock-6.12", "guest", "guest", "isolcpus=3"),
@@ -64,6 +64,7 @@ def extra() -> list[Scenario]:
         _nodes("stock-6.1", "pressure", "init_on_alloc=0"),
         _system("debug-rt", "pressure", "hotplug pressure unload lockdep",
                 "maxcpus=3"),
+        _system("kcsan", "lockdep", "lockdep", FAST_PATH=1),
         _system("debug", "faults", "numa faults kmemleak unload",
                 "numa=fake=2 kmemleak=on", STRIDE=61),
     ]
