@@ -44,8 +44,10 @@ static long callbacks_pending(void)
 	long n = 0;
 	int cpu;
 
-	for_each_possible_cpu(cpu)
+	for_each_possible_cpu(cpu) {
+		/* Callbacks may be finishing, which only lowers the sum. */
 		n += data_race(per_cpu(gomem_events[GOMEM_RCU_PENDING], cpu));
+	}
 	return n;
 }
 
@@ -62,6 +64,7 @@ static bool is_allocated(const void *p)
 	struct gomem_object obj = {};
 
 	gomem_object_find(p, &obj);
+	/* Only a free that comes too early races with this. */
 	return obj.slot.state && (data_race(*obj.slot.state) & GOMEM_LIVE);
 }
 
