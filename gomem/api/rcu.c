@@ -177,6 +177,22 @@ static __always_inline bool add_to_batch(const void *p, bool may_open, bool need
 	return batch;
 }
 
+/* Add @p to this CPU's batch, or to a new one. With @may_alloc, get more metadata if need be. */
+static bool add_to_new_batch(const void *p, bool needed, bool may_alloc)
+{
+	struct gomem_meta *meta = local_meta();
+	bool done;
+
+	for (;; may_alloc = false) {
+		preempt_disable();
+		done = add_to_batch(p, true, needed);
+		preempt_enable();
+		if (done || !may_alloc || !READ_ONCE(meta->wanted))
+			return done;
+		gomem_meta_refill(meta);
+	}
+}
+
 /* The fast path of kfree_rcu(). Returns false, having done nothing, for any unusual @p. */
 bool gomem_free_rcu_hit(const void *p)
 {
@@ -281,15 +297,9 @@ void gomem_free_rcu_slow(const void *p, void *head, size_t head_size, unsigned l
 	struct waiter waiter = { .p = p };
 	struct gomem_object obj;
 
-	if (!head || gomem_may_alloc_in_free())
-		gomem_meta_refill(local_meta());
 	rcu_read_lock();
-	done = !gomem_claim(p, NULL, &obj, ip);
-	if (!done) {
-		preempt_disable();
-		done = add_to_batch(p, true, !full_head);
-		preempt_enable();
-	}
+	done = !gomem_claim(p, NULL, &obj, ip) ||
+	       add_to_new_batch(p, !full_head, !head || gomem_may_alloc_in_free());
 	if (!done && full_head)
 		queue_one(head);
 	else if (!done && head)

@@ -11,6 +11,11 @@
 
 #include <linux/vmalloc.h>
 
+static_assert(__GOMEM_GFP_ZERO == __GFP_ZERO);
+static_assert(__GOMEM_GFP_ACCOUNT == __GFP_ACCOUNT);
+static_assert(__GOMEM_GFP_PLACED ==
+	      (__GFP_DMA | __GFP_DMA32 | __GFP_HIGHMEM | __GFP_THISNODE | __GFP_RECLAIMABLE));
+
 static_assert(__same_type(__gomem_sized, __gomem_alloc));
 static_assert(__same_type(__gomem_sized_known, __gomem_alloc_known));
 static_assert(__same_type(__gomem_sized_zeroed, __gomem_zalloc_known));

@@ -252,6 +252,16 @@ static bool take_idle(struct gomem_mheap *mheap, size_t bytes, size_t align, str
 	return true;
 }
 
+/*
+ * @mheap has to grow after it has given pages back: should it keep twice as many idle? If many
+ * are idle now, but too scattered to use, then only up to a fraction of its size.
+ */
+static bool should_keep_more(struct gomem_mheap *mheap)
+{
+	return mheap->pages.nr_free <= mheap->max_idle / 2 + slack_pages(mheap) ||
+	       mheap->max_idle < mheap->pages.nr_owned / 4;
+}
+
 /* Enter the pages of @run's block in its mheap; all but the first @used bytes are idle. */
 static bool add_block(const struct gomem_run *run, size_t bytes, size_t used, gfp_t gfp)
 {
@@ -261,11 +271,7 @@ static bool add_block(const struct gomem_run *run, size_t bytes, size_t used, gf
 
 	do {
 		gomem_lock(&mheap->lock, flags);
-		/*
-		 * Growth after pages were given back shows a load that repeats, so keep twice
-		 * as many. That would not help if many are idle now, but too scattered to use.
-		 */
-		if (mheap->overflowed && mheap->pages.nr_free <= mheap->max_idle / 2 + slack_pages(mheap))
+		if (mheap->overflowed && should_keep_more(mheap))
 			mheap->max_idle = max(2 * mheap->max_idle, bytes / GOMEM_PAGE_SIZE);
 		mheap->overflowed = false;
 		added = gomem_pagealloc_add(&mheap->pages, page, bytes / GOMEM_PAGE_SIZE);

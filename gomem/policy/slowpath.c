@@ -112,7 +112,7 @@ static bool try_hard(struct allocation *alloc, gfp_t gfp)
 	if (may_use_emergency(gfp) && try_nodes(alloc, true))
 		return true;
 	/* The requested node has no memory, and __GFP_THISNODE forbids any other. */
-	if (node != alloc->node && (gfp & __GFP_THISNODE) && !(alloc->class->flags & GOMEM_VMALLOC))
+	if (node != alloc->node && (gfp & __GFP_THISNODE))
 		return false;
 	swap(alloc->req.gfp, gfp);
 	done = try_mheap(alloc, gomem_mheap_of(node, alloc->kind), GOMEM_GROW_HARD);

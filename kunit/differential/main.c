@@ -105,6 +105,9 @@ static bool is_excused(enum property property, const struct request *r, const st
 	/* The header cannot tell this size from an array that overflows, which fails quietly. */
 	if (r->size == SIZE_MAX)
 		return true;
+	/* Whether the kernel's vrealloc() warns of an impossible size depends on the size. */
+	if (r->size > INT_MAX && r->old_size > KMALLOC_MAX_SIZE)
+		return true;
 	/* Older page allocators warn of a request for over two pages that must not fail. */
 	return !SINCE(6, 12) && (r->gfp & __GFP_NOFAIL) && r->size <= KMALLOC_MAX_SIZE;
 }

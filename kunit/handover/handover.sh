@@ -36,8 +36,8 @@ spares_isolated_cpu() {
 	echo 1 >$TRACE/events/workqueue/enable
 	taskset 2 sh -c "echo buffers gomem >/sys/module/gomem_taker/parameters/run"
 	echo 0 >$TRACE/events/workqueue/enable
-	grep 'function[= ]reap' $TRACE/trace >/tmp/work
-	[ "$(grep -c '\[001\] ..[hH].*queue_work' /tmp/work)" = 5 ] &&
+	grep 'function[= ]run \[gomem' $TRACE/trace >/tmp/work
+	[ "$(grep -c '\[001\] ..[hH].*queue_work.*gomem_deferred' /tmp/work)" = 5 ] &&
 		grep -q '\[000\].*execute_start' /tmp/work && ! grep '\[001\].*execute_start' /tmp/work
 }
 

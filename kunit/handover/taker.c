@@ -21,9 +21,11 @@ bool taker_expect(bool holds, const char *text, const char *file, int line)
 struct gomem_stats stats(void)
 {
 	struct gomem_stats now;
+	unsigned int i;
 
-	rcu_barrier();
-	rcu_barrier();
+	/* A batch of kfree_rcu() calls takes several grace periods. */
+	for (i = 0; i < 5; i++)
+		rcu_barrier();
 	gomem_read_stats(&now);
 	return now;
 }

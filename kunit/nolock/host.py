@@ -9,7 +9,7 @@ HERE = Path(__file__).parent
 
 # In a refill; under a class's lock; and on the way of a late free.
 OURS = "tracepoint=gomem_refill tracepoint=gomem_free"
-KPROBES = "kprobe=gomem_mspan_take kprobe=gomem_parcels_put"
+KPROBES = "kprobe=gomem_mspan_take kprobe=gomem_mcentral_free"
 
 
 def _nolock(kernel: str, probes: str = "") -> Scenario:

@@ -245,7 +245,7 @@ def slow_paths_are_traced(out: Path) -> None:
     stats = read_stats(out / "trace")
     equal(len(refills), total(read_table(out / "trace/cpus"), "refills"))
     equal({event["name"] for event in refills},
-          {"gomem-tiny", "gomem-112", "gomem-1024", CACHE})
+          {"gomem-tiny", "gomem-112", "gomem-1024", "gomem-large", CACHE})
     assert all(int(event["objects"]) > 0 for event in refills), refills
 
     equal(len(grows), stats["grows"])

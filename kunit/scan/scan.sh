@@ -218,6 +218,7 @@ part_hotplug() {
 	touch /tmp/stop
 	wait
 	check "a CPU did" grep -q cpu1 /tmp/plugged
+	log "$block $(cat "$block/state" "$block/valid_zones")"
 	check "memory did" grep -q memory /tmp/plugged
 	stop
 }

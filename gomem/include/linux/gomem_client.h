@@ -6,7 +6,6 @@
 #ifndef _LINUX_GOMEM_CLIENT_H
 #define _LINUX_GOMEM_CLIENT_H
 
-#include <linux/gfp_types.h>
 #include <linux/types.h>
 
 struct gomem_heap;
@@ -14,6 +13,14 @@ struct module;
 
 /* Up to this size objects come from one of Go's size classes; above it, whole pages. */
 #define GOMEM_MAX_SMALL		32768
+
+/*
+ * The GFP flags that inline code tests, as numbers: <linux/gfp_types.h> would read headers that
+ * a source may still configure. gomem checks the values when it is built.
+ */
+#define __GOMEM_GFP_ZERO	((__force gfp_t)0x100)
+#define __GOMEM_GFP_ACCOUNT	((__force gfp_t)0x400000)
+#define __GOMEM_GFP_PLACED	((__force gfp_t)0x200017)	/* a zone, a node or a migrate type */
 
 /* Tells a call that allocates who is asking. */
 struct gomem_client {
@@ -52,7 +59,7 @@ struct gomem_client __GOMEM_CLIENT __weak = { .heap = &__gomem_no_heap, __GOMEM_
 #define __gomem_is_known(size, gfp)							\
 	(!IS_ENABLED(CONFIG_ARCH_HAS_SYNC_DMA_FOR_DEVICE) && __builtin_constant_p(size) &&	\
 	 __builtin_constant_p(gfp) && (size) - 1 < 1024 &&				\
-	 !((gfp) & (__GFP_DMA | __GFP_DMA32 | __GFP_HIGHMEM | __GFP_THISNODE | __GFP_RECLAIMABLE)))
+	 !((gfp) & __GOMEM_GFP_PLACED))
 
 /* The number of Go's size class for a @size from 1 to 1024. */
 static __always_inline size_t __gomem_known_id(size_t size)

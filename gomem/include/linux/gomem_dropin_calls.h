@@ -49,7 +49,7 @@ bool __gomem_memcg_limited(void);
 /* Must the object come from SLUB, to count against a memory cgroup's limit? */
 static __always_inline bool __gomem_must_charge(gfp_t gfp)
 {
-	return IS_ENABLED(CONFIG_MEMCG) && (gfp & __GFP_ACCOUNT) && __gomem_memcg_limited();
+	return IS_ENABLED(CONFIG_MEMCG) && (gfp & __GOMEM_GFP_ACCOUNT) && __gomem_memcg_limited();
 }
 
 /* Inlined, so that gomem sees the module's call site, and constants choose the function. */
@@ -62,7 +62,7 @@ static __always_inline void *__gomem_kmalloc(size_t size, gfp_t gfp, int node,
 		return __gomem_sized_node(size, gfp, client, node);
 	if (!__gomem_is_known(size, gfp))
 		return __gomem_sized(size, gfp, client);
-	if (gfp & __GFP_ZERO)
+	if (gfp & __GOMEM_GFP_ZERO)
 		return __gomem_sized_zeroed(size, gfp, client, __gomem_known_id(size));
 	return __gomem_sized_known(size, gfp, client, __gomem_known_id(size));
 }
