@@ -200,9 +200,18 @@ part_limits() {
 # plug FILE STATE STATE: switch between them until /tmp/stop exists, and counting in /tmp/plugged.
 plug() {
 	while [ ! -e /tmp/stop ]; do
-		{ echo "$2" >"$1" && echo "$3" >"$1"; } 2>/dev/null && echo "$1" >>/tmp/plugged
+		# Either may be refused, as memory can be busy.
+		{ echo "$2" >"$1"; echo "$3" >"$1"; } 2>/dev/null && echo "$1" >>/tmp/plugged
 		sleep 0.1
 	done
+}
+
+scan_until_plugged() {
+	for _ in 1 2 3 4 5; do
+		rounds_agree in_kernel || return
+		grep -qs cpu1 /tmp/plugged && grep -qs memory /tmp/plugged && break
+	done
+	true
 }
 
 part_hotplug() {
@@ -214,11 +223,10 @@ part_hotplug() {
 	done
 	plug /sys/devices/system/cpu/cpu1/online 0 1 &
 	plug "$block/state" online_movable offline &
-	check "CPUs and memory come and go" rounds_agree in_kernel
+	check "CPUs and memory come and go" scan_until_plugged
 	touch /tmp/stop
 	wait
 	check "a CPU did" grep -q cpu1 /tmp/plugged
-	log "$block $(cat "$block/state" "$block/valid_zones")"
 	check "memory did" grep -q memory /tmp/plugged
 	stop
 }
