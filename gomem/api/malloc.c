@@ -20,8 +20,8 @@
  *
  *	1. gomem_alloc_hit()		pop this CPU's bin. No lock, no atomic.
  *	2. gomem_slowpath_alloc()	choose a node and a kind of memory.
- *	3. gomem_mcache_alloc()		refill the bin with a batch from the mcentral.
- *	4. gomem_mcentral_alloc()	take it from the transfer cache, or from spans.
+ *	3. gomem_mcache_alloc()		refill the bin from the mcentral's transfer cache.
+ *	4. gomem_mcentral_alloc()	take a batch from spans.
  *	5. gomem_span_create()		make a new span.
  *	6. gomem_mheap_alloc()		take idle pages for the span, or grow.
  *	7. gomem_sysmem_alloc()		ask the kernel.
@@ -33,23 +33,23 @@
  * A free goes down until one step has room:
  *
  *	1. gomem_free_hit()		check that the slot is live, and push it on this CPU's bin.
- *	2. gomem_mcache_free()		flush a batch from the full bin to the mcentral.
- *	3. gomem_mcentral_free()	put it in the transfer cache, or back in its spans.
+ *	2. gomem_mcache_free()		flush half of the full bin to the transfer cache.
+ *	3. gomem_mcentral_free()	put a batch back in its spans.
  *	4. gomem_spans_free()		give the pages of empty spans to the mheap.
  *	5. gomem_mheap_limit_idle()	give idle pages to the kernel.
  *
- * Bins, transfer caches and idle pages follow one rule: each starts small, and doubles
- * when it runs empty after it has overflowed. So only a load that repeats is cached.
+ * Transfer caches and idle pages follow one rule: each starts with little room, and gets
+ * room for what it has turned away and soon had to fetch again. So only a load that repeats
+ * is cached. A bin grows large only if its transfer cache has.
  *
  * Lock order:
  *
  *	gomem_heap_mutex, cpu_hotplug_lock, oom_lock or gomem_scavenger_mutex
  *	  gomem_class_mutex
  *	    gomem_heaps_lock, or a critical section on this CPU's bins
- *	      heap->lock
- *	    mcentral->lock
- *	      mheap->lock
- *	        fixalloc->lock, which a critical section may take too
+ *	      heap->lock or mcentral->lock
+ *	        mheap->lock
+ *	          fixalloc->lock
  *
  * All other locks belong to one file each. They are taken outside critical
  * sections, with none of the spinlocks above.

@@ -2,7 +2,7 @@
 /*
  * A bin's life and size. A bin is made at its class's first miss on a CPU, and starts small.
  * Each time that it runs empty or full, its capacity doubles, up to the usual one. Beyond
- * that it doubles only when it runs empty after it has overflowed: then the load repeats.
+ * that it doubles only if the load repeats, which a large transfer cache shows.
  */
 #include "caches/bin.h"
 #include "base/work.h"
@@ -75,14 +75,12 @@ static bool may_hold(struct gomem_bin *bin, size_t bytes)
 	       gomem_sysmem_has_room(room) && gomem_heap_has_room(class->heap, room);
 }
 
-/*
- * Double the capacity of this CPU's bin, which has just missed, if that is worthwhile.
- * @repeats: it has run empty after it had overflowed. Follow with gomem_meta_refill().
- */
-void gomem_bin_grow(struct gomem_bin *bin, bool repeats)
+/* Double the capacity of this CPU's bin after a miss, if worthwhile. Then call gomem_meta_refill(). */
+void gomem_bin_grow(struct gomem_bin *bin)
 {
 	struct gomem_class *class = bin->central->class;
 	unsigned int capacity = 2 * bin->capacity ?: capacity_for(class, FIRST_SLOTS, FIRST_BYTES);
+	bool repeats = gomem_racy_read(bin->central->capacity) >= bin->capacity;
 	size_t bytes = (size_t)capacity * class->stride;
 
 	if (bin->capacity && (repeats ? capacity > MAX_SLOTS || bytes > MAX_BYTES :

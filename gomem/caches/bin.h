@@ -33,7 +33,6 @@ struct gomem_bin {
 	unsigned long frees;
 	struct gomem_mheap *mheap;	/* whose objects a fast free may push; or NULL */
 	int node;
-	bool overflowed;		/* has been flushed since it last ran empty */
 	u8 idle_passes;			/* drain: scavenger passes since @seen_uses changed */
 	struct gomem_mcentral *central;
 	long filled;			/* slots from the mcentral, less those flushed to it */
@@ -168,7 +167,7 @@ static inline struct gomem_mheap *gomem_home_mheap(const struct gomem_class *cla
 }
 
 void gomem_bin_create(struct gomem_mcentral *central, gfp_t gfp);
-void gomem_bin_grow(struct gomem_bin *bin, bool repeats);
+void gomem_bin_grow(struct gomem_bin *bin);
 unsigned int gomem_bin_shrink(struct gomem_bin *bin, struct gomem_slot slots[GOMEM_BATCH]);
 void gomem_bin_destroy(struct gomem_bin *bin);
 void gomem_bin_count(const struct gomem_bin *bin, struct gomem_counts *sum);

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * A batch passes between a bin and its mcentral through an array on the stack. So the
- * mcentral is never called in a critical section, and may sleep or free pages.
+ * A bin trades half of its capacity with the transfer cache directly. A batch from or for
+ * spans passes through an array on the stack instead, so that the critical section has
+ * ended before the mcentral sleeps or frees pages.
  */
 #include "caches/mcache.h"
 #include "base/trace.h"
@@ -73,6 +74,37 @@ static void refill(struct gomem_mcentral *central, struct gomem_slot *slots, uns
 		gomem_mcentral_free(central, slots + kept, n - 1 - kept);
 }
 
+/* Grow an empty bin, and refill it from the transfer cache if that has anything. */
+static void refill_from_cache(struct gomem_bin *bin)
+{
+	gomem_bin_grow(bin);
+	bin->nr = gomem_mcentral_pop(bin->central, bin->slots, DIV_ROUND_UP(bin->capacity, 2));
+	if (!bin->nr)
+		return;
+	bin->filled += bin->nr;
+	bin->refills++;
+	trace_gomem_refill(bin->central->class->name, bin->nr, bin->node);
+}
+
+/* Make room in a full bin by growing it, or else by a flush to the transfer cache, if possible. */
+static void make_room(struct gomem_bin *bin)
+{
+	unsigned int half, pushed;
+	struct gomem_slot *first;
+
+	gomem_bin_grow(bin);
+	if (bin->nr < bin->capacity || !bin->nr)
+		return;
+	half = DIV_ROUND_UP(bin->nr, 2);
+	first = bin->slots + bin->nr - half;
+	pushed = gomem_mcentral_push(bin->central, first, half);
+	if (!pushed)
+		return;
+	gomem_slots_copy(first, first + pushed, half - pushed);
+	bin->nr -= pushed;
+	bin->filled -= pushed;
+}
+
 /* How many slots to ask the mcentral for, on behalf of @bin, which may be NULL. */
 static unsigned int refill_size(struct gomem_mcentral *central, struct gomem_bin *bin)
 {
@@ -101,13 +133,12 @@ bool gomem_mcache_alloc(struct gomem_class *class, struct gomem_mheap *mheap,
 	bin = enter_bin(central, !req->uncached, &index);
 	if (req->uncached)
 		bin = NULL;
+	if (bin && !bin->nr)
+		refill_from_cache(bin);
 	if (bin && gomem_bin_pop(bin, slot)) {
 		gomem_mcache_leave(index);
+		gomem_meta_refill(&mheap->meta);
 		return true;
-	}
-	if (bin) {
-		gomem_bin_grow(bin, bin->overflowed);
-		bin->overflowed = false;
 	}
 	n = refill_size(central, bin);
 	gomem_mcache_leave(index);
@@ -144,13 +175,12 @@ void gomem_mcache_free(struct gomem_mspan *span, struct gomem_slot slot)
 	WRITE_ONCE(*slot.state, GOMEM_FREED);
 	bin = enter_bin(central, gomem_may_alloc_in_free(), &index);
 	if (bin && bin->nr == bin->capacity)
-		gomem_bin_grow(bin, false);
+		make_room(bin);
 	if (bin && bin->capacity) {
 		if (bin->nr == bin->capacity) {
 			n = gomem_bin_batch(bin->capacity);
 			bin->nr -= n;
 			bin->filled -= n;
-			bin->overflowed = true;
 			gomem_slots_copy(slots, bin->slots + bin->nr, n);
 		}
 		gomem_bin_push(bin, slot);

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * The transfer cache starts with no room, so objects that are freed once go back to their
- * spans, and empty spans to the mheap. Each time that the cache runs empty after it has
- * overflowed, its capacity doubles. Reclaim halves it again.
+ * spans, and empty spans to the mheap. If they soon have to be taken from spans again, the
+ * cache gets room for as many. Reclaim halves that room, and the scavenger takes it all.
  */
 #include "caches/mcentral.h"
 #include "base/work.h"
@@ -137,6 +137,21 @@ static unsigned int take_from_spans(struct gomem_mcentral *central, struct gomem
 	return n;
 }
 
+static unsigned int max_capacity(const struct gomem_mcentral *central)
+{
+	return min(MAX_CACHED_SLOTS, MAX_CACHED_BYTES / central->class->stride);
+}
+
+/* The transfer cache lacks @n slots. If it has turned that many away, make room for them. */
+static void cache_more(struct gomem_mcentral *central, unsigned int n)
+{
+	n = min(n, central->overflow);
+	if (!n)
+		return;
+	central->overflow -= n;
+	central->capacity = min(central->capacity + n, max_capacity(central));
+}
+
 /* Make a span of the usual size if that is worthwhile and possible, or else the smallest. */
 static struct gomem_mspan *create_span(struct gomem_class *class, struct gomem_mheap *mheap,
 				       const struct gomem_request *req)
@@ -180,6 +195,7 @@ static unsigned int grow(struct gomem_mcentral *central, const struct gomem_requ
 	want = gomem_mspan_take(span, class->stride, slots, want);
 	gomem_lock(&central->lock, flags);
 	add_span(central, span);
+	cache_more(central, want);
 	unlock_central(central, flags);
 	return want;
 }
@@ -203,9 +219,22 @@ static noinline unsigned int shuffle(struct gomem_mcentral *central, const struc
 	return n;
 }
 
-static unsigned int max_capacity(const struct gomem_mcentral *central)
+/*
+ * Move up to @want slots from the transfer cache to @slots, and return how many. This does
+ * not call the page allocator, so it may fill a bin in a critical section.
+ */
+unsigned int gomem_mcentral_pop(struct gomem_mcentral *central, struct gomem_slot *slots,
+				unsigned int want)
 {
-	return min(MAX_CACHED_SLOTS, MAX_CACHED_BYTES / central->class->stride);
+	unsigned long flags;
+	unsigned int n;
+
+	if (!gomem_racy_read(central->cache.nr))
+		return 0;
+	gomem_lock(&central->lock, flags);
+	n = gomem_magazines_pop(&central->cache, &central->mheap->meta, slots, want);
+	unlock_central(central, flags);
+	return n;
 }
 
 /*
@@ -216,22 +245,17 @@ static unsigned int max_capacity(const struct gomem_mcentral *central)
 unsigned int gomem_mcentral_alloc(struct gomem_mcentral *central, const struct gomem_request *req,
 				  struct gomem_slot *slots, unsigned int want)
 {
-	unsigned int cached = 0, n = 0;
+	unsigned int n = gomem_mcentral_pop(central, slots, want);
 	unsigned long flags;
 
-	if (gomem_mcentral_has_free(central) || gomem_racy_read(central->overflowed)) {
+	if (n)
+		return n;
+	if (gomem_racy_read(central->free_slots)) {
 		gomem_lock(&central->lock, flags);
-		cached = gomem_magazines_pop(&central->cache, &central->mheap->meta, slots, want);
-		if (!cached && central->overflowed) {
-			central->capacity = min(max(2 * central->capacity, want), max_capacity(central));
-			central->overflowed = false;
-		}
-		if (!cached)
-			n = take_from_spans(central, slots, want);
+		n = take_from_spans(central, slots, want);
+		cache_more(central, n);
 		unlock_central(central, flags);
 	}
-	if (cached)
-		return cached;
 	if (!n)
 		n = grow(central, req, slots, want);
 	if (n && want > 1 && gomem_shuffles(central->class->size))
@@ -271,25 +295,43 @@ static bool may_cache(const struct gomem_mcentral *central)
 }
 
 /*
+ * If all @n slots fit in the transfer cache, move the first of them there, as many as there
+ * is metadata for, and return how many. Like gomem_mcentral_pop(), for a critical section too.
+ */
+unsigned int gomem_mcentral_push(struct gomem_mcentral *central, const struct gomem_slot *slots,
+				 unsigned int n)
+{
+	unsigned int pushed = 0;
+	unsigned long flags;
+
+	if (gomem_racy_read(central->cache.nr) + n > gomem_racy_read(central->capacity))
+		return 0;
+	gomem_lock(&central->lock, flags);
+	if (may_cache(central) && central->cache.nr + n <= central->capacity)
+		pushed = gomem_magazines_push(&central->cache, &central->mheap->meta, slots, n);
+	unlock_central(central, flags);
+	gomem_work_queue(&gomem_scavenger_work);
+	return pushed;
+}
+
+/*
  * Free @n slots: to the transfer cache if all fit, or else to their spans.
  * Returns the bytes of the spans that this frees. Hold no lock.
  */
 size_t gomem_mcentral_free(struct gomem_mcentral *central, const struct gomem_slot *slots,
 			   unsigned int n)
 {
+	unsigned int pushed = gomem_mcentral_push(central, slots, n);
 	struct gomem_meta *meta = &central->mheap->meta;
-	unsigned int cached = 0;
 	unsigned long flags;
 	LIST_HEAD(empty);
 
+	if (pushed == n)
+		return 0;
 	gomem_lock(&central->lock, flags);
-	if (may_cache(central)) {
-		if (central->cache.nr + n <= central->capacity)
-			cached = gomem_magazines_push(&central->cache, meta, slots, n);
-		else
-			central->overflowed = true;
-	}
-	put_in_spans(central, slots + cached, n - cached, &empty);
+	if (may_cache(central))
+		central->overflow = min(central->overflow + n, max_capacity(central));
+	put_in_spans(central, slots + pushed, n - pushed, &empty);
 	unlock_central(central, flags);
 
 	gomem_work_queue(&gomem_scavenger_work);
@@ -339,6 +381,19 @@ bool gomem_mcentral_flush(struct gomem_mcentral *central, size_t *freed)
 	unlock_central(central, flags);
 	*freed += gomem_spans_free(&empty);
 	return n;
+}
+
+/* Take the transfer cache's room away. A load that goes on repeating soon earns it again. */
+void gomem_mcentral_reset_capacity(struct gomem_mcentral *central)
+{
+	unsigned long flags;
+
+	if (!gomem_racy_read(central->capacity) && !gomem_racy_read(central->overflow))
+		return;
+	gomem_lock(&central->lock, flags);
+	central->capacity = 0;
+	central->overflow = 0;
+	gomem_unlock(&central->lock, flags);
 }
 
 /*

@@ -10,7 +10,7 @@
 #include "caches/magazine.h"
 #include "caches/spans.h"
 
-/* The most slots that move between a bin and an mcentral at once. */
+/* The most slots that move between a bin and spans at once. */
 #define GOMEM_BATCH 32U
 
 /* Random placement chooses among at least so many slots. */
@@ -26,7 +26,7 @@ enum {
 struct gomem_mcentral {
 	raw_spinlock_t lock;		/* guards all but @class and @mheap */
 	unsigned int capacity;		/* of @cache */
-	bool overflowed;		/* slots have found @cache full since it last ran empty */
+	unsigned int overflow;		/* slots that found @cache full, less those wanted since */
 	struct gomem_magazines cache;	/* the transfer cache */
 	struct gomem_class *class;
 	struct gomem_mheap *mheap;
@@ -70,6 +70,10 @@ struct gomem_mcentral *gomem_mcentral_get(struct gomem_class *class, struct gome
 					  gfp_t gfp);
 void gomem_mcentral_destroy(struct gomem_mcentral *central);
 
+unsigned int gomem_mcentral_pop(struct gomem_mcentral *central, struct gomem_slot *slots,
+				unsigned int want);
+unsigned int gomem_mcentral_push(struct gomem_mcentral *central, const struct gomem_slot *slots,
+				 unsigned int n);
 unsigned int gomem_mcentral_alloc(struct gomem_mcentral *central, const struct gomem_request *req,
 				  struct gomem_slot *slots, unsigned int want);
 size_t gomem_mcentral_free(struct gomem_mcentral *central, const struct gomem_slot *slots,
@@ -77,6 +81,7 @@ size_t gomem_mcentral_free(struct gomem_mcentral *central, const struct gomem_sl
 void gomem_mcentral_withhold(struct gomem_mspan *span, struct gomem_slot slot);
 
 bool gomem_mcentral_flush(struct gomem_mcentral *central, size_t *freed);
+void gomem_mcentral_reset_capacity(struct gomem_mcentral *central);
 bool gomem_mcentral_release_pages(struct gomem_mcentral *central, unsigned int fullest,
 				  size_t *freed);
 struct gomem_mspan *gomem_mcentral_evict(struct gomem_mcentral *central);

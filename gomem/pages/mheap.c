@@ -1,9 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * An mheap keeps few idle pages at first, so a peak that comes once goes back to the
- * kernel as it is freed. Each time that the mheap has to grow after it has given pages
- * back, it doubles the number that it keeps. A load that repeats so ends up not calling
- * the page allocator at all.
+ * kernel as it is freed. If it has to take those pages again, it keeps as many more. A
+ * load that repeats so ends up not calling the page allocator at all.
+ *
+ * Idle pages may be too scattered to make the span that is wanted. Rather than grow past
+ * its old peak, the mheap then trades them: it gives them to the kernel, and takes a block.
  */
 #include "pages/mheap.h"
 #include "base/events.h"
@@ -17,6 +19,9 @@
 /* The most that an mheap grows by, and what it may always keep idle: 1/128 of its size, plus 16 KiB. */
 #define SLACK_DIVISOR	128
 #define SLACK_PAGES	(SZ_16K / GOMEM_PAGE_SIZE)
+
+/* Each trade raises the peak by this fraction of its size, so that a steady load stops trading. */
+#define TRADE_DIVISOR	8
 
 /* How far /proc/meminfo may lag between passes of the scavenger. */
 #define MEMINFO_LAG	SZ_256K
@@ -184,7 +189,7 @@ size_t gomem_mheap_release(struct gomem_mheap *mheap, size_t bytes, bool may_sle
 
 	gomem_lock(&mheap->lock, flags);
 	mheap->max_idle -= min(mheap->max_idle, bytes / GOMEM_PAGE_SIZE);
-	mheap->overflowed &= !bytes;
+	mheap->overflow -= min(mheap->overflow, bytes / GOMEM_PAGE_SIZE);
 	gomem_unlock(&mheap->lock, flags);
 
 	bytes = release(mheap, bytes, may_sleep);
@@ -208,10 +213,11 @@ void gomem_mheap_limit_idle(struct gomem_mheap *mheap)
 	if (mheap->kind == GOMEM_MHEAP_CHARGED) {
 		release(mheap, MAX_RELEASE, false);
 	} else if (idle > keep + slack) {
+		size_t bytes = release(mheap, min((idle - keep) * GOMEM_PAGE_SIZE, MAX_RELEASE), false);
+
 		gomem_lock(&mheap->lock, flags);
-		mheap->overflowed = true;
+		mheap->overflow += bytes / GOMEM_PAGE_SIZE;
 		gomem_unlock(&mheap->lock, flags);
-		release(mheap, min((idle - keep) * GOMEM_PAGE_SIZE, MAX_RELEASE), false);
 	}
 }
 
@@ -252,14 +258,30 @@ static bool take_idle(struct gomem_mheap *mheap, size_t bytes, size_t align, str
 	return true;
 }
 
-/*
- * @mheap has to grow after it has given pages back: should it keep twice as many idle? If many
- * are idle now, but too scattered to use, then only up to a fraction of its size.
- */
-static bool should_keep_more(struct gomem_mheap *mheap)
+/* Before @mheap grows by @bytes past its peak or gomem's limit, give the kernel as many idle. */
+static void trade_idle(struct gomem_mheap *mheap, size_t bytes)
 {
-	return mheap->pages.nr_free <= mheap->max_idle / 2 + slack_pages(mheap) ||
-	       mheap->max_idle < mheap->pages.nr_owned / 4;
+	unsigned long flags, owned = gomem_racy_read(mheap->pages.nr_owned);
+
+	if (owned + bytes / GOMEM_PAGE_SIZE <= gomem_racy_read(mheap->peak) &&
+	    gomem_sysmem_has_room(bytes))
+		return;
+	bytes = release(mheap, bytes, false);
+	if (!bytes)
+		return;
+	gomem_lock(&mheap->lock, flags);
+	mheap->peak += DIV_ROUND_UP(bytes / GOMEM_PAGE_SIZE, TRADE_DIVISOR);
+	gomem_unlock(&mheap->lock, flags);
+}
+
+/* @mheap has grown by @pages. If it had given as many back, let it keep them from now on. */
+static void keep_more(struct gomem_mheap *mheap, unsigned long pages)
+{
+	lockdep_assert_held(&mheap->lock);
+	pages = min(pages, mheap->overflow);
+	mheap->overflow -= pages;
+	mheap->max_idle += pages;
+	mheap->peak = max(mheap->peak, mheap->pages.nr_owned);
 }
 
 /* Enter the pages of @run's block in its mheap; all but the first @used bytes are idle. */
@@ -271,13 +293,12 @@ static bool add_block(const struct gomem_run *run, size_t bytes, size_t used, gf
 
 	do {
 		gomem_lock(&mheap->lock, flags);
-		if (mheap->overflowed && should_keep_more(mheap))
-			mheap->max_idle = max(2 * mheap->max_idle, bytes / GOMEM_PAGE_SIZE);
-		mheap->overflowed = false;
 		added = gomem_pagealloc_add(&mheap->pages, page, bytes / GOMEM_PAGE_SIZE);
-		if (added)
+		if (added) {
 			gomem_pagealloc_free(&mheap->pages, page + used / GOMEM_PAGE_SIZE,
 					     (bytes - used) / GOMEM_PAGE_SIZE, run->zeroed);
+			keep_more(mheap, bytes / GOMEM_PAGE_SIZE);
+		}
 		unlock_mheap(mheap, flags, MEMINFO_LAG);
 	} while (!added && gomem_fixalloc_grow(&mheap->pages.nodes, gfp));
 	return added;
@@ -292,6 +313,7 @@ static bool grow(struct gomem_mheap *mheap, size_t bytes, size_t align,
 	enum gomem_kind kind = mheap->kind;
 	struct page *block;
 
+	trade_idle(mheap, PAGE_SIZE << order);
 	if (req->effort == GOMEM_GROW_CHEAPLY)
 		block = gomem_grow_cheaply(mheap->node, kind, slack_pages(mheap) * GOMEM_PAGE_SIZE,
 					   req->gfp, &order);
@@ -347,6 +369,8 @@ size_t gomem_mheap_surplus(struct gomem_mheap *mheap, bool *more)
 	*more |= mheap->pages.nr_free > surplus;
 	mheap->least_idle = mheap->pages.nr_free;
 	mheap->max_idle = min(mheap->max_idle, mheap->pages.nr_owned);
+	mheap->overflow /= 2;
+	mheap->peak = mheap->pages.nr_owned;
 	unlock_mheap(mheap, flags, 0);
 	return surplus * GOMEM_PAGE_SIZE;
 }

@@ -15,9 +15,10 @@ struct gomem_mheap {
 	enum gomem_kind kind;
 	unsigned int id;		/* index in gomem_mheaps and in a class's mcentrals */
 
-	raw_spinlock_t lock ____cacheline_aligned_in_smp;	/* guards the next six */
+	raw_spinlock_t lock ____cacheline_aligned_in_smp;	/* guards the next seven */
 	unsigned long max_idle;		/* idle pages to keep, besides some slack */
-	bool overflowed;		/* @max_idle was exceeded since the last growth */
+	unsigned long overflow;		/* pages given back as too many, less those taken again */
+	unsigned long peak;		/* the most pages owned since the scavenger's last pass */
 	unsigned long least_idle;	/* low-water mark of idle pages, for the scavenger */
 	long shown_idle;		/* bytes shown in /proc/meminfo as reclaimable */
 	long shown_used;		/* bytes shown in /proc/meminfo as slab */

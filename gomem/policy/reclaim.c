@@ -37,7 +37,7 @@
 /* The metadata that a new span may need: its descriptor, and nodes of the page maps. */
 #define METADATA_SLACK	(8 * PAGE_SIZE)
 
-/* How often a failed allocation repeats one kind of reclaim for as long as that frees something. */
+/* How often a failed allocation repeats one kind of reclaim while that frees all that it is asked for. */
 #define MAX_REPEATS	8
 
 /* Bit 0: a caller that could not wait has failed at the limit of all heaps. */
@@ -82,6 +82,8 @@ static void reclaim_class(struct gomem_class *class, struct gomem_mheap *only, u
 	gomem_for_each_mcentral(central, i, class) {
 		if (only && central->mheap != only)
 			continue;
+		if (what & GOMEM_RECLAIM_THOROUGH)
+			gomem_mcentral_reset_capacity(central);
 		while ((what & GOMEM_RECLAIM_TRANSFER) && gomem_mcentral_flush(central, freed))
 			if (!go_on(progress, CLASSES_PER_STEP))
 				return;
@@ -243,16 +245,23 @@ bool gomem_reclaim_for(struct gomem_shortage *shortage)
 	size_t bytes = shortage->bytes;
 	size_t sys = (shortage->vmalloc ? bytes : roundup_pow_of_two(bytes)) + METADATA_SLACK;
 	struct gomem_heap *only = gomem_heap_has_room(shortage->heap, bytes) ? NULL : shortage->heap;
+	size_t goal = 2 * sys + SZ_128K;
 	bool at_limit = only || !gomem_sysmem_has_room(sys);
 
 	if (shortage->needs_new_pages && !at_limit)
 		return false;
-	for (; shortage->step < ARRAY_SIZE(steps); shortage->step++, shortage->repeats = 0) {
+	while (shortage->step < ARRAY_SIZE(steps)) {
 		unsigned int what = steps[shortage->step];
+		size_t freed = 0;
 
 		/* Idle pages do not count against a heap's limit. */
-		if (shortage->repeats++ < MAX_REPEATS && !(only && what == GOMEM_RECLAIM_IDLE) &&
-		    gomem_reclaim(GOMEM_SCOPE(only), what, 2 * sys + SZ_128K))
+		if (!only || what != GOMEM_RECLAIM_IDLE)
+			freed = gomem_reclaim(GOMEM_SCOPE(only), what, goal);
+		if (freed < goal || ++shortage->repeats == MAX_REPEATS) {
+			shortage->step++;
+			shortage->repeats = 0;
+		}
+		if (freed)
 			return true;
 	}
 	return at_limit && shortage->step++ == ARRAY_SIZE(steps) &&

@@ -14,7 +14,7 @@
 #include "policy/reclaim.h"
 
 /* Reclaim before an mheap grows, if its transfer caches hold over this fraction of its size. */
-#define CACHED_DIVISOR	8
+#define CACHED_DIVISOR	4
 
 /* The most reclaims before an mheap grows. Each asks for twice as much as the one before. */
 #define MAX_RECLAIMS	5

@@ -161,9 +161,10 @@ static void a_bin_stays_small_near_a_limit(struct kunit *test)
 	gomem_heap_destroy(heap);
 }
 
+/* This holds for the objects that do not fit in the transfer cache. */
 static void objects_freed_in_no_order_come_back_as_neighbours(struct kunit *test)
 {
-	unsigned int round, i, neighbours = 0, n = 8 * OBJECTS;
+	unsigned int round, i, neighbours = 0, n = 16 * OBJECTS;
 	void **objects = test_array(test, n);
 
 	skip_if_debugging(test);

@@ -88,6 +88,32 @@ static void pages_stay_idle_only_for_a_load_that_repeats(struct kunit *test)
 	gomem_mheap_destroy(mheap);
 }
 
+static void scattered_idle_pages_are_traded_at_the_peak(struct kunit *test)
+{
+	struct gomem_mheap *mheap = private_mheap(test);
+	void **spans = test_array(test, 32);
+	struct gomem_mspan *large;
+	unsigned long owned;
+	unsigned int i;
+
+	/* Cut one block into spans, and free every other one. */
+	mheap->max_idle = SZ_4M / GOMEM_PAGE_SIZE;
+	free_span(new_span(test, mheap, SZ_2M));
+	for (i = 0; i < 32; i++)
+		spans[i] = new_span(test, mheap, SZ_64K);
+	for (i = 0; i < 32; i += 2)
+		free_span(spans[i]);
+	owned = mheap->pages.nr_owned;
+
+	large = new_span(test, mheap, SZ_512K);
+	KUNIT_EXPECT_EQ(test, mheap->pages.nr_owned, owned);
+	KUNIT_EXPECT_GT(test, mheap->peak, owned);
+	free_span(large);
+	for (i = 1; i < 32; i += 2)
+		free_span(spans[i]);
+	gomem_mheap_destroy(mheap);
+}
+
 /* Leave @mheap with one run of @bytes idle. */
 static void make_idle(struct kunit *test, struct gomem_mheap *mheap, u32 bytes)
 {
@@ -149,6 +175,7 @@ GOMEM_SUITE(mheap,
 	    KUNIT_CASE(spans_are_mapped_and_all_pages_go_back),
 	    KUNIT_CASE(a_small_user_holds_little),
 	    KUNIT_CASE(pages_stay_idle_only_for_a_load_that_repeats),
+	    KUNIT_CASE(scattered_idle_pages_are_traded_at_the_peak),
 	    KUNIT_CASE(only_pages_that_stayed_idle_are_surplus),
 	    KUNIT_CASE(release_takes_the_highest_and_keeps_dropping_the_lock),
 	    KUNIT_CASE(the_last_resort_is_one_kernel_page));
