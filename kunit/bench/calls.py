@@ -35,15 +35,16 @@ def _ratio(dropin: float, slub: float) -> Optional[float]:
 
 
 def figures(lines: list[str], figure: str, title: str, per: int,
-            unit: str) -> Iterator[Row]:
-    """The rows of one figure: the median of what each variant has logged."""
+            unit: str, turns: Optional[int] = None) -> Iterator[Row]:
+    """The rows of one figure: the median of all turns, or of the first."""
     values: dict[str, dict[str, list[float]]] = {}
     for match in filter(None, map(FIGURE.search, lines)):
         if match[3] == figure:
             values.setdefault(match[1], {"slub": [], "dropin": []})[
                 match[2]].append(int(match[4]) / per)
     for name, value in values.items():
-        slub, dropin = median(value["slub"]), median(value["dropin"])
+        slub, dropin = (median(value[variant][:turns])
+                        for variant in ("slub", "dropin"))
         yield Row(title, name, None, slub, None, unit, dropin,
                   _ratio(dropin, slub))
 
@@ -59,6 +60,8 @@ class BothWays(Native):
     def prepare(self, build: Build, guest: Guest) -> None:
         super().prepare(build, guest)
         guest.env["ROUNDS"] = "3" if guest.icount else "7"
+        # A shared host's speed changes from one moment to the next.
+        guest.env["TURNS"] = "1" if guest.icount else "5"
 
 
 class Everyday(BothWays):
@@ -96,10 +99,11 @@ class Replay(BothWays):
     def read(self, guest: Guest, lines: list[str]) -> Iterator[Row]:
         yield from figures(lines, "ps", f"{self.title}, time of a call", 1000,
                            time_unit(guest))
+        # In later turns SLUB starts with the slabs that it has kept.
         for figure in "mean", "peak":
             yield from figures(lines, figure,
                                f"{self.title}, {figure} memory held", 1024,
-                               "KiB")
+                               "KiB", turns=1)
 
     def total(self, rows: list[Row]) -> list[Row]:
         if rows[0].unit != "KiB":

@@ -8,7 +8,7 @@
 #define HEAPS		1000
 #define CHURN_STEPS	10000
 
-/* heaps.sh sets this limit for every other run. */
+/* limit.sh sets this limit for every other run. */
 #define LIMIT		SZ_16M
 
 /* A connection's worth of objects: 2.5 KB. */

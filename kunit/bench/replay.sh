@@ -1,18 +1,20 @@
 # SPDX-License-Identifier: GPL-2.0
 # shellcheck shell=dash
-# Replay each file of /traces on SLUB, and then on a freshly loaded gomem.
+# Replay each file of /traces on SLUB and on a freshly loaded gomem in turn.
 set -e
 . /lib.sh
 
 [ -n "$COUNTED" ] || load prefault
 for trace in /traces/*; do
-	load replay_slub "trace=$trace" "rounds=$ROUNDS"
-	rmmod replay_slub
+	for _ in $(seq "$TURNS"); do
+		load replay_slub "trace=$trace" "rounds=$ROUNDS"
+		rmmod replay_slub
 
-	load gomem "$GOMEM_ARGS"
-	load replay_dropin "trace=$trace" "rounds=$ROUNDS"
-	peak_at=$(cat /sys/module/replay_dropin/parameters/peak_at)
-	rmmod replay_dropin gomem
+		load gomem "$GOMEM_ARGS"
+		load replay_dropin "trace=$trace" "rounds=$ROUNDS"
+		peak_at=$(cat /sys/module/replay_dropin/parameters/peak_at)
+		rmmod replay_dropin gomem
+	done
 
 	# Reading the files would disturb the measurement, so go to the peak once more.
 	load gomem "$GOMEM_ARGS"
