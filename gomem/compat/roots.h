@@ -11,12 +11,17 @@
 #ifndef CONFIG_GART_IOMMU
 #define gomem_has_gart() false
 #else
-#if __has_include("asm/amd/nb.h")
+#if LINUX_VERSION_CODE >= KERNEL_VERSION(6, 16, 0)
 #include <asm/amd/nb.h>
 #else
 #include <asm/amd_nb.h>
 #endif
 #define gomem_has_gart() amd_nb_has_feature(AMD_NB_GART)
+#endif
+
+/* sparse does not know this builtin. */
+#ifdef __CHECKER__
+void __builtin_unwind_init(void);
 #endif
 
 /*

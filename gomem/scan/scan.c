@@ -17,6 +17,7 @@
  * Lock order: @mutex, then the allocator's locks, then the mutex in report.c.
  */
 #include "scan/scan.h"
+#include "compat/roots.h"
 #include "scan/exempt.h"
 #include "scan/lost.h"
 #include "scan/mark.h"

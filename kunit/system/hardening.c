@@ -132,7 +132,7 @@ void do_cleared_on_free(unsigned long unused)
 /* Without init_on_alloc, an object that is handed out again has its old contents. */
 void do_dirty_on_alloc(unsigned long unused)
 {
-	void *objects[256];
+	static void *objects[256];
 	unsigned int i, dirty_ones = 0;
 
 	for (i = 0; i < ARRAY_SIZE(objects); i++) {
