@@ -75,7 +75,10 @@ static bool may_hold(struct gomem_bin *bin, size_t bytes)
 	       gomem_sysmem_has_room(room) && gomem_heap_has_room(class->heap, room);
 }
 
-/* Double the capacity of this CPU's bin after a miss, if worthwhile. Then call gomem_meta_refill(). */
+/*
+ * Double the capacity of this CPU's bin after a miss, if worthwhile. The caller follows with
+ * gomem_meta_refill(), outside the critical section.
+ */
 void gomem_bin_grow(struct gomem_bin *bin)
 {
 	struct gomem_class *class = bin->central->class;

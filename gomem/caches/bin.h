@@ -154,7 +154,7 @@ static inline unsigned long gomem_bin_allocs(const struct gomem_bin *bin)
 	return gomem_racy_read(bin->frees) + gomem_racy_read(bin->filled) - gomem_racy_read(bin->nr);
 }
 
-/* How many slots a refill or a flush of the bin moves. */
+/* How many slots move between the bin and spans at once. */
 static inline unsigned int gomem_bin_batch(u32 capacity)
 {
 	return min((capacity + 1) / 2, GOMEM_BATCH);

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * A bin trades half of its capacity with the transfer cache directly. A batch from or for
- * spans passes through an array on the stack instead, so that the critical section has
- * ended before the mcentral sleeps or frees pages.
+ * Slots move directly between a bin and the transfer cache, half of a bin at a time. A batch
+ * from or for spans passes through an array on the stack instead, so that the critical
+ * section has ended before the mcentral sleeps or frees pages.
  */
 #include "caches/mcache.h"
 #include "base/trace.h"
@@ -159,8 +159,8 @@ bool gomem_mcache_alloc(struct gomem_class *class, struct gomem_mheap *mheap,
 }
 
 /*
- * Free a slot that has passed all checks, and count it: to this CPU's bin, which flushes a
- * batch if it is full; or to the mcentral, if the slot is not of the bin's node and kind.
+ * Free a slot that has passed all checks, and count it: to this CPU's bin, which is partly
+ * flushed if full; or to the mcentral, if the slot is not of the bin's node and kind.
  * Call under rcu_read_lock(), and hold no lock.
  */
 void gomem_mcache_free(struct gomem_mspan *span, struct gomem_slot slot)
@@ -193,6 +193,8 @@ void gomem_mcache_free(struct gomem_mspan *span, struct gomem_slot slot)
 	gomem_mcache_leave(index);
 	if (n)
 		gomem_mcentral_free(central, slots, n);
+	if (unlikely(READ_ONCE(central->mheap->meta.wanted)) && gomem_may_alloc_in_free())
+		gomem_meta_refill(&central->mheap->meta);
 }
 
 /* Allocate from what this CPU's bin holds, whether or not the class is instrumented. */

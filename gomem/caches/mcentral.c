@@ -2,7 +2,8 @@
 /*
  * The transfer cache starts with no room, so objects that are freed once go back to their
  * spans, and empty spans to the mheap. If they soon have to be taken from spans again, the
- * cache gets room for as many. Reclaim halves that room, and the scavenger takes it all.
+ * cache gets room for as many. A reclaim that empties the cache halves that room, and the
+ * scavenger takes it all.
  */
 #include "caches/mcentral.h"
 #include "base/work.h"
@@ -295,8 +296,8 @@ static bool may_cache(const struct gomem_mcentral *central)
 }
 
 /*
- * If all @n slots fit in the transfer cache, move the first of them there, as many as there
- * is metadata for, and return how many. Like gomem_mcentral_pop(), for a critical section too.
+ * Move @n slots to the transfer cache if it has room for all. Returns how many have moved:
+ * fewer, from the front, if metadata runs out. It may empty a bin in a critical section.
  */
 unsigned int gomem_mcentral_push(struct gomem_mcentral *central, const struct gomem_slot *slots,
 				 unsigned int n)
@@ -322,7 +323,6 @@ size_t gomem_mcentral_free(struct gomem_mcentral *central, const struct gomem_sl
 			   unsigned int n)
 {
 	unsigned int pushed = gomem_mcentral_push(central, slots, n);
-	struct gomem_meta *meta = &central->mheap->meta;
 	unsigned long flags;
 	LIST_HEAD(empty);
 
@@ -330,13 +330,11 @@ size_t gomem_mcentral_free(struct gomem_mcentral *central, const struct gomem_sl
 		return 0;
 	gomem_lock(&central->lock, flags);
 	if (may_cache(central))
-		central->overflow = min(central->overflow + n, max_capacity(central));
+		central->overflow = min(central->overflow + n - pushed, max_capacity(central));
 	put_in_spans(central, slots + pushed, n - pushed, &empty);
 	unlock_central(central, flags);
 
 	gomem_work_queue(&gomem_scavenger_work);
-	if (unlikely(READ_ONCE(meta->wanted)) && gomem_may_alloc_in_free())
-		gomem_meta_refill(meta);
 	return list_empty(&empty) ? 0 : gomem_spans_free(&empty);
 }
 
@@ -375,8 +373,10 @@ bool gomem_mcentral_flush(struct gomem_mcentral *central, size_t *freed)
 	/* A batch of large objects would be far more than the caller needs. */
 	n = clamp(SZ_128K / central->class->stride, 1U, GOMEM_BATCH);
 	n = gomem_magazines_pop(&central->cache, &central->mheap->meta, slots, n);
-	if (!central->cache.nr)
+	if (!central->cache.nr) {
 		central->capacity /= 2;
+		central->overflow /= 2;
+	}
 	put_in_spans(central, slots, n, &empty);
 	unlock_central(central, flags);
 	*freed += gomem_spans_free(&empty);

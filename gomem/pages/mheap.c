@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * An mheap keeps few idle pages at first, so a peak that comes once goes back to the
- * kernel as it is freed. If it has to take those pages again, it keeps as many more. A
+ * kernel as it is freed. If it soon has to take those pages again, it keeps as many more. A
  * load that repeats so ends up not calling the page allocator at all.
  *
  * Idle pages may be too scattered to make the span that is wanted. Rather than grow past
@@ -20,8 +20,11 @@
 #define SLACK_DIVISOR	128
 #define SLACK_PAGES	(SZ_16K / GOMEM_PAGE_SIZE)
 
-/* Each trade raises the peak by this fraction of its size, so that a steady load stops trading. */
-#define TRADE_DIVISOR	8
+/* Reclaim at the peak raises the peak by this fraction of what it frees. */
+#define PEAK_DIVISOR	8
+
+/* The most idle bytes that an allocation with interrupts off gives to the kernel. */
+#define MAX_ATOMIC_TRADE SZ_128K
 
 /* How far /proc/meminfo may lag between passes of the scavenger. */
 #define MEMINFO_LAG	SZ_256K
@@ -258,24 +261,31 @@ static bool take_idle(struct gomem_mheap *mheap, size_t bytes, size_t align, str
 	return true;
 }
 
-/* Before @mheap grows by @bytes past its peak or gomem's limit, give the kernel as many idle. */
-static void trade_idle(struct gomem_mheap *mheap, size_t bytes)
+/*
+ * @bytes of free memory have been reclaimed so that @mheap stays within its peak. Raise the
+ * peak a little, so that a load for which this goes on happening gets the room that it needs.
+ */
+void gomem_mheap_raise_peak(struct gomem_mheap *mheap, size_t bytes)
 {
-	unsigned long flags, owned = gomem_racy_read(mheap->pages.nr_owned);
+	unsigned long flags;
 
-	if (owned + bytes / GOMEM_PAGE_SIZE <= gomem_racy_read(mheap->peak) &&
-	    gomem_sysmem_has_room(bytes))
-		return;
-	bytes = release(mheap, bytes, false);
-	if (!bytes)
-		return;
 	gomem_lock(&mheap->lock, flags);
-	mheap->peak += DIV_ROUND_UP(bytes / GOMEM_PAGE_SIZE, TRADE_DIVISOR);
+	mheap->peak += DIV_ROUND_UP(bytes / GOMEM_PAGE_SIZE, PEAK_DIVISOR);
 	gomem_unlock(&mheap->lock, flags);
 }
 
-/* @mheap has grown by @pages. If it had given as many back, let it keep them from now on. */
-static void keep_more(struct gomem_mheap *mheap, unsigned long pages)
+/* Before @mheap grows by @bytes past its peak or gomem's limit, release as many idle bytes. */
+static void trade_idle(struct gomem_mheap *mheap, size_t bytes)
+{
+	if (!gomem_mheap_at_peak(mheap, bytes) && gomem_sysmem_has_room(bytes))
+		return;
+	bytes = release(mheap, irqs_disabled() ? min_t(size_t, bytes, MAX_ATOMIC_TRADE) : bytes, false);
+	if (bytes)
+		gomem_mheap_raise_peak(mheap, bytes);
+}
+
+/* @mheap has grown by @pages. Record its peak; and if it had given pages back, let it keep more. */
+static void note_growth(struct gomem_mheap *mheap, unsigned long pages)
 {
 	lockdep_assert_held(&mheap->lock);
 	pages = min(pages, mheap->overflow);
@@ -297,7 +307,7 @@ static bool add_block(const struct gomem_run *run, size_t bytes, size_t used, gf
 		if (added) {
 			gomem_pagealloc_free(&mheap->pages, page + used / GOMEM_PAGE_SIZE,
 					     (bytes - used) / GOMEM_PAGE_SIZE, run->zeroed);
-			keep_more(mheap, bytes / GOMEM_PAGE_SIZE);
+			note_growth(mheap, bytes / GOMEM_PAGE_SIZE);
 		}
 		unlock_mheap(mheap, flags, MEMINFO_LAG);
 	} while (!added && gomem_fixalloc_grow(&mheap->pages.nodes, gfp));
@@ -358,7 +368,8 @@ bool gomem_mheap_alloc(struct gomem_mheap *mheap, size_t bytes, size_t align,
 
 /*
  * Count the bytes that have stayed idle since the last call. Sets *@more if there are
- * other idle pages, which the next call may count.
+ * other idle pages, which the next call may count. Also forgets the peak, and the pages that
+ * were given back.
  */
 size_t gomem_mheap_surplus(struct gomem_mheap *mheap, bool *more)
 {
@@ -369,7 +380,7 @@ size_t gomem_mheap_surplus(struct gomem_mheap *mheap, bool *more)
 	*more |= mheap->pages.nr_free > surplus;
 	mheap->least_idle = mheap->pages.nr_free;
 	mheap->max_idle = min(mheap->max_idle, mheap->pages.nr_owned);
-	mheap->overflow /= 2;
+	mheap->overflow = 0;
 	mheap->peak = mheap->pages.nr_owned;
 	unlock_mheap(mheap, flags, 0);
 	return surplus * GOMEM_PAGE_SIZE;

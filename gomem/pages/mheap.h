@@ -18,7 +18,7 @@ struct gomem_mheap {
 	raw_spinlock_t lock ____cacheline_aligned_in_smp;	/* guards the next seven */
 	unsigned long max_idle;		/* idle pages to keep, besides some slack */
 	unsigned long overflow;		/* pages given back as too many, less those taken again */
-	unsigned long peak;		/* the most pages owned since the scavenger's last pass */
+	unsigned long peak;		/* pages owned, beyond which it reclaims before it grows */
 	unsigned long least_idle;	/* low-water mark of idle pages, for the scavenger */
 	long shown_idle;		/* bytes shown in /proc/meminfo as reclaimable */
 	long shown_used;		/* bytes shown in /proc/meminfo as slab */
@@ -75,6 +75,13 @@ static inline size_t gomem_mheap_used_bytes(struct gomem_mheap *mheap)
 			   gomem_mheap_idle_bytes(mheap), 0);
 }
 
+/* A hint: would @bytes more be more than @mheap has lately owned? */
+static inline bool gomem_mheap_at_peak(struct gomem_mheap *mheap, size_t bytes)
+{
+	return gomem_racy_read(mheap->pages.nr_owned) + bytes / GOMEM_PAGE_SIZE >
+	       gomem_racy_read(mheap->peak);
+}
+
 int gomem_mheaps_init(void);
 void gomem_mheaps_exit(void);
 void gomem_mheap_init(struct gomem_mheap *mheap, int node, enum gomem_kind kind);
@@ -84,6 +91,7 @@ bool gomem_mheap_alloc(struct gomem_mheap *mheap, size_t bytes, size_t align,
 		       const struct gomem_request *req, struct gomem_run *run);
 void gomem_mheap_free(struct gomem_mheap *mheap, void *base, size_t bytes);
 void gomem_mheap_limit_idle(struct gomem_mheap *mheap);
+void gomem_mheap_raise_peak(struct gomem_mheap *mheap, size_t bytes);
 size_t gomem_mheap_release(struct gomem_mheap *mheap, size_t bytes, bool may_sleep);
 size_t gomem_mheap_surplus(struct gomem_mheap *mheap, bool *more);
 bool gomem_mheap_next_arena(struct gomem_mheap *mheap, unsigned long from,

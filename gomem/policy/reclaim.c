@@ -37,7 +37,10 @@
 /* The metadata that a new span may need: its descriptor, and nodes of the page maps. */
 #define METADATA_SLACK	(8 * PAGE_SIZE)
 
-/* How often a failed allocation repeats one kind of reclaim while that frees all that it is asked for. */
+/* What a failed allocation reclaims beyond its own need, so that the next ones succeed. */
+#define RECLAIM_STEP	SZ_128K
+
+/* How often a failed allocation repeats one kind of reclaim, while that has more to give. */
 #define MAX_REPEATS	8
 
 /* Bit 0: a caller that could not wait has failed at the limit of all heaps. */
@@ -245,7 +248,7 @@ bool gomem_reclaim_for(struct gomem_shortage *shortage)
 	size_t bytes = shortage->bytes;
 	size_t sys = (shortage->vmalloc ? bytes : roundup_pow_of_two(bytes)) + METADATA_SLACK;
 	struct gomem_heap *only = gomem_heap_has_room(shortage->heap, bytes) ? NULL : shortage->heap;
-	size_t goal = 2 * sys + SZ_128K;
+	size_t goal = 2 * sys + RECLAIM_STEP;
 	bool at_limit = only || !gomem_sysmem_has_room(sys);
 
 	if (shortage->needs_new_pages && !at_limit)
@@ -257,7 +260,8 @@ bool gomem_reclaim_for(struct gomem_shortage *shortage)
 		/* Idle pages do not count against a heap's limit. */
 		if (!only || what != GOMEM_RECLAIM_IDLE)
 			freed = gomem_reclaim(GOMEM_SCOPE(only), what, goal);
-		if (freed < goal || ++shortage->repeats == MAX_REPEATS) {
+		/* A bounded reclaim may stop short of a large goal with more left to give. */
+		if (freed < min_t(size_t, goal, RECLAIM_STEP) || ++shortage->repeats == MAX_REPEATS) {
 			shortage->step++;
 			shortage->repeats = 0;
 		}

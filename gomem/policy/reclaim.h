@@ -12,7 +12,7 @@
 #define GOMEM_RECLAIM_FREE_PAGES	BIT(3)	/* free pages in all spans */
 #define GOMEM_RECLAIM_IDLE		BIT(4)	/* idle pages, which go to the kernel */
 /* With any of the next three flags, gomem_reclaim() sleeps. */
-#define GOMEM_RECLAIM_THOROUGH		BIT(5)	/* do not stop after a bounded amount of work */
+#define GOMEM_RECLAIM_THOROUGH		BIT(5)	/* no bound on the work; resets cache capacities */
 #define GOMEM_RECLAIM_ALL_CPUS		BIT(6)	/* all bins, the reserves and the quarantine */
 #define GOMEM_RECLAIM_DEFERRED		BIT(7)	/* frees that wait for RCU or for a worker */
 

@@ -13,7 +13,7 @@
 #include "pages/vmem.h"
 #include "policy/reclaim.h"
 
-/* Reclaim before an mheap grows, if its transfer caches hold over this fraction of its size. */
+/* Below its peak, an mheap grows as long as its transfer caches hold at most this fraction of it. */
 #define CACHED_DIVISOR	4
 
 /* The most reclaims before an mheap grows. Each asks for twice as much as the one before. */
@@ -47,24 +47,30 @@ static __always_inline bool try_mheap(struct allocation *alloc, struct gomem_mhe
 	return gomem_mcache_alloc(alloc->class, mheap, &alloc->req, &alloc->slot);
 }
 
-/* Should other classes give up spare memory before @mheap grows? */
-static bool has_much_spare(struct gomem_mheap *mheap, struct gomem_heap *heap)
+/* Should other classes give up spare memory before @mheap grows by @bytes? */
+static bool should_reclaim(struct gomem_mheap *mheap, struct gomem_heap *heap, size_t bytes)
 {
+	long cached = atomic_long_read(&mheap->cached_bytes);
+
 	return atomic_long_read(&heap->fragmented) ||
-	       atomic_long_read(&mheap->cached_bytes) > gomem_mheap_used_bytes(mheap) / CACHED_DIVISOR;
+	       (cached && (gomem_mheap_at_peak(mheap, bytes) ||
+			   cached > gomem_mheap_used_bytes(mheap) / CACHED_DIVISOR));
 }
 
 /* Allocate from what @mheap and its classes hold; failing that, from its node's free pages. */
 static bool try_node(struct allocation *alloc, struct gomem_mheap *mheap)
 {
-	size_t bytes = 2 * max_t(size_t, alloc->class->span_bytes, alloc->req.bytes);
+	size_t freed, bytes = max_t(size_t, alloc->class->span_bytes, alloc->req.bytes);
 	unsigned int i;
 
-	for (i = 0; i < MAX_RECLAIMS && has_much_spare(mheap, alloc->class->heap); i++) {
+	for (i = 0; i < MAX_RECLAIMS && should_reclaim(mheap, alloc->class->heap, bytes); i++) {
 		if (try_mheap(alloc, mheap, GOMEM_NO_GROWTH))
 			return true;
-		if (!gomem_reclaim(GOMEM_SCOPE(NULL, NULL, mheap), GOMEM_RECLAIM_SPARE, bytes << i))
+		freed = gomem_reclaim(GOMEM_SCOPE(.mheap = mheap), GOMEM_RECLAIM_SPARE, 2 * bytes << i);
+		if (!freed)
 			break;
+		if (gomem_mheap_at_peak(mheap, bytes))
+			gomem_mheap_raise_peak(mheap, freed);
 	}
 	return try_mheap(alloc, mheap, GOMEM_GROW_CHEAPLY);
 }
