@@ -183,16 +183,17 @@ static size_t release(struct gomem_mheap *mheap, size_t bytes, bool may_sleep)
 }
 
 /*
- * Return about @bytes of idle pages and all unused metadata to the kernel, and lower the
- * number of idle pages that @mheap keeps by as much. Returns the bytes of idle pages.
+ * Return about @bytes of idle pages and all unused metadata to the kernel, and lower
+ * @mheap's peak and the idle pages that it may keep by as much. Returns the idle bytes.
  */
 size_t gomem_mheap_release(struct gomem_mheap *mheap, size_t bytes, bool may_sleep)
 {
-	unsigned long flags;
+	unsigned long flags, pages = bytes / GOMEM_PAGE_SIZE;
 
 	gomem_lock(&mheap->lock, flags);
-	mheap->max_idle -= min(mheap->max_idle, bytes / GOMEM_PAGE_SIZE);
-	mheap->overflow -= min(mheap->overflow, bytes / GOMEM_PAGE_SIZE);
+	mheap->max_idle -= min(mheap->max_idle, pages);
+	mheap->overflow -= min(mheap->overflow, pages);
+	mheap->peak -= min(mheap->peak, pages);
 	gomem_unlock(&mheap->lock, flags);
 
 	bytes = release(mheap, bytes, may_sleep);

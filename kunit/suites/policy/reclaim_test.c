@@ -182,6 +182,19 @@ static void idle_gives_pages_to_the_kernel(struct kunit *test)
 	finish(heap);
 }
 
+/* The caller may hold a scheduler's lock, under which the page allocator must not be called. */
+static void a_free_with_interrupts_off_leaves_its_pages_idle(struct kunit *test)
+{
+	struct gomem_heap *heap = start(test);
+	void *p = gomem_heap_alloc(heap, SZ_2M, GFP_KERNEL);
+
+	local_irq_disable();
+	gomem_free(p);
+	local_irq_enable();
+	KUNIT_EXPECT_GE(test, test_stats().heap_idle, SZ_2M);
+	finish(heap);
+}
+
 static void deferred_waits_for_rcu(struct kunit *test)
 {
 	struct gomem_heap *heap = start(test);
@@ -234,15 +247,31 @@ static void other_classes_give_before_an_mheap_grows(struct kunit *test)
 	finish(heap);
 }
 
+static void at_its_peak_an_mheap_uses_even_small_transfer_caches(struct kunit *test)
+{
+	struct gomem_heap *heap = start(test);
+	struct gomem_mcentral *central;
+	unsigned int i;
+
+	for (i = 0; i < 24; i++)
+		KUNIT_EXPECT_NOT_NULL(test, gomem_heap_alloc(heap, SZ_1M, GFP_KERNEL));
+	central = fill_transfer_cache(test, heap, 40);
+	KUNIT_EXPECT_GT(test, central->cache.nr, 0);
+	KUNIT_EXPECT_NOT_NULL(test, gomem_heap_alloc(heap, SZ_4M, GFP_KERNEL));
+	KUNIT_EXPECT_EQ(test, central->cache.nr, 0);
+	finish(heap);
+}
+
 static void at_a_limit_transfer_caches_give_first(struct kunit *test)
 {
 	struct gomem_heap *heap = start(test);
 	struct gomem_mcentral *central;
 	unsigned int i, before;
 
-	/* With so much in use, the transfer cache is too small to be reclaimed before growth. */
+	/* With so much in use, and below the peak, growth does not reclaim the transfer cache. */
 	for (i = 0; i < 24; i++)
 		KUNIT_EXPECT_NOT_NULL(test, gomem_heap_alloc(heap, SZ_1M, GFP_KERNEL));
+	gomem_free(gomem_heap_alloc(heap, SZ_4M, GFP_KERNEL));
 	central = fill_transfer_cache(test, heap, 40);
 	before = in_bin(central);
 	leave_no_room(heap);
@@ -338,9 +367,11 @@ GOMEM_SUITE(reclaim,
 	    KUNIT_CASE(free_pages_takes_from_any_span),
 	    KUNIT_CASE(only_a_thorough_reclaim_is_unbounded),
 	    KUNIT_CASE(idle_gives_pages_to_the_kernel),
+	    KUNIT_CASE(a_free_with_interrupts_off_leaves_its_pages_idle),
 	    KUNIT_CASE(deferred_waits_for_rcu),
 	    KUNIT_CASE(deferred_waits_for_the_worker),
 	    KUNIT_CASE(other_classes_give_before_an_mheap_grows),
+	    KUNIT_CASE(at_its_peak_an_mheap_uses_even_small_transfer_caches),
 	    KUNIT_CASE(at_a_limit_transfer_caches_give_first),
 	    KUNIT_CASE(at_a_limit_this_cpu_gives_second),
 	    KUNIT_CASE(at_a_limit_free_pages_give_third),
