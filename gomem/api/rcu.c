@@ -28,10 +28,11 @@ struct batch {
 	struct gomem_meta *meta;	/* which it came from */
 	struct rcu_cpu *cpu;
 	unsigned long cookie;		/* once sealed: the grace period to wait for */
-	unsigned int nr;
+	u16 nr;
+	u16 capacity;
 	bool closed;			/* no CPU finds it any more */
 	bool sealed;			/* no CPU is still adding to it */
-	const void *objects[BATCH_OBJECTS];
+	const void *objects[];
 };
 
 /* Used in critical sections, except that a callback on any CPU may clear @open. */
@@ -106,7 +107,7 @@ static void free_batch(struct batch *batch)
 		if (unlikely(!hit))
 			free_claimed_at(p);
 	}
-	gomem_meta_free(batch->meta, batch, sizeof(*batch));
+	gomem_meta_free(batch->meta, batch, struct_size(batch, objects, batch->capacity));
 	gomem_count(GOMEM_RCU_PENDING, -1);
 }
 
@@ -132,40 +133,49 @@ static struct gomem_meta *local_meta(void)
 	return &gomem_mheap_of(raw_cpu_read(gomem_mcaches.node), GOMEM_MHEAP_NORMAL)->meta;
 }
 
-/* Open a batch on this CPU, if it is in a burst or if @needed. Returns the batch, or NULL. */
-static struct batch *open_batch(struct rcu_cpu *cpu, bool needed)
+/* Return an empty batch for @capacity objects, or NULL if no metadata is ready. */
+static struct batch *new_batch(unsigned int capacity)
 {
 	struct gomem_meta *meta = local_meta();
+	struct batch *batch = gomem_meta_take(meta, struct_size(batch, objects, capacity));
+
+	if (batch) {
+		*batch = (struct batch) { .meta = meta, .capacity = capacity };
+		gomem_count(GOMEM_RCU_PENDING, 1);
+	}
+	return batch;
+}
+
+/* Open a batch on this CPU, if it is in a burst. Returns the batch, or NULL. */
+static struct batch *open_batch(struct rcu_cpu *cpu)
+{
 	unsigned long now = jiffies;
 	struct batch *batch;
 
 	if (cpu->jiffy != now)
 		cpu->recent = 0;
 	cpu->jiffy = now;
-	if (++cpu->recent < BURST_OBJECTS && !needed)
+	if (++cpu->recent < BURST_OBJECTS)
 		return NULL;
 
-	batch = gomem_meta_take(meta, sizeof(*batch));
+	batch = new_batch(BATCH_OBJECTS);
 	if (!batch)
 		return NULL;
-	memset(batch, 0, offsetof(struct batch, objects));
-	batch->meta = meta;
 	batch->cpu = cpu;
 	WRITE_ONCE(cpu->open, batch);
-	gomem_count(GOMEM_RCU_PENDING, 1);
 	call_rcu(&batch->rcu, batch_callback);
 	return batch;
 }
 
-/* Add @p to this CPU's batch, with preemption off. @may_open and @needed are for open_batch(). */
-static __always_inline bool add_to_batch(const void *p, bool may_open, bool needed)
+/* Add @p to this CPU's batch, with preemption off. */
+static __always_inline bool add_to_batch(const void *p, bool may_open)
 {
 	unsigned long index = __gomem_mcache_enter();
 	struct rcu_cpu *cpu = this_cpu_ptr(&rcu_cpus);
 	struct batch *batch = likely(index) ? READ_ONCE(cpu->open) : NULL;
 
 	if (!batch && may_open && index)
-		batch = open_batch(cpu, needed);
+		batch = open_batch(cpu);
 	if (likely(batch)) {
 		batch->objects[batch->nr++] = p;
 		if (unlikely(batch->nr == BATCH_OBJECTS)) {
@@ -177,19 +187,37 @@ static __always_inline bool add_to_batch(const void *p, bool may_open, bool need
 	return batch;
 }
 
-/* Add @p to this CPU's batch, or to a new one. With @may_alloc, get more metadata if need be. */
-static bool add_to_new_batch(const void *p, bool needed, bool may_alloc)
+/* Give @p, which has no rcu_head, a batch of its own. One grace period frees that. */
+static bool queue_alone(const void *p)
+{
+	struct batch *batch = new_batch(1);
+
+	if (!batch)
+		return false;
+	batch->objects[batch->nr++] = p;
+	seal(batch);
+	call_rcu(&batch->rcu, batch_callback);
+	return true;
+}
+
+/*
+ * Put @p in this CPU's batch if there is a burst, or else in one of its own if it @needs_head.
+ * With @may_alloc, get more metadata if need be.
+ */
+static bool add_to_new_batch(const void *p, bool needs_head, bool may_alloc)
 {
 	struct gomem_meta *meta = local_meta();
 	bool done;
 
 	for (;; may_alloc = false) {
 		preempt_disable();
-		done = add_to_batch(p, true, needed);
+		done = add_to_batch(p, true) || (needs_head && queue_alone(p));
 		preempt_enable();
-		if (done || !may_alloc || !READ_ONCE(meta->wanted))
+		if (!may_alloc || !READ_ONCE(meta->wanted))
 			return done;
 		gomem_meta_refill(meta);
+		if (done)
+			return true;
 	}
 }
 
@@ -203,7 +231,7 @@ bool gomem_free_rcu_hit(const void *p)
 	preempt_disable();
 	span = gomem_near_span(p);
 	hit = gomem_slot_is(span, p, GOMEM_LIVE, &state) && !gomem_heap_destroying(span->class) &&
-	      add_to_batch(p, false, false);
+	      add_to_batch(p, false);
 	if (likely(hit))
 		*state = GOMEM_LIVE | GOMEM_DYING;
 	preempt_enable();

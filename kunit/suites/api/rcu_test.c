@@ -98,17 +98,31 @@ static void frees_without_a_head_do_not_each_wait(struct kunit *test)
 	for (i = 0; i < 1000; i++)
 		free_headless(items[i]);
 	KUNIT_EXPECT_LT(test, current->nvcsw - sleeps, 20);
-	KUNIT_EXPECT_LT(test, callbacks_pending(), 20);
 	expect_all_freed_by_a_trim(test);
 }
 
-/* Leave this CPU with an open batch. The first free may find no memory for one. */
+static void outside_a_burst_one_barrier_waits_for_all(struct kunit *test)
+{
+	void **items = new_items(test, 2);
+
+	if (gomem_debug_flags & GOMEM_QUARANTINE)
+		kunit_skip(test, "the quarantine holds on to objects");
+	/* Let any earlier burst end. */
+	gomem_trim();
+	schedule_timeout_uninterruptible(2);
+	free_with_head(items[0]);
+	free_headless(items[1]);
+	rcu_barrier();
+	KUNIT_EXPECT_EQ(test, test_stats().heap_objects, 0);
+}
+
+/* Leave this CPU with an open batch, by a burst. An emulated lockdep may be too slow for one. */
 static void open_a_batch(struct kunit *test)
 {
-	void **items = new_items(test, 3);
+	void **items = new_items(test, 130);
 	unsigned int i;
 
-	for (i = 0; i < 3; i++)
+	for (i = 0; i < 130; i++)
 		free_headless(items[i]);
 }
 
@@ -196,5 +210,6 @@ static void a_second_free_of_a_batched_object_is_caught(struct kunit *test)
 GOMEM_SUITE(rcu,
 	    KUNIT_CASE(a_burst_shares_callbacks),
 	    KUNIT_CASE(frees_without_a_head_do_not_each_wait),
+	    KUNIT_CASE(outside_a_burst_one_barrier_waits_for_all),
 	    KUNIT_CASE(nothing_is_freed_under_a_reader),
 	    KUNIT_CASE(a_second_free_of_a_batched_object_is_caught));
