@@ -24,8 +24,8 @@ FEATURES = {"HOOKS": "DYNAMIC_FTRACE", "HARDENED": "SLAB_FREELIST_HARDENED",
 def frees(kernel: str) -> Scenario:
     def prepare(build: Build, guest: Guest) -> None:
         guest.files["/handover.sh"] = HERE / "lib.sh"
-        guest.env = {name: "y" * build.kernel.has(option)
-                     for name, option in FEATURES.items()}
+        guest.env |= {name: "y" * build.kernel.has(option)
+                      for name, option in FEATURES.items()}
         guest.env["NEWEST"] = "y" * build.kernel.name.endswith("7.3")
         if not build.kernel.has("EVENT_TRACING"):
             guest.env["ISOLATION"] = ""

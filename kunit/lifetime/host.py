@@ -17,8 +17,8 @@ PROGRAMS = {"BPF": "fexit", "UFFD": "stuck_reader"}
 
 
 def _prepare(build: Build, guest: Guest) -> None:
-    guest.env = {name: "y" * build.kernel.has(option)
-                 for name, option in FEATURES.items()}
+    guest.env |= {name: "y" * build.kernel.has(option)
+                  for name, option in FEATURES.items()}
     symbols = (build.kernel.kdir / "Module.symvers").read_text().split()
     guest.env["KREALLOC"] = next(name for name in (
         "krealloc_node_align_noprof", "krealloc_noprof", "krealloc")
