@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * An mheap keeps few idle pages at first, so a peak that comes once goes back to the
- * kernel as it is freed. If it soon has to take those pages again, it keeps as many more. A
+ * kernel as it is freed. If it soon has to take those pages again, it keeps twice as many. A
  * load that repeats so ends up not calling the page allocator at all.
  *
  * Idle pages may be too scattered to make the span that is wanted. Rather than grow past
@@ -20,7 +20,10 @@
 #define SLACK_DIVISOR	128
 #define SLACK_PAGES	(SZ_16K / GOMEM_PAGE_SIZE)
 
-/* Reclaim at the peak raises the peak by this fraction of what it frees. */
+/*
+ * The peak moves by this fraction: up, of what a reclaim at the peak frees; and down, at each
+ * pass of the scavenger, of its distance from the mheap's size.
+ */
 #define PEAK_DIVISOR	8
 
 /* The most idle bytes that an allocation with interrupts off gives to the kernel. */
@@ -183,8 +186,8 @@ static size_t release(struct gomem_mheap *mheap, size_t bytes, bool may_sleep)
 }
 
 /*
- * Return about @bytes of idle pages and all unused metadata to the kernel, and lower
- * @mheap's peak and the idle pages that it may keep by as much. Returns the idle bytes.
+ * Return about @bytes of idle pages and all unused metadata to the kernel, and let @mheap keep
+ * as many fewer. With SIZE_MAX it forgets its peak too. Returns the idle bytes released.
  */
 size_t gomem_mheap_release(struct gomem_mheap *mheap, size_t bytes, bool may_sleep)
 {
@@ -193,7 +196,8 @@ size_t gomem_mheap_release(struct gomem_mheap *mheap, size_t bytes, bool may_sle
 	gomem_lock(&mheap->lock, flags);
 	mheap->max_idle -= min(mheap->max_idle, pages);
 	mheap->overflow -= min(mheap->overflow, pages);
-	mheap->peak -= min(mheap->peak, pages);
+	if (bytes == SIZE_MAX)
+		mheap->peak = 0;
 	gomem_unlock(&mheap->lock, flags);
 
 	bytes = release(mheap, bytes, may_sleep);
@@ -291,8 +295,9 @@ static void note_growth(struct gomem_mheap *mheap, unsigned long pages)
 	lockdep_assert_held(&mheap->lock);
 	pages = min(pages, mheap->overflow);
 	mheap->overflow -= pages;
-	mheap->max_idle += pages;
+	mheap->max_idle += 2 * pages;
 	mheap->peak = max(mheap->peak, mheap->pages.nr_owned);
+	mheap->least_idle = 0;		/* an mheap that grows has no surplus */
 }
 
 /* Enter the pages of @run's block in its mheap; all but the first @used bytes are idle. */
@@ -369,8 +374,7 @@ bool gomem_mheap_alloc(struct gomem_mheap *mheap, size_t bytes, size_t align,
 
 /*
  * Count the bytes that have stayed idle since the last call. Sets *@more if there are
- * other idle pages, which the next call may count. Also forgets the peak, and the pages that
- * were given back.
+ * other idle pages, which the next call may count. Also lets @peak and @overflow decay.
  */
 size_t gomem_mheap_surplus(struct gomem_mheap *mheap, bool *more)
 {
@@ -381,8 +385,10 @@ size_t gomem_mheap_surplus(struct gomem_mheap *mheap, bool *more)
 	*more |= mheap->pages.nr_free > surplus;
 	mheap->least_idle = mheap->pages.nr_free;
 	mheap->max_idle = min(mheap->max_idle, mheap->pages.nr_owned);
-	mheap->overflow = 0;
-	mheap->peak = mheap->pages.nr_owned;
+	mheap->overflow /= 2;
+	*more |= mheap->overflow > slack_pages(mheap);
+	if (mheap->peak > mheap->pages.nr_owned)
+		mheap->peak -= (mheap->peak - mheap->pages.nr_owned) / PEAK_DIVISOR;
 	unlock_mheap(mheap, flags, 0);
 	return surplus * GOMEM_PAGE_SIZE;
 }
