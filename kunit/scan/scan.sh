@@ -6,6 +6,8 @@
 LOST="sizes tiny cached cycles structures in_noscan in_freed in_quarantine in_old_region"
 HELD="interior in_kernel in_region untraced on_stack"
 
+loaded_before=
+
 # finds HEAP LEAST MOST: a stale word in the kernel can hide any single leak.
 finds() {
 	local n
@@ -95,8 +97,10 @@ finding() {
 		check "it finds what is lost: $heap" finds "$heap" 950 1000
 	done
 	check "it finds large objects" finds large 30 40
-	# In User Mode Linux, some number in the kernel is bound to point into 4 MiB.
-	[ -n "$UML" ] || check "it finds objects of vmalloc memory" finds vmalloc 2 4
+	# In User Mode Linux, some number in the kernel is bound to point into 4 MiB. And a second
+	# load gets the first one's vmalloc addresses, which freed records of the kernel's still have.
+	[ -n "$UML$loaded_before" ] || check "it finds objects of vmalloc memory" finds vmalloc 2 4
+	loaded_before=y
 	for heap in $HELD table; do
 		check "it spares what is held: $heap" spares "$heap"
 	done
