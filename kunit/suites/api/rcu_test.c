@@ -103,10 +103,11 @@ static void frees_without_a_head_do_not_each_wait(struct kunit *test)
 
 static void outside_a_burst_one_barrier_waits_for_all(struct kunit *test)
 {
-	void **items = new_items(test, 2);
+	void **items;
 
 	if (gomem_debug_flags & GOMEM_QUARANTINE)
 		kunit_skip(test, "the quarantine holds on to objects");
+	items = new_items(test, 2);
 	/* Let any earlier burst end. */
 	gomem_trim();
 	schedule_timeout_uninterruptible(2);
