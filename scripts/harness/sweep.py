@@ -197,8 +197,9 @@ class Sweep:
         def count(n: int, noun: str) -> str:
             return f"{n} {noun}{'s' * (n != 1)}"
 
+        boots = self.trial.boots - self.trial.lost_boots
         print(f"\nFailed {count(len(self.outcomes), 'call stack')}, in "
-              f"{seconds:.0f} s and {count(self.trial.boots, 'boot')}: "
+              f"{seconds:.0f} s and {count(boots, 'boot')}: "
               f"{count(len(table) - 1, 'finding')}.")
         if unchecked := sum(not (outcome.checked or outcome.finding)
                             for outcome in self.outcomes):

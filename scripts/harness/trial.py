@@ -113,6 +113,7 @@ class Trial:
         self.quiet = False      # show nothing of the console
         self.round_limit: float = options.timeout or TIMEOUT    # seconds
         self.boots = 0
+        self.lost_boots = 0     # those that died of a fault of QEMU's
         columns, rows = shutil.get_terminal_size()
         self.guest = Guest(
             kernel, SCRIPTS / "run.sh", self.build.modules + order,
@@ -245,6 +246,7 @@ class Trial:
                     for round in self._follow(guest):
                         if attempt < 3 and must_boot_again(
                                 round.lines, self.log, self.boots):
+                            self.lost_boots += 1
                             break
                         yield round
                     else:
