@@ -116,7 +116,9 @@ def at_work(boot: table.Boot) -> Scenario:
 
 
 def stock() -> list[Scenario]:
-    return [scenario("uml", "classes stacks moving limits kunit", rounds=3),
+    # The parts that count what is found come first in a boot.
+    return [scenario("uml", "classes moving", rounds=3),
+            replace(scenario("uml", "stacks limits kunit"), variant="stacks"),
             scenario("stock-6.12", "stacks hotplug lockdown")]
 
 
