@@ -200,25 +200,27 @@ static bool queue_alone(const void *p)
 	return true;
 }
 
-/*
- * Put @p in this CPU's batch if there is a burst, or else in one of its own if it @needs_head.
- * With @may_alloc, get more metadata if need be.
- */
+/* Put @p in this CPU's batch if there is a burst, or else in one of its own if it @needs_head. */
+static bool try_batch(const void *p, bool needs_head)
+{
+	bool done;
+
+	preempt_disable();
+	done = add_to_batch(p, true) || (needs_head && queue_alone(p));
+	preempt_enable();
+	return done;
+}
+
+/* try_batch(), which with @may_alloc gets more metadata if need be and tries again. */
 static bool add_to_new_batch(const void *p, bool needs_head, bool may_alloc)
 {
 	struct gomem_meta *meta = local_meta();
-	bool done;
+	bool done = try_batch(p, needs_head);
 
-	for (;; may_alloc = false) {
-		preempt_disable();
-		done = add_to_batch(p, true) || (needs_head && queue_alone(p));
-		preempt_enable();
-		if (!may_alloc || !READ_ONCE(meta->wanted))
-			return done;
-		gomem_meta_refill(meta);
-		if (done)
-			return true;
-	}
+	if (!may_alloc || !READ_ONCE(meta->wanted))
+		return done;
+	gomem_meta_refill(meta);
+	return done || try_batch(p, needs_head);
 }
 
 /* The fast path of kfree_rcu(). Returns false, having done nothing, for any unusual @p. */

@@ -261,7 +261,7 @@ bool gomem_reclaim_for(struct gomem_shortage *shortage)
 		if (!only || what != GOMEM_RECLAIM_IDLE)
 			freed = gomem_reclaim(GOMEM_SCOPE(only), what, goal);
 		/* A bounded reclaim may stop short of a large goal with more left to give. */
-		if (freed < min_t(size_t, goal, RECLAIM_STEP) || ++shortage->repeats == MAX_REPEATS) {
+		if (freed < RECLAIM_STEP || ++shortage->repeats == MAX_REPEATS) {
 			shortage->step++;
 			shortage->repeats = 0;
 		}
